@@ -1,0 +1,63 @@
+"""The package's own exception, and the ways it speaks to users when something is amiss."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import warnings
+from types import FrameType
+from typing import Any
+
+import numpy as np
+from scipy.linalg import LinAlgWarning
+
+
+class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError):
+    """The matrix is not positive definite.
+
+    It is a ``LinAlgError``, as dense Cholesky raises, and a ``RuntimeError``, as
+    `scipy.sparse.linalg.factorized` raises for a singular matrix.
+
+    Attributes
+    ----------
+    row : int
+        The row, in the caller's numbering, whose pivot was not positive.
+    """
+
+    def __init__(self, row: int, message: str | None = None) -> None:
+        self.row = int(row)
+        super().__init__(
+            message
+            or f"the matrix is not positive definite: the pivot of row {row} is not positive. "
+            "If it should be, look for an empty row or a missing boundary condition, or add a "
+            "small multiple of the identity; otherwise use scipy.sparse.linalg.splu"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.row, str(self)), self.__dict__
+
+
+def warn_singular(row: int) -> None:
+    """Warn, at the user's own line, that the pivot of `row` is rounding error."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "scipy_dyadic":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(
+        f"the matrix is singular to working precision: the pivot of row {row} is no larger than "
+        "its rounding error, so solutions may be meaningless. Look for a missing boundary "
+        "condition, or add a small multiple of the diagonal",
+        LinAlgWarning,
+        stacklevel=level,
+    )
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """An optional dependency, or an ImportError that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"this needs {module.partition('.')[0]}, from the optional extra '{extra}': "
+            f"pip install 'scipy_dyadic[{extra}]'"
+        ) from error

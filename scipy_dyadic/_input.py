@@ -1,0 +1,255 @@
+"""Any matrix to one canonical form, checked once; nothing below checks again.
+
+Canonical means compressed columns that hold both triangles and the whole diagonal, sorted, with
+no duplicates. A matrix that is so already is read in place, so whoever keeps it must copy it.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
+
+from ._formats import Entries, as_stored, read_entries
+from ._inspect import Inspection, first_outside
+from ._options import as_dtype, check_choice
+from ._threads import count_workers, run_job
+from ._typing import Array, Floats, Indices, MatrixLike, Offsets, Sparse, Triangle
+
+MAX_ROWS = 2**31 - 2
+
+# Below this many entries, inspection ends before a second thread would have started.
+_THREADED_ENTRIES = 200_000
+# Each inspecting thread has a cursor for every column; more would only wait for memory.
+_MOST_INSPECTORS = 4
+
+
+class Pattern(NamedTuple):
+    """Where a canonical matrix has entries."""
+
+    indptr: Offsets
+    indices: Indices
+
+    @property
+    def n(self) -> int:
+        return len(self.indptr) - 1
+
+    def columns(self) -> Indices:
+        """The column of each entry."""
+        return np.repeat(np.arange(self.n, dtype=np.int32), np.diff(self.indptr))
+
+    def copy(self) -> Pattern:
+        return Pattern(self.indptr.copy(), self.indices.copy())
+
+    def tocsc(self, values: Array | None = None) -> Sparse:
+        """A sparse array with these values, or ones, that shares no index with the pattern."""
+        index = np.int32 if len(self.indices) < 2**31 else np.int64
+        data = np.ones(len(self.indices), np.float32) if values is None else values
+        arrays = data, self.indices.astype(index), self.indptr.astype(index)
+        return sp.csc_array(arrays, shape=(self.n, self.n))
+
+
+class Matrix(NamedTuple):
+    """A canonical matrix: finite, and Hermitian up to rounding."""
+
+    pattern: Pattern
+    values: Array
+    diagonal: Floats
+
+    def tocsc(self) -> Sparse:
+        return self.pattern.tocsc(self.values)
+
+
+def as_square(A: MatrixLike) -> Any:
+    """A as a square, numeric, sparse or dense array."""
+    A = as_stored(A)
+    if A.shape == (0,):
+        return np.zeros((0, 0))
+    if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
+        raise ValueError(
+            f"A must be a square matrix, but has shape {A.shape}. For least squares, pass A.T @ A"
+        )
+    if A.shape[0] > MAX_ROWS:
+        raise ValueError(f"A has {A.shape[0]:,} rows, and at most {MAX_ROWS:,} are supported")
+    return A
+
+
+def as_pattern(A: MatrixLike, triangle: Triangle = None) -> Pattern:
+    """The pattern of A, made symmetric. Values are not read."""
+    check_choice("triangle", triangle, (None, "lower", "upper"))
+    A = as_square(A)
+    if triangle is None and (pattern := _borrow(A)) and is_canonical(pattern):
+        return pattern
+    rows, cols, _ = _select(read_entries(A), triangle)
+    return _compress(Entries(rows, cols, np.ones(len(rows), bool)), A.shape[0], False)[0]
+
+
+def as_matrix(
+    A: MatrixLike,
+    triangle: Triangle = None,
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> Matrix:
+    """A in canonical form, or an error that says what is wrong with it."""
+    check_choice("triangle", triangle, (None, "lower", "upper"))
+    A = as_square(A)
+    dtype = working_dtype(A.dtype, as_dtype(dtype))
+    single = A.dtype.char in "efF" or dtype.char in "fF"
+    tolerance = 1e-5 if single else 1e-12
+    if triangle is None and (pattern := _borrow(A)):
+        values = _cast(A.data, dtype)
+        values = values.conj() if A.format == "csr" and dtype.kind == "c" else values
+        if (diagonal := _inspect(pattern, values, tolerance, workers)) is not None:
+            return Matrix(pattern, values, diagonal)
+    rows, cols, stored = _select(read_entries(A), triangle)
+    if stored.dtype != bool:  # sums of booleans stay boolean, as in SciPy
+        stored = _cast(stored, dtype)
+    pattern, values = _compress(Entries(rows, cols, stored), A.shape[0], triangle is not None)
+    values = _cast(values, dtype)
+    if (diagonal := _inspect(pattern, values, tolerance, workers)) is None:
+        _explain(pattern, values, tolerance, triangle)
+    return Matrix(pattern, values, diagonal)
+
+
+def restrict(matrix: Matrix, pattern: Pattern) -> Matrix:
+    """The matrix, once it is known to lie within `pattern`. Zeros outside are dropped."""
+    if matrix.pattern.n != pattern.n:
+        raise ValueError(
+            f"A has {matrix.pattern.n} rows, but the analysed pattern has {pattern.n}. "
+            "Build a new DyadicFactor for it"
+        )
+    if first_outside(matrix.pattern, pattern) is None:
+        return matrix
+    nonzero = matrix.tocsc().copy()
+    nonzero.eliminate_zeros()
+    own, values = _compress(read_entries(nonzero), pattern.n, False)
+    if entry := first_outside(own, pattern):
+        raise ValueError(
+            f"A has an entry at {entry}, outside the analysed pattern. Build a new DyadicFactor, "
+            "or analyse a matrix that stores every entry that may occur (stored zeros count)"
+        )
+    return Matrix(own, values, matrix.diagonal)
+
+
+def is_canonical(pattern: Pattern) -> bool:
+    return _inspect(pattern, None, 0.0, 1) is not None
+
+
+def working_dtype(stored: np.dtype[Any], wanted: np.dtype[Any] | None = None) -> np.dtype[Any]:
+    """The dtype in which to compute on values stored as `stored`."""
+    if wanted is not None:
+        if stored.kind == "c" and wanted.kind != "c":
+            raise TypeError(f"dtype={wanted} would drop the imaginary part of a {stored} matrix")
+        return wanted
+    if stored.char in "gG" and np.finfo(stored).bits > 64:
+        raise TypeError(
+            f"{stored} is wider than double precision, in which the solver computes. "
+            "Convert to float64 or complex128 first"
+        )
+    return np.dtype(_WORKING.get(stored.char, "d"))
+
+
+_WORKING = {"e": "f", "f": "f", "F": "F", "D": "D", "G": "D"}
+
+
+def _cast(values: Array, dtype: np.dtype[Any]) -> Array:
+    if values.dtype == dtype and values.flags.c_contiguous and values.flags.aligned:
+        return values
+    with np.errstate(over="ignore"):  # reported later, with its place
+        return np.array(values, dtype, order="C")
+
+
+def _borrow(A: Any) -> Pattern | None:
+    """A's own index arrays, if they have the shapes that inspection relies on."""
+    if getattr(A, "format", None) not in ("csc", "csr"):
+        return None
+    indptr, indices, n = np.asarray(A.indptr), np.asarray(A.indices), A.shape[0]
+    if not (
+        indptr.shape == (n + 1,)
+        and indices.shape == A.data.shape == (indices.size,)
+        and indptr.dtype.kind == indices.dtype.kind == "i"
+    ):
+        return None
+    if indices.itemsize > 4 and indices.size and (indices.min() < 0 or indices.max() >= n):
+        return None
+    return Pattern(_cast(indptr, np.dtype(np.int64)), _cast(indices, np.dtype(np.int32)))
+
+
+def _inspect(
+    pattern: Pattern, values: Array | None, tolerance: float, workers: int | None
+) -> Floats | None:
+    """The diagonal, if the matrix is canonical."""
+    threads = count_workers(workers) if len(pattern.indices) > _THREADED_ENTRIES else 1
+    job = Inspection(pattern, values, tolerance, min(threads, _MOST_INSPECTORS))
+    run_job(job)
+    return job.diagonal if job.passed else None
+
+
+def _select(entries: Entries, triangle: Triangle) -> Entries:
+    if triangle is None:
+        return entries
+    rows, cols, values = entries
+    inside = rows >= cols if triangle == "lower" else rows <= cols
+    return Entries(rows[inside], cols[inside], values[inside])
+
+
+def _compress(entries: Entries, n: int, reflect: bool) -> tuple[Pattern, Array]:
+    """Canonical columns. Mirror images hold conjugates if `reflect`, else are added as zeros."""
+
+    def summed(*parts: Entries) -> tuple[Pattern, Array]:
+        rows, cols, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        A = sp.coo_array((values, (rows.astype(np.int32), cols.astype(np.int32))), (n, n)).tocsc()
+        A.sum_duplicates()
+        return Pattern(A.indptr.astype(np.int64), A.indices.astype(np.int32, copy=False)), A.data
+
+    rows, cols, values = entries
+    if not reflect:
+        pattern, sums = summed(entries)
+        if is_canonical(pattern):
+            return pattern, sums
+    off = rows != cols
+    mirrored = values[off].conj() if reflect else np.zeros_like(values[off])
+    everything = np.arange(n, dtype=np.int32)
+    return summed(
+        entries,
+        Entries(cols[off], rows[off], mirrored.astype(values.dtype, copy=False)),
+        Entries(everything, everything, np.zeros(n, values.dtype)),
+    )
+
+
+def _explain(pattern: Pattern, values: Array, tolerance: float, triangle: Triangle) -> NoReturn:
+    """Raise the reason why values on a canonical pattern failed inspection."""
+    rows, cols = pattern.indices, pattern.columns()
+    broken = ~np.isfinite(values)
+    if triangle:
+        broken &= rows >= cols if triangle == "lower" else rows <= cols
+    if broken.any():
+        at = broken.argmax()
+        raise ValueError(
+            f"A must be finite, but A[{rows[at]}, {cols[at]}] is {values[at]} in {values.dtype}. "
+            "Replace every NaN and infinity, and rescale values too large for that dtype"
+        )
+    mirrored = pattern.tocsc(values).T.tocsc().data
+    root = np.sqrt(abs(values[rows == cols].real), dtype=float)
+    with np.errstate(all="ignore"):
+        gaps = np.nan_to_num(abs(values - mirrored.conj()) / root[rows] / root[cols])
+    at = gaps.argmax()
+    i, j = rows[at], cols[at]
+    stored = [
+        name
+        for name, side in (("lower", rows > cols), ("upper", rows < cols))
+        if values[side].any()
+    ]
+    if i == j:
+        remedy = "Its diagonal must be real"
+    elif len(stored) == 1:
+        remedy = f'Only its {stored[0]} triangle is stored: pass triangle="{stored[0]}"'
+    else:
+        remedy = "If that is rounding, pass (A + A.conj().T) / 2; else use scipy.sparse.linalg.splu"
+    raise ValueError(
+        f"A is not {'Hermitian' if values.dtype.kind == 'c' else 'symmetric'}: A[{i}, {j}] = "
+        f"{values[at]} and A[{j}, {i}] = {mirrored[at]}, where a relative gap of {tolerance:g} is "
+        f"allowed. {remedy}"
+    )

@@ -1,0 +1,147 @@
+"""One pass over compressed columns that proves them canonical, trusting nothing in them."""
+
+cimport numpy as cnp
+from libc.math cimport fabs, hypot, isfinite, sqrt
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcmp
+
+from ._arrays cimport (
+    COMPLEX64, FLOAT32, FLOAT64, Columns, Precision, columns_of, complex64, complex128, conj,
+    doubles, imag, lower_bound, precision_of, real, scalar, scalars,
+)
+from ._job cimport Job, Worker
+
+import numpy as np
+
+cnp.import_array()
+
+
+cdef class Inspection(Job):
+    """Are the columns sorted, symmetric and with a diagonal; the values finite and Hermitian?
+
+    Each task takes a run of columns, and matches their entries below the diagonal with the mirror
+    images. Those of one column come up in order, so a cursor finds them. If the matched entries
+    are as many as all those above the diagonal, these are valid too.
+    """
+
+    cdef Columns A
+    cdef const void* data
+    cdef Precision precision
+    cdef double tolerance
+    cdef double* pivots
+    cdef int64_t* cursors
+    cdef int64_t* unmatched
+    cdef object inputs
+    cdef readonly object diagonal
+
+    def __init__(self, pattern, values, double tolerance, int32_t workers):
+        """`values` may be None, to inspect the pattern alone."""
+        super().__init__(workers, workers)
+        self.inputs = pattern, values
+        self.A = columns_of(pattern)
+        self.tolerance = tolerance
+        if values is not None:
+            self.precision = precision_of(values)
+            self.data = scalars(values, self.precision)
+        self.diagonal = np.empty(self.A.n)
+        self.pivots = doubles(self.diagonal)
+        self.cursors = self.arena.longs(<int64_t>workers * self.A.n)
+        self.unmatched = <int64_t*>self.arena.zeros(8 * workers)
+        cdef int32_t j
+        cdef bint broken = self.A.start[0] != 0 or self.A.start[self.A.n] != len(pattern.indices)
+        for j in range(self.A.n):
+            broken |= self.A.start[j] >= self.A.start[j + 1]
+        if broken:
+            self.stop_at(0)
+
+    @property
+    def passed(self):
+        cdef int64_t total = 0
+        cdef int32_t task
+        for task in range(self.workers):
+            total += self.unmatched[task]
+        return self.limit == self.workers and total == 0
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        cdef bint clean
+        if self.precision == FLOAT32:
+            clean = match_run(self, worker.task, <const float*>self.data)
+        elif self.precision == FLOAT64:
+            clean = match_run(self, worker.task, <const double*>self.data)
+        elif self.precision == COMPLEX64:
+            clean = match_run(self, worker.task, <const complex64*>self.data)
+        else:
+            clean = match_run(self, worker.task, <const complex128*>self.data)
+        if not clean:
+            self.stop_at(0)
+        return not clean
+
+
+cdef bint match_run(Inspection job, int32_t task, const scalar* data) noexcept nogil:
+    cdef const int64_t* start = job.A.start
+    cdef const int32_t* index = job.A.index
+    cdef int32_t n = job.A.n, i, j, previous
+    cdef int32_t first = <int64_t>n * task // job.workers
+    cdef int32_t last = <int64_t>n * (task + 1) // job.workers
+    cdef int64_t* cursor = job.cursors + <int64_t>task * n
+    cdef int64_t p, q, unmatched = 0
+    cdef scalar gap
+    for i in range(first, n):
+        cursor[i] = start[i]
+        if first and index[start[i]] < first:
+            cursor[i] = lower_bound(index, start[i], start[i + 1], first)
+    for j in range(first, last):
+        p = cursor[j]
+        if p == start[j + 1] or index[p] != j:
+            return False
+        unmatched += (p - start[j]) - (start[j + 1] - p - 1)
+        if data != NULL:
+            job.pivots[j] = real(data[p])
+            if not (isfinite(real(data[p]))
+                    and 2 * fabs(imag(data[p])) <= job.tolerance * fabs(real(data[p]))):
+                return False
+        previous = j
+        for p in range(p + 1, start[j + 1]):
+            i = index[p]
+            if i <= previous or i >= n:
+                return False
+            previous, q = i, cursor[i]
+            if q == start[i + 1] or index[q] != j:
+                return False
+            cursor[i] = q + 1
+            if data != NULL:
+                gap = data[p] - conj(data[q])  # NaN unless both are finite
+                if gap != 0 and not is_rounding(job, data, gap, i, j):
+                    return False
+    job.unmatched[task] = unmatched
+    return True
+
+
+cdef bint is_rounding(
+    Inspection job, const scalar* data, scalar gap, int32_t i, int32_t j
+) noexcept nogil:
+    cdef int64_t p = lower_bound(job.A.index, job.A.start[i], job.A.start[i + 1] - 1, i)
+    cdef double scale = sqrt(fabs(real(data[p]))) * sqrt(fabs(job.pivots[j]))
+    cdef double size = fabs(real(gap)) if imag(gap) == 0 else hypot(real(gap), imag(gap))
+    return size <= job.tolerance * scale
+
+
+def first_outside(part, whole):
+    """The first entry (row, column) of canonical pattern `part` that `whole` lacks, or None."""
+    cdef Columns A = columns_of(part), B = columns_of(whole)
+    cdef int32_t j
+    cdef int64_t p, q
+    with nogil:
+        if (memcmp(A.start, B.start, 8 * (<size_t>A.n + 1)) == 0
+                and memcmp(A.index, B.index, 4 * A.start[A.n]) == 0):
+            with gil:
+                return None
+        for j in range(A.n):
+            q = B.start[j]
+            for p in range(A.start[j], A.start[j + 1]):
+                while q < B.start[j + 1] and B.index[q] < A.index[p]:
+                    q += 1
+                if q == B.start[j + 1] or B.index[q] != A.index[p]:
+                    with gil:
+                        return A.index[p], j
+    return None

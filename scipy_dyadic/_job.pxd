@@ -1,0 +1,32 @@
+from libc.stdint cimport int32_t, int64_t
+
+from ._arena cimport Arena
+
+
+cdef extern from "_platform.h" nogil:
+    int32_t shared_read(int32_t* address)
+    void shared_write(int32_t* address, int32_t value)
+    int32_t shared_add(int32_t* address, int32_t value)
+    bint shared_swap(int32_t* address, int32_t old, int32_t value)
+    void back_off(int64_t attempt)
+
+
+cdef struct Worker:
+    int32_t slot  # 0 is the calling thread
+    int32_t task
+    double effort  # flops since the caller last looked for signals
+
+
+cdef class Job:
+    cdef Arena arena
+    cdef int32_t limit  # tasks from here on are not wanted
+    cdef int32_t taken, finished, active
+    cdef object report
+    cdef readonly int32_t workers
+
+    cdef int run(self, Worker* worker) except -1 nogil
+    cdef int wait(self, Worker* worker, int32_t* counter, int32_t goal) except -1 nogil
+    cdef int spend(self, Worker* worker, double flops) except -1 nogil
+    cdef void stop_at(self, int32_t task) noexcept nogil
+    cdef int _work(self, int32_t slot) except -1 nogil
+    cdef int _poll(self) except -1 with gil

@@ -1,0 +1,90 @@
+"""A numbered list of tasks that any number of threads work through without the GIL.
+
+Threads take tasks in order, and a task waits only for earlier ones. So the earliest unfinished
+task can always run, and the caller completes the job alone if no helper ever arrives.
+"""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int32_t, int64_t
+
+from ._arena cimport Arena
+
+# Some tens of milliseconds of work: prompt for Ctrl-C, and too seldom for the GIL to matter.
+cdef double POLL_FLOPS = 1e9
+
+
+cdef class Job:
+    """Subclasses define `run`, which returns 1 if its task was abandoned, else 0."""
+
+    def __init__(self, int32_t tasks, int32_t workers):
+        self.arena = Arena()
+        self.limit = tasks
+        self.workers = max(1, min(workers, tasks))
+
+    def lead(self, report=None):
+        """Work until the job has ended. `report` is called with the number of finished tasks."""
+        cdef int64_t attempt = 0
+        self.report = report
+        try:
+            with nogil:
+                self._work(0)
+                while shared_read(&self.active):
+                    back_off(attempt)
+                    attempt += 1
+                    if attempt % 1000 == 0 and attempt > 20000:
+                        self._poll()
+        except BaseException:
+            with nogil:  # helpers must be out of the caller's arrays before the error surfaces
+                self.stop_at(0)
+                while shared_read(&self.active):
+                    back_off(20000)
+            raise
+
+    def help(self, int32_t slot):
+        """Work on the job from another thread, if any of it is left."""
+        with nogil:
+            shared_add(&self.active, 1)
+            self._work(slot)
+            shared_add(&self.active, -1)
+
+    cdef int _work(self, int32_t slot) except -1 nogil:
+        cdef Worker worker = Worker(slot, 0, 0)
+        while True:
+            worker.task = shared_add(&self.taken, 1)
+            if worker.task >= shared_read(&self.limit) or self.run(&worker):
+                return 0
+            shared_add(&self.finished, 1)
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        """Do `worker.task`. Only `wait` and `spend` may raise, and they do so in slot 0 alone."""
+        return 1
+
+    cdef int wait(self, Worker* worker, int32_t* counter, int32_t goal) except -1 nogil:
+        """Wait until earlier tasks bring `counter` to `goal`. Return 1 to abandon the task."""
+        cdef int64_t attempt = 0
+        while shared_read(counter) < goal:
+            if self.spend(worker, 1e6 if attempt > 20000 else 0):
+                return 1
+            back_off(attempt)
+            attempt += 1
+        return 0
+
+    cdef int spend(self, Worker* worker, double flops) except -1 nogil:
+        """Count work done, and now and then look for signals. Return 1 to abandon the task."""
+        worker.effort += flops
+        if worker.effort > POLL_FLOPS and worker.slot == 0:
+            worker.effort = 0
+            self._poll()
+        return worker.task >= shared_read(&self.limit)
+
+    cdef void stop_at(self, int32_t task) noexcept nogil:
+        """Abandon `task` and all later ones. Earlier ones go on, so the first failure is found."""
+        cdef int32_t limit = shared_read(&self.limit)
+        while task < limit and not shared_swap(&self.limit, limit, task):
+            limit = shared_read(&self.limit)
+
+    cdef int _poll(self) except -1 with gil:
+        PyErr_CheckSignals()
+        if self.report is not None:
+            self.report(shared_read(&self.finished))
+        return 0

@@ -1,0 +1,56 @@
+/* The few operations that compilers and systems spell differently: atomics, pauses, hints. */
+#ifndef DYADIC_PLATFORM_H
+#define DYADIC_PLATFORM_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(_MSC_VER)
+#define WIN32_LEAN_AND_MEAN
+#include <intrin.h>
+#include <windows.h>
+#define shared_read(p) ((int32_t)_InterlockedOr((volatile long *)(p), 0))
+#define shared_write(p, value) ((void)_InterlockedExchange((volatile long *)(p), value))
+#define shared_add(p, value) ((int32_t)_InterlockedExchangeAdd((volatile long *)(p), value))
+#define shared_swap(p, old, value) \
+    (_InterlockedCompareExchange((volatile long *)(p), value, old) == (old))
+#define prefetch(p) ((void)(p))
+#define pause_core() YieldProcessor()
+#define yield_thread() SwitchToThread()
+#define nap() Sleep(1)
+#else
+#include <sched.h>
+#include <time.h>
+#define shared_read(p) __atomic_load_n(p, __ATOMIC_SEQ_CST)
+#define shared_write(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
+#define shared_add(p, value) __atomic_fetch_add(p, value, __ATOMIC_SEQ_CST)
+#define shared_swap(p, old, value) __sync_bool_compare_and_swap(p, old, value)
+#define prefetch(p) __builtin_prefetch(p)
+#if defined(__x86_64__)
+#define pause_core() __builtin_ia32_pause()
+#else
+#define pause_core() ((void)0)
+#endif
+#define yield_thread() sched_yield()
+#define nap() nanosleep(&(struct timespec){0, 50000}, NULL)
+#endif
+
+/* Ask for huge pages under a large block: touching fresh memory costs several times less. */
+#if defined(__linux__)
+#include <sys/mman.h>
+#endif
+static inline void advise_huge_pages(void *block, size_t size) {
+#if defined(MADV_HUGEPAGE)
+    size_t skip = -(size_t)block % 4096;
+    if (size >= 1 << 22) madvise((char *)block + skip, size - skip, MADV_HUGEPAGE);
+#endif
+}
+
+/* Wait a moment for another thread, more politely the longer it has taken. */
+static inline void back_off(int64_t attempt) {
+    if (attempt < 200) pause_core();
+    else if (attempt < 20000) yield_thread();
+    else nap();
+}
+
+#endif

@@ -1,0 +1,41 @@
+"""The ``progress`` option: one fraction, from 0 to 1, over all phases of a call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeAlias
+
+import numpy as np
+
+from ._errors import import_extra
+
+Report: TypeAlias = Callable[[float], object]
+Progress: TypeAlias = bool | Report
+
+
+@contextmanager
+def reporting(progress: Progress) -> Iterator[Report | None]:
+    """The function to call with the fraction done, or None for silence."""
+    if callable(progress):
+        progress(0.0)
+        yield progress
+        progress(1.0)
+    elif not isinstance(progress, bool | np.bool_ | None):
+        raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
+    elif progress:
+        tqdm = import_extra("tqdm.auto", "progress").tqdm
+        with (
+            tqdm(total=1.0, desc="scipy_dyadic", bar_format="{l_bar}{bar}| {elapsed}") as bar,
+            reporting(lambda done: bar.update(done - bar.n)) as report,
+        ):
+            yield report
+    else:
+        yield None
+
+
+def phase(report: Report | None, start: float, stop: float) -> Report | None:
+    """The report for a phase that takes the whole from `start` to `stop`."""
+    if report is None:
+        return None
+    return lambda done: report(start + (stop - start) * min(done, 1.0))

@@ -1,0 +1,210 @@
+"""The dyadic tree: all that packing hands to the factor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._etree import EliminationTree
+from ._input import Pattern
+from ._options import as_permutation
+from ._typing import Array, Indices, Offsets
+
+
+def frozen(array: Array) -> Array:
+    """A view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class DyadicTree:
+    """A recursive split of the rows into two sides and the separator between them.
+
+    No entry of the matrix joins the two sides of any node. Blocks differ in size, and a separator
+    may be empty. A tree cannot be changed.
+
+    Parameters
+    ----------
+    rows : array_like
+        The separator, or all the rows of a leaf, in the order in which they are eliminated.
+    left, right : DyadicTree, optional
+        The two sides. A leaf has neither.
+
+    Attributes
+    ----------
+    rows : ndarray
+    left, right : DyadicTree or None
+    height : int
+        The number of levels; 1 for a leaf.
+    size : int
+        The number of rows in the whole tree.
+
+    Examples
+    --------
+    >>> from scipy_dyadic import DyadicTree
+    >>> tree = DyadicTree([2], DyadicTree([0, 1]), DyadicTree([4, 3]))
+    >>> tree
+    <DyadicTree: 5 rows, height 2, top split 2 | 1 | 2>
+    >>> tree.perm.tolist(), tree.elimination_order.tolist()
+    ([0, 1, 2, 4, 3], [0, 1, 4, 3, 2])
+    """
+
+    __slots__ = ("height", "left", "right", "rows", "size")
+    rows: Array
+    left: DyadicTree | None
+    right: DyadicTree | None
+    height: int
+    size: int
+
+    def __init__(
+        self, rows: ArrayLike, left: DyadicTree | None = None, right: DyadicTree | None = None
+    ) -> None:
+        own = np.array(rows)
+        if own.ndim != 1:
+            raise ValueError(f"rows must be one-dimensional, but has shape {own.shape}")
+        height, size = 1, len(own)
+        if isinstance(left, DyadicTree) and isinstance(right, DyadicTree):
+            height, size = 1 + max(left.height, right.height), size + left.size + right.size
+        elif left is not None or right is not None:
+            raise TypeError("left and right must both be a DyadicTree, or both be None")
+        own = own if len(own) else np.zeros(0, np.int32)
+        own.flags.writeable = False
+        for name, value in zip(self.__slots__, (height, left, right, own, size), strict=True):
+            object.__setattr__(self, name, value)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a DyadicTree cannot be changed; build a new one")
+
+    @property
+    def perm(self) -> Array:
+        """The rows in dyadic order: left, separator, right."""
+        parts: list[Array] = []
+        stack: list[DyadicTree | Array] = [self]
+        while stack:
+            item = stack.pop()
+            if not isinstance(item, DyadicTree):
+                parts.append(item)
+            elif item.left and item.right:
+                stack += item.right, item.rows, item.left
+            else:
+                parts.append(item.rows)
+        return np.concatenate(parts)
+
+    @property
+    def elimination_order(self) -> Array:
+        """The rows in the order of elimination: left, right, separator."""
+        return np.concatenate([node.rows for node in children_first(self)])
+
+    def __repr__(self) -> str:
+        figures = f"{self.size:,} rows, height {self.height}"
+        if self.left and self.right:
+            figures += f", top split {self.left.size:,} | {len(self.rows):,} | {self.right.size:,}"
+        return f"<DyadicTree: {figures}>"
+
+    def __getstate__(self) -> tuple[int, Array, Offsets, Array]:
+        return 1, *flatten(self)  # flat, since a tree may be deeper than the recursion limit
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        if state[0] != 1:
+            raise ValueError("this DyadicTree was pickled by a newer release of scipy_dyadic")
+        tree = unflatten(*state[1:])
+        DyadicTree.__init__(self, tree.rows, tree.left, tree.right)
+
+
+def levels(tree: DyadicTree) -> Iterator[tuple[DyadicTree, int]]:
+    """Each node and its depth: a node first, then its right side, then its left."""
+    stack = [(tree, 0)]
+    while stack:
+        node, depth = stack.pop()
+        yield node, depth
+        if node.left and node.right:
+            stack += (node.left, depth + 1), (node.right, depth + 1)
+
+
+def children_first(tree: DyadicTree) -> list[DyadicTree]:
+    return [node for node, _ in levels(tree)][::-1]
+
+
+def flatten(tree: DyadicTree) -> tuple[Array, Offsets, Array]:
+    """The elimination order; and for each node, children first, its size and if it is a leaf."""
+    nodes = children_first(tree)
+    sizes = np.array([len(node.rows) for node in nodes], np.int64)
+    return tree.elimination_order, sizes, np.array([node.left is None for node in nodes])
+
+
+def unflatten(order: Array, sizes: Offsets, leaves: Array) -> DyadicTree:
+    open_trees = np.cumsum(np.where(leaves, 1, -1))
+    if not (
+        len(sizes) == len(leaves) > 0
+        and (open_trees.min(), open_trees[-1]) == (1, 1)
+        and sizes.min() >= 0
+        and sizes.sum() == len(order)
+    ):
+        raise ValueError("the nodes do not form a tree")
+    return grow(zip(np.split(order, np.cumsum(sizes)[:-1]), leaves, strict=True))
+
+
+def grow(nodes: Iterable[tuple[Array, bool]]) -> DyadicTree:
+    """The tree of these nodes, children first: the rows of each, and whether it is a leaf."""
+    stack: list[DyadicTree] = []
+    for rows, is_leaf in nodes:
+        if is_leaf:
+            stack.append(DyadicTree(rows))
+        else:
+            stack[-2:] = [DyadicTree(rows, *stack[-2:])]
+    return stack[0]
+
+
+def checked_order(tree: DyadicTree, pattern: Pattern) -> Indices:
+    """The elimination order of a tree, once it is known to fit the pattern."""
+    try:
+        order = as_permutation("its list of rows", tree.elimination_order, pattern.n)
+    except ValueError as error:
+        raise ValueError(f"the tree does not fit A: {error}") from None
+    nodes = children_first(tree)
+    sizes = [len(node.rows) for node in nodes]
+    position, subtree_start = np.empty((2, pattern.n), np.int32)
+    position[order] = np.arange(pattern.n)
+    subtree_start[order] = np.repeat(np.cumsum(sizes) - [node.size for node in nodes], sizes)
+    columns = pattern.columns()
+    crossing = position[pattern.indices] < subtree_start[columns]
+    if crossing.any():
+        at = crossing.argmax()
+        raise ValueError(
+            f"the tree does not fit A: the entry ({pattern.indices[at]}, {columns[at]}) joins the "
+            "two sides of a separator. Find a tree for this pattern with dissect(A)"
+        )
+    return order
+
+
+def tree_of_order(pattern: Pattern, order: Indices, leaf_size: int) -> DyadicTree:
+    """The dissection that an elimination order implies.
+
+    A separator is the chain from the top of the elimination tree down to a fork, and its sides
+    share out the subtrees below.
+    """
+    forest = EliminationTree(pattern, order)
+    post, sizes = forest.subtrees()
+    rows = order[post]
+    forks = np.flatnonzero(sizes[1:] != sizes[:-1] + 1) + 1  # and leaves: where a chain starts
+    nodes: list[tuple[Array, bool]] = []
+    stack = [(0, pattern.n)]
+    while stack:
+        start, stop = stack.pop()
+        top = stop
+        if stop - start > leaf_size and sizes[stop - 1] == stop - start:
+            below = np.searchsorted(forks, stop) - 1
+            top = max(start, int(forks[below])) if below >= 0 else start
+        if stop - start <= leaf_size or top == start:
+            nodes.append((order[np.sort(post[start:stop])], True))
+            continue
+        middle = top - int(sizes[top - 1])
+        while middle - sizes[middle - 1] >= (start + top) / 2:
+            middle -= int(sizes[middle - 1])
+        nodes.append((rows[top:stop], False))
+        stack += (start, middle), (middle, top)
+    return grow(reversed(nodes))

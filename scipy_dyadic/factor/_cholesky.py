@@ -1,0 +1,143 @@
+"""The numeric factor: its values, how they are computed, and the solves with them."""
+
+from __future__ import annotations
+
+import math
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+
+from .._errors import NotPositiveDefiniteError, warn_singular
+from .._input import Matrix
+from .._memory import require_memory
+from .._progress import Report
+from .._threads import count_workers, run_job, serial_blas
+from .._typing import Array, Floats, Sparse
+from ._numeric import Factorization
+from ._solve import Substitution
+from ._symbolic import THREADED_COST, Symbolic
+
+# BLAS threads a product only above about this many multiplications.
+_BLAS_THREADS_VOLUME = 60_000
+# Rounding perturbs a matrix of unit diagonal by a few epsilons, so a smaller eigenvalue is noise.
+_SINGULAR_EPSILONS = 4.0
+_EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
+# With no diagonal entry below this, subnormal numbers are far below the rounding error.
+_FLUSH_ABOVE = {char: float(np.finfo(char).tiny) / _EPSILON[char] ** 2 for char in "fdFD"}
+
+
+class Cholesky:
+    """L = Rᴴ in the layout's order, with A = L Lᴴ."""
+
+    def __init__(
+        self, symbolic: Symbolic, values: Array, workers: int | None, added: tuple[Sparse, ...] = ()
+    ) -> None:
+        self.base, self.values, self.workers = symbolic, values, workers
+        self.added = added  # each C of an update, where C Cᴴ may lie outside the base's pattern
+        self.layout = symbolic.layout
+        self.n, self.dtype = symbolic.n, values.dtype
+        self.usable = True  # until the values are overwritten
+
+    @property
+    def symbolic(self) -> Symbolic:
+        """The base, with the pattern of A brought up to date. The layout is the same."""
+        if self.added:
+            self.base, self.added = self.base.extended(self.added), ()
+        return self.base
+
+    def check(self) -> Cholesky:
+        if not self.usable:
+            raise RuntimeError(
+                "this factor is invalid: an in-place refactor, update or downdate failed, or is "
+                "still running. Call refactor with a positive definite matrix first"
+            )
+        return self
+
+    def substitute(self, b: Array, forward: bool = True, backward: bool = True) -> Array:
+        """Pᴴ b, P b or P Pᴴ b, for aligned vectors of the factor's dtype."""
+        out = np.empty(b.shape, self.dtype)
+        count = b.shape[1] if b.ndim == 2 else 1
+        schedule = self.base.solve_schedule
+        large = schedule.count > 1 or 100 * self.n * count > THREADED_COST
+        workers = count_workers(self.workers) if large else 1
+        job = Substitution(self.layout, schedule, self.values, b, out, forward, backward, workers)
+        if count == 1:
+            run_job(job)
+        else:
+            with quiet_blas(self.base, count):
+                run_job(job)
+        self.check()
+        return out
+
+    def diagonal_of(self, values: Array) -> Floats:
+        """The diagonal, by position, of a matrix that is stored as L is."""
+        layout = self.layout
+        steps = np.diff(layout.first) + np.diff(layout.row_start) + 1
+        starts = layout.offset[:-1] - steps * layout.first[:-1]
+        at = starts[layout.panel_of] + steps[layout.panel_of] * np.arange(self.n)
+        return np.asarray(values[at[: self.n - self.base.kept]].real, np.float64)
+
+    def logdet(self) -> float:
+        return 2 * float(np.log(self.check().diagonal_of(self.values)).sum())
+
+    def is_suspect(self, ratio: float) -> bool:
+        """Whether a squared pivot this small, relative to its diagonal entry, could be noise."""
+        eps = _EPSILON[self.dtype.char]
+        return ratio <= min(max(eps**0.4, 1000 * self.n * eps), 0.5)
+
+    def check_pivot(self, position: int, diagonal: Floats) -> None:
+        """Warn if a suspect pivot reveals a singular matrix.
+
+        Column z of P has zᴴ A z = 1, so 1 / (zᴴ diag(A) z) bounds the least eigenvalue of A scaled
+        to a unit diagonal.
+        """
+        row = int(self.layout.order[position])
+        unit = np.zeros(self.n, self.dtype)
+        unit[row] = 1
+        z = abs(self.substitute(unit, forward=False)) * np.sqrt(abs(diagonal))
+        if not np.einsum("i,i", z, z) * _SINGULAR_EPSILONS * _EPSILON[self.dtype.char] < 1:
+            warn_singular(row)
+
+
+def quiet_blas(symbolic: Symbolic, vectors: int = 0) -> AbstractContextManager[None]:
+    """Keep BLAS from starting threads beside ours, if the panels are large enough for it to."""
+    layout = symbolic.layout
+    volume = layout.tallest * layout.widest * max(layout.widest, vectors)
+    return serial_blas() if volume > _BLAS_THREADS_VOLUME else nullcontext()
+
+
+def new_values(symbolic: Symbolic, dtype: np.dtype[Any]) -> Array:
+    require_memory(
+        symbolic.nbytes(dtype.itemsize),
+        f"the factor, with {symbolic.nnz:.3g} entries,",
+        "Use dyadic_preconditioner(A) with scipy.sparse.linalg.cg, or dtype=float32 with the "
+        "default ordering; analyze(A).nbytes gives the size beforehand",
+    )
+    return np.empty(symbolic.size, dtype)
+
+
+def factorize(
+    symbolic: Symbolic,
+    matrix: Matrix,
+    workers: int | None,
+    report: Report | None = None,
+    storage: Array | None = None,
+) -> Cholesky:
+    """Factor a matrix that lies within the symbolic factor's pattern, in `storage` if it fits."""
+    dtype = matrix.values.dtype
+    values = storage if storage is not None and storage.dtype == dtype else None
+    values = new_values(symbolic, dtype) if values is None else values
+    schedule = symbolic.factor_schedule
+    threads = count_workers(workers) if schedule.count > 1 else 1
+    flush = matrix.diagonal.min(initial=math.inf) > _FLUSH_ABOVE[dtype.char]
+    job = Factorization(symbolic.layout, schedule, matrix, values, flush, threads)
+    with quiet_blas(symbolic):
+        run_job(job, report and (lambda tasks: report(float(schedule.done[tasks]))))
+    if job.failed is not None:
+        raise NotPositiveDefiniteError(symbolic.layout.order[job.failed])
+    factor = Cholesky(symbolic, values, workers)
+    ratio, position = job.weakest
+    if factor.is_suspect(ratio):
+        factor.check_pivot(position, matrix.diagonal)
+    return factor

@@ -1,0 +1,40 @@
+"""A⁻¹ as a `scipy.stats.Covariance`. Imported on demand, since scipy.stats is slow to load."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.stats import Covariance
+
+from .._typing import Array
+from ._explicit import dense_inverse
+from ._operators import Source, TriangularOperator
+
+
+class FactorCovariance(Covariance):  # type: ignore[misc]
+    """The hooks that `scipy.stats.multivariate_normal` calls. Only `covariance` is dense."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._rank = source().n
+        self._shape = (self._rank, self._rank)
+        self._allow_singular = False
+
+    @property
+    def _log_pdet(self) -> float:
+        return -self._source().logdet()
+
+    @property
+    def _covariance(self) -> Array:
+        return dense_inverse(self._source())
+
+    def _whiten(self, x: Array) -> Array:
+        return self._along_last_axis("R", x)
+
+    def _colorize(self, x: Array) -> Array:
+        return self._along_last_axis("P", x)
+
+    def _along_last_axis(self, name: str, x: Array) -> Array:
+        if x.shape[-1:] != (self._rank,):
+            raise ValueError(f"the last axis must have length {self._rank}, but x is {x.shape}")
+        vectors = x.reshape(-1, self._rank).T
+        return np.reshape(TriangularOperator(self._source, name).matmat(vectors).T, x.shape)

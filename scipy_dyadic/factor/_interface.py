@@ -1,0 +1,567 @@
+"""The public classes. They check arguments and hand over; the work is in the modules beside.
+
+Pickles name this module and these classes, so both must stay importable.
+"""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._input import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
+from .._memory import format_bytes
+from .._options import as_dtype, as_rows, as_workers
+from .._progress import Progress, Report, phase, reporting
+from .._tree import DyadicTree, frozen
+from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
+from .._vectors import apply
+from ._analysis import Options, Ordering, analyse, as_options, own_ordering
+from ._cholesky import Cholesky, factorize
+from ._explicit import dense_inverse
+from ._file import read_state, write_state
+from ._modify import as_columns, modify
+from ._operators import InverseOperator, TriangularOperator
+from ._selected import inverse_at, inverse_diagonal, inverse_on_pattern
+from ._state import State, plan_state, restore_factor, restore_plan
+from ._statistics import draw, reciprocal_condition
+from ._symbolic import Symbolic
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+    from scipy.stats import Covariance
+
+# Progress through a first factorization when packing ends, and when analysis ends.
+_PACKED, _ANALYSED = 0.4, 0.5
+
+
+class DyadicPlan:
+    """The order and structure of a factor, found from a pattern alone. Make one with `analyze`.
+
+    A plan never changes, and serves any number of factors and threads.
+    """
+
+    _symbolic: Symbolic
+    _options: Options
+    _dtype: np.dtype[Any]
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        raise TypeError("make a DyadicPlan with scipy_dyadic.analyze(A)")
+
+    @classmethod
+    def _of(cls, symbolic: Symbolic, options: Options, dtype: np.dtype[Any]) -> DyadicPlan:
+        plan = cls.__new__(cls)
+        plan._symbolic, plan._options, plan._dtype = symbolic, options, dtype
+        return plan
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self._symbolic.n, self._symbolic.n
+
+    @property
+    def tree(self) -> DyadicTree:
+        """The dyadic tree."""
+        return self._symbolic.tree
+
+    @property
+    def perm(self) -> Array:
+        """The dyadic order (left, separator, right): ``A[perm][:, perm]`` is dyadic."""
+        return self.tree.perm
+
+    @property
+    def elimination_order(self) -> Array:
+        """The order in which P and R are upper triangular."""
+        return frozen(self._symbolic.order)
+
+    @property
+    def nnz(self) -> int:
+        """The number of entries of R."""
+        return self._symbolic.nnz
+
+    @property
+    def flops(self) -> float:
+        """The work of factoring: the sum of the squared numbers of entries in the rows of R."""
+        return self._symbolic.flops
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that a factor takes, in the dtype of the analysed matrix."""
+        return self._symbolic.nbytes(self._dtype.itemsize)
+
+    def factor(
+        self,
+        A: MatrixLike,
+        *,
+        dtype: DTypeLike | None = None,
+        workers: int | None = None,
+        progress: Progress = False,
+    ) -> DyadicFactor:
+        """Factor a matrix that has the analysed pattern, or a part of it.
+
+        Parameters
+        ----------
+        A : sparse or dense square matrix
+            Read with the `triangle` option of the analysis.
+        dtype, workers, progress
+            As for `DyadicFactor`. The first two default to those of the analysis.
+
+        Returns
+        -------
+        DyadicFactor
+        """
+        options = self._options
+        if (wanted := as_dtype(dtype)) is not None:
+            options = options._replace(dtype=wanted.name)
+        if workers is not None:
+            options = options._replace(workers=as_workers(workers))
+        factor = DyadicFactor.__new__(DyadicFactor)
+        factor._options, factor._plan = options, self if options is self._options else None
+        with reporting(progress) as report:
+            factor._refill(self._symbolic, A, report)
+        return factor
+
+    def __repr__(self) -> str:
+        return f"<DyadicPlan: {self._figures()}>"
+
+    def _figures(self) -> str:
+        return (
+            f"{self.shape[0]:,} rows, height {self.tree.height}, {self.nnz:,} entries, "
+            f"{self.flops:.3g} flops, {format_bytes(self.nbytes)}"
+        )
+
+    def __getstate__(self) -> State:
+        return plan_state(self._symbolic, self._options) | {"dtype": self._dtype.name}
+
+    def __setstate__(self, state: State) -> None:
+        self._symbolic, self._options = restore_plan(state)
+        self._dtype = np.dtype(state["dtype"])
+
+
+def analyze(
+    A: MatrixLike,
+    *,
+    ordering: Ordering = "packing",
+    effort: Effort = "auto",
+    leaf_size: int | None = None,
+    triangle: Triangle = None,
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+    rng: Seed = 0,
+    progress: Progress = False,
+) -> DyadicPlan:
+    """Order a pattern and work out the size of its factor, without reading any value.
+
+    Parameters
+    ----------
+    A : sparse or dense square matrix
+        Its stored entries, zeros included, their mirror images and the diagonal are the pattern.
+    ordering, effort, leaf_size, triangle, dtype, workers, rng, progress
+        As for `DyadicFactor`.
+
+    Returns
+    -------
+    DyadicPlan
+
+    Examples
+    --------
+    >>> from scipy_dyadic import analyze, gallery
+    >>> A = gallery.grid(100)
+    >>> plan = analyze(A)
+    >>> plan.nnz
+    199
+    >>> round(plan.factor(2 * A).logdet(), 4)
+    73.9298
+    """
+    ordering = own_ordering(A, ordering)
+    options = as_options(ordering, effort, leaf_size, rng, triangle, dtype, workers)
+    A = as_square(A)
+    working = working_dtype(A.dtype, as_dtype(dtype))
+    with reporting(progress) as report:
+        packing = phase(report, 0, _PACKED / _ANALYSED)
+        symbolic = analyse(as_pattern(A, triangle), ordering, options, packing)
+    return DyadicPlan._of(symbolic, options, working)
+
+
+class DyadicFactor:
+    """The factorization Pᴴ A P = I of a sparse symmetric or Hermitian positive definite matrix.
+
+    Every argument and result is in the caller's numbering. A factor keeps no reference to `A`.
+
+    Parameters
+    ----------
+    A : sparse or dense square matrix
+    ordering : {"packing", "natural", "metis"}, array_like or DyadicTree, optional
+        How to order the rows: by recursive packing, as they are, by METIS (an optional extra), in
+        a given elimination order, or by a given tree.
+    effort : {"auto", "thorough"}, optional
+        Pack for the soonest first solution, or for the fewest flops in each factorization.
+    leaf_size : int, optional
+        Keep cutting until leaves have at most this many rows, or have no cut.
+    triangle : {"lower", "upper"}, optional
+        Read only that triangle of `A`.
+    dtype : {float32, float64, complex64, complex128}, optional
+        Compute in this type. The default follows `A`.
+    workers : int, optional
+        The number of threads; -1 for all. The default follows CPU affinity and any limit on BLAS
+        threads. Results do not depend on it.
+    rng : int or numpy.random.Generator, optional
+        The seed for packing.
+    progress : bool or callable, optional
+        Show a progress bar, or call this with the fraction done.
+
+    Raises
+    ------
+    NotPositiveDefiniteError
+        If a pivot is not positive.
+    ValueError
+        If `A` is not square, finite and symmetric.
+    MemoryError
+        If the factor would not fit.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If a pivot shows that `A` is singular to working precision.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy_dyadic import DyadicFactor, gallery
+    >>> A = gallery.grid(20, 20)
+    >>> F = DyadicFactor(A)
+    >>> x = F.solve(np.ones(400))
+    >>> np.allclose(A @ x, 1)
+    True
+    >>> np.allclose(F.P.H @ (A @ (F.P @ x)), x)
+    True
+    """
+
+    _cholesky: Cholesky
+    _options: Options
+    _plan: DyadicPlan | None = None
+    _timings: dict[str, float]
+
+    def __init__(
+        self,
+        A: MatrixLike,
+        *,
+        ordering: Ordering = "packing",
+        effort: Effort = "auto",
+        leaf_size: int | None = None,
+        triangle: Triangle = None,
+        dtype: DTypeLike | None = None,
+        workers: int | None = None,
+        rng: Seed = 0,
+        progress: Progress = False,
+    ) -> None:
+        start = perf_counter()
+        ordering = own_ordering(A, ordering)
+        options = as_options(ordering, effort, leaf_size, rng, triangle, dtype, workers)
+        with reporting(progress) as report:
+            matrix = as_matrix(A, triangle, dtype, options.workers)
+            self._options, self._timings = options, {"input": perf_counter() - start}
+            packing = phase(report, 0, _PACKED)
+            symbolic = analyse(matrix.pattern, ordering, options, packing, self._timings)
+            self._factorize(symbolic, matrix, phase(report, _ANALYSED, 1))
+
+    def _refill(
+        self, symbolic: Symbolic, A: MatrixLike, report: Report | None, storage: Array | None = None
+    ) -> None:
+        start, options = perf_counter(), self._options
+        matrix = as_matrix(A, options.triangle, options.dtype, options.workers)
+        matrix = restrict(matrix, symbolic.pattern)
+        self._timings = {"input": perf_counter() - start}
+        self._factorize(symbolic, matrix, report, storage)
+
+    def _factorize(
+        self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Array | None = None
+    ) -> None:
+        start = perf_counter()
+        self._cholesky = factorize(symbolic, matrix, self._options.workers, report, storage)
+        self._timings["factor"] = perf_counter() - start
+
+    def _current(self) -> Cholesky:
+        return self._cholesky.check()
+
+    def _successor(self, inplace: bool) -> DyadicFactor:
+        if inplace:
+            return self
+        successor = type(self).__new__(type(self))
+        successor._options, successor._plan = self._options, self._plan
+        return successor
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self._cholesky.n, self._cholesky.n
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type in which the factor is held."""
+        return self._cholesky.dtype
+
+    @property
+    def plan(self) -> DyadicPlan:
+        """The analysis, which can factor other matrices of this pattern."""
+        plan, symbolic = self._plan, self._cholesky.symbolic
+        if plan is None or plan._symbolic is not symbolic or plan._dtype != self.dtype:
+            plan = self._plan = DyadicPlan._of(symbolic, self._options, self.dtype)
+        return plan
+
+    @property
+    def tree(self) -> DyadicTree:
+        """The dyadic tree."""
+        return self.plan.tree
+
+    @property
+    def perm(self) -> Array:
+        """The dyadic order (left, separator, right): ``A[perm][:, perm]`` is dyadic."""
+        return self.plan.perm
+
+    @property
+    def nnz(self) -> int:
+        """The number of entries of R."""
+        return self.plan.nnz
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the factor takes, with its plan."""
+        return self.plan.nbytes
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """Seconds spent on each phase of the call that made these values."""
+        return dict(self._timings)
+
+    @property
+    def inv_operator(self) -> LinearOperator:
+        """A⁻¹ as a `~scipy.sparse.linalg.LinearOperator`, for ``M=`` or ``OPinv=``."""
+        return InverseOperator(self._current)
+
+    @property
+    def P(self) -> LinearOperator:
+        """The operator with Pᴴ A P = I. Its ``tocsc()`` has far more entries than R."""
+        return TriangularOperator(self._current, "P")
+
+    @property
+    def R(self) -> LinearOperator:
+        """The operator R = P⁻¹, with A = Rᴴ R. Its ``tocsc()`` lists its entries."""
+        return TriangularOperator(self._current, "R")
+
+    def solve(self, b: MatrixLike) -> Array:
+        """A⁻¹ b. Calling the factor does the same.
+
+        Parameters
+        ----------
+        b : array_like or sparse array of shape (n,) or (n, k)
+
+        Returns
+        -------
+        ndarray
+            Of the shape of `b`, and of a type that holds both `b`'s and the factor's.
+        """
+        factor = self._cholesky.check()
+        return apply(factor.substitute, factor.n, factor.dtype, b)
+
+    __call__ = solve
+
+    def logdet(self) -> float:
+        """The natural logarithm of det A."""
+        return self._current().logdet()
+
+    def inv(self) -> Array:
+        """The dense inverse, P Pᴴ."""
+        return dense_inverse(self._current())
+
+    def inv_diagonal(self) -> Array:
+        """The diagonal of A⁻¹, as real numbers. It costs two or three refactors."""
+        return inverse_diagonal(self._current())
+
+    def selected_inv(self) -> Sparse:
+        """A⁻¹ on the analysed pattern of A, as a `scipy.sparse.csc_array`.
+
+        The entries that it does not store are not zero in A⁻¹; `inv_entries` finds those.
+        """
+        return inverse_on_pattern(self._current())
+
+    def inv_entries(self, rows: ArrayLike, cols: ArrayLike) -> Array:
+        """``inv()[rows, cols]``, without forming the inverse.
+
+        Parameters
+        ----------
+        rows, cols : array_like of int
+            Any rows and columns, broadcast against each other. Negative ones count from the end.
+
+        Examples
+        --------
+        >>> from scipy_dyadic import DyadicFactor, gallery
+        >>> DyadicFactor(gallery.grid(9)).inv_entries([0, 0], [0, 8]).round(3).tolist()
+        [0.9, 0.1]
+        """
+        n = self.shape[0]
+        i, j = np.broadcast_arrays(as_rows("rows", rows, n, True), as_rows("cols", cols, n, True))
+        entries = inverse_at(self._current(), i.flatten(), j.flatten())
+        return entries.reshape(i.shape)[()]
+
+    def rcond(self) -> float:
+        """An estimate of 1 / (‖A‖₁ ‖A⁻¹‖₁), from a few solves."""
+        return reciprocal_condition(self._current())
+
+    def sample(self, size: int | tuple[int, ...] | None = None, rng: Seed = None) -> Array:
+        """Draws from the normal distribution with mean zero and covariance A⁻¹.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+        rng : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray of shape (*size, n)
+            P z for standard normal z, which is circularly symmetric for a complex factor.
+        """
+        return draw(self._current(), size, rng)
+
+    def as_covariance(self) -> Covariance:
+        """A⁻¹ as a `scipy.stats.Covariance`, which whitens and colorizes with nothing dense.
+
+        Examples
+        --------
+        >>> from scipy.stats import multivariate_normal
+        >>> from scipy_dyadic import DyadicFactor, gallery
+        >>> covariance = DyadicFactor(gallery.grid(3)).as_covariance()
+        >>> round(float(multivariate_normal(cov=covariance).logpdf([0, 0, 0])), 4)
+        -2.0637
+        """
+        from ._covariance import FactorCovariance
+
+        return FactorCovariance(self._current)
+
+    def refactor(
+        self, A: MatrixLike, inplace: bool = False, *, progress: Progress = False
+    ) -> DyadicFactor:
+        """The factor of a matrix with the same pattern, or a part of it, without a new analysis.
+
+        Parameters
+        ----------
+        A : sparse or dense square matrix
+            Read with the options of this factor.
+        inplace : bool, optional
+            Overwrite this factor and return it. If that fails, it refuses to solve until a later
+            `refactor` succeeds. Otherwise this factor is left as it is.
+        progress : bool or callable, optional
+        """
+        old, result = self._cholesky, self._successor(inplace)
+        with reporting(progress) as report:
+            if inplace:
+                old.usable = False
+            result._refill(old.symbolic, A, report, old.values if inplace else None)
+        return result
+
+    def update(self, C: MatrixLike, inplace: bool = False) -> DyadicFactor:
+        """The factor of A + C Cᴴ.
+
+        If C Cᴴ lies within the pattern of the factor, only the tree paths above its rows are
+        recomputed. Otherwise the sum is analysed and factored anew.
+
+        Parameters
+        ----------
+        C : array_like or sparse array of shape (n,) or (n, k)
+        inplace : bool, optional
+            As for `refactor`.
+
+        Examples
+        --------
+        >>> from scipy_dyadic import DyadicFactor
+        >>> DyadicFactor([[9.0]]).update([4.0]).R.tocsc().toarray().tolist()
+        [[5.0]]
+        """
+        return self._modified(C, 1, inplace)
+
+    def downdate(self, C: MatrixLike, inplace: bool = False) -> DyadicFactor:
+        """The factor of A - C Cᴴ. See `update`.
+
+        Raises
+        ------
+        NotPositiveDefiniteError
+            If the difference is not positive definite.
+        """
+        return self._modified(C, -1, inplace)
+
+    def _modified(self, C: MatrixLike, sign: int, inplace: bool) -> DyadicFactor:
+        start, old, result = perf_counter(), self._current(), self._successor(inplace)
+        result._cholesky = modify(old, as_columns(C, old), sign, self._options, inplace)
+        result._timings = {"update": perf_counter() - start}
+        return result
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the factor to a file, atomically. Every later release will `load` it."""
+        write_state(self._state(self._current()), Path(path))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> DyadicFactor:
+        """Read a factor that `save` wrote. No code in the file is run.
+
+        Raises
+        ------
+        ValueError
+            If the file is truncated, altered, of another kind, or from a newer release.
+        """
+        factor = cls.__new__(cls)
+        with Path(path).open("rb") as file:
+            try:
+                state = read_state(file)
+                factor._restore(state, state["values"])
+            except (ValueError, TypeError, KeyError) as error:
+                cause = error if isinstance(error, ValueError) else f"it is damaged ({error!r})"
+                raise ValueError(f"cannot load a factor from {path}: {cause}") from None
+        return factor
+
+    def _state(self, factor: Cholesky) -> State:
+        return plan_state(factor.symbolic, self._options) | {"values": factor.values}
+
+    def _restore(self, state: State, values: Array) -> None:
+        symbolic, self._options = restore_plan(state)
+        self._cholesky = restore_factor(symbolic, self._options, values)
+        self._timings = dict(state.get("timings", {}))
+
+    def __getstate__(self) -> State:
+        return self._state(self._current()) | {"timings": self.timings}
+
+    def __setstate__(self, state: State) -> None:
+        values = state["values"]  # copied, since it may be shared, or mapped read-only
+        self._restore(state, np.array(values, values.dtype.newbyteorder("=")))
+
+    def __repr__(self) -> str:
+        status = "" if self._cholesky.usable else ", invalid"
+        return f"<DyadicFactor: {self.dtype}, {self.plan._figures()}{status}>"
+
+
+def dyadic_factorized(A: MatrixLike, **options: Any) -> DyadicFactor:
+    """A function that solves with A: a drop-in for `scipy.sparse.linalg.factorized`.
+
+    Parameters
+    ----------
+    A : sparse or dense square matrix
+        Symmetric or Hermitian, and positive definite.
+    **options
+        As for `DyadicFactor`.
+
+    Returns
+    -------
+    DyadicFactor
+        Call it with a right-hand side.
+
+    Examples
+    --------
+    >>> from scipy_dyadic import dyadic_factorized
+    >>> solve = dyadic_factorized([[4, 0], [0, 16]])
+    >>> solve([2, 2]).tolist()
+    [0.5, 0.125]
+    """
+    return DyadicFactor(A, **options)

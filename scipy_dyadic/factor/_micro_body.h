@@ -1,0 +1,294 @@
+/* The micro-kernels of one variant. _micro.h includes this once for each, and has their contracts.
+ *
+ * Arguments named nv (vectors) and nl (lines) are constants wherever a function is inlined, so
+ * that its loops unroll and its tile stays in registers.
+ */
+#include "_micro_vector.h"
+
+#define LINE(lines, j) \
+    ((T *)(lines)->data + (lines)->step * ((lines)->pick ? (lines)->pick[j] : (j)))
+#define WEIGHT(w, j, p) \
+    NAME(conj_if)(((const T *)(w)->data)[(j) * (w)->out_step + (p) * (w)->in_step], (w)->conjugate)
+#define EACH(i, n) UNROLL for (int i = 0; i < (n); i++)
+#define LEAST(a, b) ((a) < (b) ? (a) : (b))
+
+/* Call TILE(nv, nl) for each register tile of a strip `span` long, from line j up to `lines`. */
+#define ACROSS_(nv, lines)                                     \
+    {                                                          \
+        for (; j + TILE_N <= (lines); j += TILE_N) TILE(nv, TILE_N); \
+        if (TILE_N > 4 && j + 4 <= (lines)) { TILE(nv, 4); j += 4; } \
+        if (j + 2 <= (lines)) { TILE(nv, 2); j += 2; }         \
+        if (j < (lines)) TILE(nv, 1);                          \
+    }
+#define ACROSS(span, lines)                                   \
+    if (TILE_V > 2 && (span) > 2 * LANES) ACROSS_(TILE_V, lines) \
+    else if ((span) > LANES) ACROSS_(2, lines)                \
+    else ACROSS_(1, lines)
+
+/* The length of the next strip. Four vectors go as two and two, since a lone one runs slowly. */
+INLINE int NAME(strip)(int left) {
+    if (left <= TILE_V * LANES) return left;
+    return left <= 4 * LANES ? 2 * LANES : TILE_V * LANES;
+}
+
+INLINE V NAME(load_part)(const T *line, int v, int nv, MASK tail) {
+    return v < nv - 1 ? NAME(load)(line + v * LANES) : NAME(load_some)(line + v * LANES, tail);
+}
+
+INLINE void NAME(store_part)(T *line, int v, int nv, MASK tail, V a) {
+    if (v < nv - 1) NAME(store)(line + v * LANES, a);
+    else NAME(store_some)(line + v * LANES, tail, a);
+}
+
+/* tile[l] = -(sum over p < inputs of weight(j + l, p) from[p][i:]) */
+INLINE void NAME(accumulate)(int nv, int nl, V tile[TILE_N][TILE_V], MASK tail, int i, int j,
+                             int inputs, const Weights *w, const Lines *from) {
+    EACH(l, nl) EACH(v, nv) tile[l][v] = NAME(zero)();
+    for (ptrdiff_t p = 0; p < inputs; p++) {
+        const T *line = LINE(from, p) + i;
+        V a[TILE_V];
+        EACH(v, nv) a[v] = NAME(load_part)(line, v, nv, tail);
+        EACH(l, nl) {
+            V weight = NAME(spread)(WEIGHT(w, j + l, p));
+            EACH(v, nv) tile[l][v] = NAME(fnma)(tile[l][v], a[v], weight);
+        }
+    }
+}
+
+INLINE void NAME(subtract_tile)(int nv, int nl, int i, int span, int j, int inputs,
+                                const Lines *to, const Weights *w, const Lines *from) {
+    MASK tail = NAME(mask)(span - (nv - 1) * LANES);
+    V tile[TILE_N][TILE_V];
+    NAME(accumulate)(nv, nl, tile, tail, i, j, inputs, w, from);
+    EACH(l, nl) {
+        T *line = LINE(to, j + l) + i;
+        EACH(v, nv) {
+            V sum = NAME(add)(NAME(load_part)(line, v, nv, tail), tile[l][v]);
+            NAME(store_part)(line, v, nv, tail, sum);
+        }
+    }
+}
+
+static TARGET void NAME(subtract)(int length, int outputs, int inputs, const Lines *to_,
+                                  const Weights *weights, const Lines *from_) {
+    const Lines to = *to_, from = *from_;
+    const Weights w = *weights;
+    for (int i = 0, span; i < length; i += span) {
+        int j = 0;
+        span = NAME(strip)(length - i);
+#define TILE(nv, nl) NAME(subtract_tile)(nv, nl, i, span, j, inputs, &to, &w, &from)
+        ACROSS(span, outputs)
+#undef TILE
+    }
+}
+
+INLINE void NAME(substitute_tile)(int nv, int nl, int i, int span, int j, const Lines *x,
+                                  const Weights *w, const REAL *reciprocal) {
+    MASK tail = NAME(mask)(span - (nv - 1) * LANES);
+    V tile[TILE_N][TILE_V];
+    NAME(accumulate)(nv, nl, tile, tail, i, j, j, w, x);
+    EACH(l, nl) EACH(v, nv)
+        tile[l][v] = NAME(add)(tile[l][v], NAME(load_part)(LINE(x, j + l) + i, v, nv, tail));
+    EACH(l, nl) {
+        EACH(p, l) {
+            V weight = NAME(spread)(WEIGHT(w, j + l, j + p));
+            EACH(v, nv) tile[l][v] = NAME(fnma)(tile[l][v], tile[p][v], weight);
+        }
+        EACH(v, nv) {
+            tile[l][v] = NAME(scale)(tile[l][v], reciprocal[j + l]);
+            NAME(store_part)(LINE(x, j + l) + i, v, nv, tail, tile[l][v]);
+        }
+    }
+}
+
+/* Substitute for lines `first` to `last`, the earlier ones being final. */
+static TARGET void NAME(substitute_lines)(int length, int first, int last, const Lines *x_,
+                                          const Weights *weights, const REAL *reciprocal) {
+    const Lines x = {x_->data, x_->step, NULL};
+    const Weights w = *weights;
+    for (int i = 0, span; i < length; i += span) {
+        int j = first;
+        span = NAME(strip)(length - i);
+#define TILE(nv, nl) NAME(substitute_tile)(nv, nl, i, span, j, &x, &w, reciprocal)
+        ACROSS(span, last)
+#undef TILE
+    }
+}
+
+static TARGET void NAME(substitute)(int length, int count, const Lines *x, const Weights *w) {
+    REAL reciprocal[MAX_WIDTH];
+    for (ptrdiff_t j = 0; j < count; j++) reciprocal[j] = 1 / NAME(real)(WEIGHT(w, j, j));
+    NAME(substitute_lines)(length, 0, count, x, w, reciprocal);
+}
+
+INLINE int NAME(is_run)(const int32_t *rows, int count) {
+    return rows[count - 1] - rows[0] == count - 1;
+}
+
+INLINE void NAME(update_tile)(int nv, int nl, int i, int span, int j, const Slab *S, T *target,
+                              ptrdiff_t step) {
+    const Lines from = {(void *)S->data, S->step, NULL};
+    const Weights w = {S->data, 1, S->step, 1};
+    int last = span - (nv - 1) * LANES;
+    MASK tail = NAME(mask)(last);
+    V tile[TILE_N][TILE_V];
+    NAME(accumulate)(nv, nl, tile, tail, i, j, S->width, &w, &from);
+    EACH(v, nv) {
+        const int32_t *rows = S->rows + i + v * LANES;
+        int count = v < nv - 1 ? LANES : last;
+        if (NAME(is_run)(rows, count)) {
+            MASK m = v < nv - 1 ? NAME(mask)(LANES) : tail;
+            T *start = target + rows[0];
+            EACH(l, nl) {
+                T *at = start + step * S->rows[j + l];
+                NAME(store_some)(at, m, NAME(add)(NAME(load_some)(at, m), tile[l][v]));
+            }
+        } else {
+            EACH(l, nl) NAME(scatter_add)(target + step * S->rows[j + l], rows, count, tile[l][v]);
+        }
+    }
+}
+
+static TARGET void NAME(update)(const Slab *slab, int columns, void *target, ptrdiff_t step) {
+    const Slab S = *slab;
+    for (int i = 0, span; i < S.count; i += span) {
+        int j = 0;
+        span = NAME(strip)(S.count - i);
+#define TILE(nv, nl) NAME(update_tile)(nv, nl, i, span, j, &S, (T *)target, step)
+        ACROSS(span, LEAST(columns, i + span))
+#undef TILE
+    }
+}
+
+static TARGET int NAME(cholesky)(void *panel, int height, int width) {
+    T *L = (T *)panel;
+    const ptrdiff_t step = height;
+    const Weights w = {L, 1, step, 1};
+    REAL reciprocal[MAX_WIDTH];
+    for (int first = 0; first < width; first += 8) {
+        int last = LEAST(first + 8, width);
+        if (first) {
+            const Lines to = {L + first * (step + 1), step, NULL}, from = {L + first, step, NULL};
+            const Weights left = {L + first, 1, step, 1};
+            NAME(subtract)(last - first, last - first, first, &to, &left, &from);
+        }
+        for (int j = first; j < last; j++) {
+            T *column = L + j * step;
+            REAL pivot = NAME(real)(column[j]);
+            if (!(pivot > 0)) return j;
+            pivot = (REAL)sqrt(pivot);
+            column[j] = NAME(of_real)(pivot);
+            reciprocal[j] = 1 / pivot;
+            for (int i = j + 1; i < last; i++) {
+                T entry = column[i] = NAME(times)(column[i], reciprocal[j]);
+                for (T *at = L + i + i * step, *c = column + i; c > column + j; c--, at -= step)
+                    *at = NAME(minus_product)(*at, entry, NAME(conj_if)(*c, 1));
+            }
+        }
+        if (last < width)
+            NAME(substitute_lines)(width - last, first, last, &(Lines){L + last, step, NULL}, &w,
+                                   reciprocal);
+    }
+    NAME(substitute_lines)(height - width, 0, width, &(Lines){L + width, step, NULL}, &w,
+                           reciprocal);
+    return -1;
+}
+
+/* One right-hand side. A panel goes in groups of up to eight columns, each read in one sweep. */
+
+#define GROUP(count, CALL)                                                                  \
+    switch (count) {                                                                        \
+    case 1: CALL(1); break; case 2: CALL(2); break; case 3: CALL(3); break;                 \
+    case 4: CALL(4); break; case 5: CALL(5); break; case 6: CALL(6); break;                 \
+    case 7: CALL(7); break; default: CALL(8);                                               \
+    }
+
+/* x[rows] -= S y, or x[:count] -= S y without rows */
+INLINE void NAME(push)(int nl, const T *S, ptrdiff_t step, int count, const int32_t *rows,
+                       const T *y, T *x) {
+    for (int i = 0; i < count; i += LANES) {
+        int some = LEAST(LANES, count - i);
+        MASK m = NAME(mask)(some);
+        V sum = NAME(zero)();
+        EACH(l, nl) sum = NAME(fnma)(sum, NAME(load_some)(S + i + l * step, m), NAME(spread)(y[l]));
+        if (!rows || (some == LANES && NAME(is_run)(rows + i, LANES))) {
+            T *at = x + (rows ? rows[i] : i);
+            NAME(store_some)(at, m, NAME(add)(NAME(load_some)(at, m), sum));
+        } else {
+            NAME(scatter_add)(x, rows + i, some, sum);
+        }
+    }
+}
+
+/* sum -= S^H x[rows], or S^H x[:count] without rows, lane by lane */
+INLINE void NAME(pull)(int nl, const T *S, ptrdiff_t step, int count, const int32_t *rows,
+                       const T *x, V *sum) {
+    for (int i = 0; i < count; i += LANES) {
+        int some = LEAST(LANES, count - i);
+        MASK m = NAME(mask)(some);
+        V a = rows ? NAME(gather)(x, rows + i, some) : NAME(load_some)(x + i, m);
+        EACH(l, nl)
+            sum[l] = NAME(fnma)(sum[l], NAME(conj)(NAME(load_some)(S + i + l * step, m)), a);
+    }
+}
+
+INLINE void NAME(forward_group)(int nl, int j, const T *D, const Slab *S, T *own, T *x) {
+    const ptrdiff_t step = S->step;
+    T y[8];
+    EACH(l, nl) y[l] = own[j + l];
+    if (D) {
+        D += j * (step + 1);
+        EACH(l, nl) {
+            EACH(p, l) y[l] = NAME(minus_product)(y[l], D[l + p * step], y[p]);
+            own[j + l] = y[l] = NAME(times)(y[l], 1 / NAME(real)(D[l * (step + 1)]));
+        }
+        if (nl == 8) NAME(push)(nl, D + nl, step, S->width - j - nl, NULL, y, own + j + nl);
+    }
+    NAME(push)(nl, (const T *)S->data + j * step, step, S->count, S->rows, y, x);
+}
+
+static TARGET void NAME(forward)(const void *D, const Slab *slab, void *own, void *x) {
+    const Slab S = *slab;
+#define CALL(nl) NAME(forward_group)(nl, j, (const T *)D, &S, (T *)own, (T *)x)
+    for (int j = 0; j < S.width; j += 8) GROUP(S.width - j, CALL)
+#undef CALL
+}
+
+INLINE void NAME(backward_group)(int nl, int j, const T *D, const Slab *S, T *own, const T *x) {
+    const ptrdiff_t step = S->step;
+    V sum[8];
+    T y[8];
+    EACH(l, nl) sum[l] = NAME(zero)();
+    if (D) D += j * (step + 1);
+    if (D && nl == 8) NAME(pull)(nl, D + nl, step, S->width - j - nl, NULL, own + j + nl, sum);
+    NAME(pull)(nl, (const T *)S->data + j * step, step, S->count, S->rows, x, sum);
+    EACH(l, nl) y[l] = NAME(plus)(own[j + l], NAME(total)(sum[l]));
+    if (D) EACH(k, nl) {
+        int l = nl - 1 - k;
+        y[l] = NAME(times)(y[l], 1 / NAME(real)(D[l * (step + 1)]));
+        EACH(p, l) y[p] = NAME(minus_product)(y[p], NAME(conj_if)(D[l + p * step], 1), y[l]);
+    }
+    EACH(l, nl) own[j + l] = y[l];
+}
+
+static TARGET void NAME(backward)(const void *D, const Slab *slab, void *own, const void *x) {
+    const Slab S = *slab;
+#define CALL(nl) NAME(backward_group)(nl, j, (const T *)D, &S, (T *)own, (const T *)x)
+    for (int j = (S.width - 1) & ~7; j >= 0; j -= 8) GROUP(S.width - j, CALL)
+#undef CALL
+}
+
+static const Kernels NAME(kernels) = {
+    NAME(subtract), NAME(substitute), NAME(update), NAME(cholesky), NAME(forward), NAME(backward),
+};
+
+#undef VARIANT
+#undef SINGLE
+#undef COMPLEX
+#undef REAL
+#undef PACKED
+#undef TARGET
+#undef LANES
+#undef TILE_V
+#undef TILE_N
+#undef INTRINSIC

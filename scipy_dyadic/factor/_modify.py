@@ -1,0 +1,89 @@
+"""Low-rank changes: the factor of A ± C Cᴴ."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._errors import NotPositiveDefiniteError
+from .._formats import as_stored, read_entries
+from .._input import Pattern, as_matrix
+from .._typing import Floats, MatrixLike, Sparse
+from ._analysis import Options, analyse
+from ._cholesky import Cholesky, factorize, new_values
+from ._entries import locate, recover
+from ._rotate import path_entries, rotate
+
+# A rotation spends on each entry the time of about this many flops of a factorization...
+_ROTATION_FLOPS = 30
+# ...and recovering A and factoring it again, about this many on each stored entry besides.
+_RECOVERY_FLOPS = 600
+
+
+def as_columns(C: MatrixLike, factor: Cholesky) -> Sparse:
+    """C as canonical columns with no zeros, in the factor's precision."""
+    C = as_stored(C, "C")
+    if len(C.shape) not in (1, 2) or C.shape[0] != factor.n:
+        raise ValueError(f"C must have shape ({factor.n},) or ({factor.n}, k), not {C.shape}")
+    C = C.reshape((factor.n, 1)) if len(C.shape) == 1 else C
+    rows, cols, values = read_entries(C, "C")
+    dtype = np.result_type(factor.dtype, np.complex64) if C.dtype.kind == "c" else factor.dtype
+    with np.errstate(over="ignore"):
+        values = values.astype(dtype)
+        broken = ~np.isfinite(abs(values) ** 2)
+    if broken.any():
+        at = broken.argmax()
+        raise ValueError(f"C Cᴴ must be finite, but C[{rows[at]}, {cols[at]}] is {values[at]}")
+    columns = sp.csc_array((values, (rows, cols)), shape=C.shape)
+    columns.eliminate_zeros()
+    return columns[:, np.flatnonzero(np.diff(columns.indptr))]
+
+
+def modify(factor: Cholesky, C: Sparse, sign: int, options: Options, inplace: bool) -> Cholesky:
+    """The new factor. With `inplace`, the old one is unusable afterwards, whatever happens."""
+    layout, base = factor.layout, factor.base
+    ordered = sp.csc_array((C.data.copy(), layout.position[C.indices], C.indptr), shape=C.shape)
+    ordered.sort_indices()
+    pattern = Pattern(ordered.indptr.astype(np.int64), ordered.indices.astype(np.int32))
+    starts = pattern.indices[pattern.indptr[:-1]]
+    pairs = layout.order[pattern.indices], layout.order[starts[pattern.columns()]]
+    fits = bool((locate(layout, *pairs) >= 0).all())
+    if inplace:
+        factor.usable = False
+    refactor_flops = base.flops + _RECOVERY_FLOPS * base.size
+    if not fits or _ROTATION_FLOPS * path_entries(layout, starts) > refactor_flops:
+        return _factor_again(factor, C, sign, options, fits)
+    values = factor.values
+    if not inplace or C.dtype != factor.dtype:
+        values = new_values(base, C.dtype)
+        values[:] = factor.values
+    ratio, position = rotate(layout, values, pattern, ordered.data, sign < 0)
+    if not ratio > 0:
+        raise NotPositiveDefiniteError(layout.order[position])
+    joins_rows = len(C.indices) > C.shape[1]
+    result = Cholesky(base, values, factor.workers, factor.added + ((C,) if joins_rows else ()))
+    if result.is_suspect(ratio):  # rounding errors have the size of the entries before the change
+        result.check_pivot(position, diagonal_of_a(result) + abs(C).power(2).sum(axis=1))
+    return result
+
+
+def diagonal_of_a(factor: Cholesky) -> Floats:
+    identity = Pattern(np.arange(factor.n + 1, dtype=np.int64), np.arange(factor.n, dtype=np.int32))
+    return np.asarray(recover(factor.layout, factor.values, identity).real, np.float64)
+
+
+def _factor_again(factor: Cholesky, C: Sparse, sign: int, options: Options, fits: bool) -> Cholesky:
+    """Recover A from its factor, change it, and factor it; analysing again unless C `fits`."""
+    symbolic = factor.symbolic
+    old = symbolic.pattern.tocsc(recover(factor.layout, factor.values, symbolic.pattern))
+    parts = old, sign * C @ C.conj().T  # a sum would drop zeros
+    rows, cols, values = map(np.concatenate, zip(*map(read_entries, parts), strict=True))
+    values = np.where(rows == cols, values.real, values)
+    summed = sp.coo_array((values, (rows, cols)), shape=old.shape)
+    matrix = as_matrix(summed, "lower", C.dtype, options.workers)
+    if fits:
+        symbolic = symbolic.extended([C])
+    else:
+        ordering = symbolic.order if options.method == "given" else options.method
+        symbolic = analyse(matrix.pattern, ordering, options)
+    return factorize(symbolic, matrix, options.workers)

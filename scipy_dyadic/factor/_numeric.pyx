@@ -1,0 +1,270 @@
+"""The numeric factor: left-looking supernodal Cholesky, A = L L^H with L = R^H.
+
+Each panel is one block step of the paper's Algorithm 1, kept only on the rows that it touches.
+"""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from .._arrays cimport (
+    COMPLEX64, FLOAT32, FLOAT64, Columns, columns_of, complex64, complex128, conj, doubles,
+    precision_of, prefetch, real, scalar, scalars, scaled,
+)
+from .._job cimport Job, Worker, shared_write
+from ._dense cimport Block, Dense, Slab, begin_flush, dense_for, end_flush, gemm, herk
+from ._layout cimport Layout, Link, Panel, Structure, map_rows, panel_at, rows_before
+from ._schedule cimport Schedule, Task
+
+cnp.import_array()
+
+cdef enum:
+    BUFFER_ROWS = 384  # of a BLAS product that has to be scattered: it should stay in cache
+    SCALAR_PRODUCTS = 24  # up to this many, an update by one column is quicker than a call
+
+
+cdef struct Scratch:
+    int32_t* local  # the place in the current panel of each of its rows
+    int32_t* rows  # those places, for the rows of the current update
+    void* buffer
+    int32_t failed  # position of a pivot that was not positive, or -1
+    int32_t failed_task
+    int32_t weakest  # position of the smallest pivot, relative to its diagonal entry
+    double weakest_ratio
+
+
+cdef class Factorization(Job):
+    """Write the factor of a canonical matrix within the layout's pattern into `values`."""
+
+    cdef const Structure* L
+    cdef const Task* tasks
+    cdef Columns A
+    cdef const void* entries
+    cdef const double* diagonal
+    cdef void* values
+    cdef Dense dense
+    cdef bint flush
+    cdef int32_t* done
+    cdef Scratch* scratch
+    cdef object inputs
+
+    def __init__(self, Layout layout, Schedule schedule, matrix, values, flush, int32_t workers):
+        super().__init__(schedule.count, workers)
+        self.inputs = layout, schedule, matrix, values
+        self.L, self.tasks, self.flush = &layout.L, schedule.tasks, flush
+        self.dense = dense_for(precision_of(values))
+        self.A = columns_of(matrix.pattern)
+        self.entries = scalars(matrix.values, self.dense.precision)
+        self.diagonal = doubles(matrix.diagonal)
+        self.values = scalars(values, self.dense.precision)
+        if self.workers > 1:
+            self.done = self.arena.filled(self.L.panels, 0)
+        self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
+        cdef int64_t buffer = min(self.L.tallest, BUFFER_ROWS) * self.L.widest * values.itemsize
+        for slot in range(self.workers):
+            self.scratch[slot] = Scratch(
+                self.arena.ints(self.L.n), self.arena.ints(self.L.tallest),
+                self.arena.take(buffer), -1, -1, 0, INFINITY,
+            )
+
+    @property
+    def failed(self):
+        """The position of the first pivot that was not positive, or None."""
+        for slot in range(self.workers):
+            if self.scratch[slot].failed_task == self.limit:
+                return self.scratch[slot].failed
+        return None
+
+    @property
+    def weakest(self):
+        """The least ratio of a squared pivot to its diagonal entry of A, and its position."""
+        return min([
+            (self.scratch[slot].weakest_ratio, self.scratch[slot].weakest)
+            for slot in range(self.workers)
+        ])
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        cdef unsigned mode = begin_flush(self.flush)
+        try:
+            if self.dense.precision == FLOAT32:
+                return factor_task(self, worker, <float*>self.values)
+            if self.dense.precision == FLOAT64:
+                return factor_task(self, worker, <double*>self.values)
+            if self.dense.precision == COMPLEX64:
+                return factor_task(self, worker, <complex64*>self.values)
+            return factor_task(self, worker, <complex128*>self.values)
+        finally:
+            end_flush(mode)
+
+
+cdef int factor_task(Factorization job, Worker* worker, scalar* values) except -1 nogil:
+    cdef const Structure* L = job.L
+    cdef Task task = job.tasks[worker.task]
+    cdef Scratch scratch = job.scratch[worker.slot]
+    cdef int32_t t
+    cdef int64_t k
+    cdef double flops = 0
+    cdef Panel panel
+    cdef Link link
+    for t in range(task.start, task.stop):
+        panel = panel_at(L, t)
+        map_rows(&panel, scratch.local)
+        assemble(job, &panel, scratch.local, values + panel.offset)
+        for k in range(L.link_start[t], L.link_start[t + 1]):
+            link = L.links[k]
+            if link.source < task.start and job.done != NULL:
+                if job.wait(worker, job.done + link.source, 1):
+                    return 1
+            flops += update(job, &scratch, link, &panel, values)
+            if flops > 1e7:
+                if job.spend(worker, flops):
+                    return 1
+                flops = 0
+        if t < L.eliminated and not eliminate(job, &scratch, &panel, values + panel.offset):
+            scratch.failed_task = worker.task
+            job.scratch[worker.slot] = scratch
+            job.stop_at(worker.task)
+            return 1
+        if job.done != NULL:
+            shared_write(job.done + t, 1)
+    job.scratch[worker.slot] = scratch
+    return job.spend(worker, flops)
+
+
+cdef inline void assemble(
+    Factorization job, const Panel* panel, const int32_t* local, scalar* block
+) noexcept nogil:
+    """Copy the panel's columns of A into it."""
+    cdef const scalar* entries = <const scalar*>job.entries
+    cdef const int32_t* index = job.A.index
+    cdef const int32_t* position = job.L.position
+    cdef int32_t j, i, column, first = panel.first
+    cdef int64_t p
+    memset(block, 0, sizeof(scalar) * <int64_t>panel.width * panel.height)
+    for j in range(panel.width):
+        if first + j + 3 < job.L.n:
+            p = job.A.start[job.L.order[first + j + 3]]
+            prefetch(index + p)
+            prefetch(entries + p)
+        column = job.L.order[first + j]
+        for p in range(job.A.start[column], job.A.start[column + 1]):
+            i = position[index[p]]
+            block[local[max(i, first)]] = entries[p]  # earlier rows land above the diagonal...
+        block[j] = <scalar>job.diagonal[column]  # ...or on it
+        block += panel.height
+
+
+cdef inline double update(
+    Factorization job, Scratch* scratch, Link link, const Panel* target, scalar* values
+) noexcept nogil:
+    """Subtract from the target what an earlier panel contributes. Returns the work done."""
+    cdef Panel source = panel_at(job.L, link.source)
+    cdef const int32_t* rows = source.rows + link.start
+    cdef const int32_t* local = scratch.local
+    cdef scalar* S = values + source.offset + source.width + link.start
+    cdef scalar* block = values + target.offset
+    cdef scalar* column
+    cdef scalar weight
+    cdef int32_t count = source.below - link.start, columns = 1, i, j
+    if target.width > 1:
+        columns = rows_before(&source, link.start + 1, target.first + target.width) - link.start
+    if source.width == 1 and (columns == 1 or <int64_t>count * columns <= SCALAR_PRODUCTS):
+        for j in range(columns):
+            column = block + <int64_t>(rows[j] - target.first) * target.height
+            weight = conj(S[j])
+            for i in range(j, count):
+                column[local[rows[i]]] = column[local[rows[i]]] - S[i] * weight
+        return 500
+    for i in range(count):
+        scratch.rows[i] = local[rows[i]]
+    cdef Slab slab = Slab(S, source.height, source.width, count, scratch.rows)
+    cdef double volume = <double>count * columns * source.width
+    if volume < job.dense.blas_volume:
+        job.dense.own.update(&slab, columns, block, target.height)
+    else:
+        update_by_blas(&job.dense, &slab, columns, block, target.height, <scalar*>scratch.buffer)
+    return 2 * volume + 2000
+
+
+cdef void update_by_blas(
+    const Dense* dense, const Slab* S, int32_t columns, scalar* block, int32_t step, scalar* buffer
+) noexcept nogil:
+    cdef scalar* data = <scalar*>S.data
+    cdef Block top = Block(data, S.step, c"C")
+    cdef bint direct = S.rows[S.count - 1] - S.rows[0] == S.count - 1
+    cdef int32_t start = 0, count = columns
+    cdef Block product
+    while start < S.count:
+        if direct:
+            product = Block(block + S.rows[start] + <int64_t>S.rows[0] * step, step, 0)
+        else:
+            product = Block(buffer, count, 0)
+        if start == 0:
+            herk(dense, columns, S.width, top, direct, product)
+        else:
+            gemm(dense, count, columns, S.width, Block(data + start, S.step, c"N"), top, direct,
+                 product)
+        if not direct:
+            scatter(buffer, S.rows, start, count, columns, block, step)
+        start += count
+        count = S.count - start if direct else min(S.count - start, BUFFER_ROWS)
+
+
+cdef void scatter(
+    const scalar* product, const int32_t* rows, int32_t start, int32_t count, int32_t columns,
+    scalar* block, int64_t step,
+) noexcept nogil:
+    """Add rows start:start + count of a lower trapezoid to the block, a run of rows at a time."""
+    cdef int32_t[BUFFER_ROWS + 1] ends
+    cdef int32_t runs = 0, i, j, run, begin
+    cdef scalar* to
+    cdef const int32_t* own = rows + start
+    for i in range(1, count + 1):
+        if i == count or own[i] != own[i - 1] + 1:
+            ends[runs] = i
+            runs += 1
+    for j in range(columns):
+        begin = max(j - start, 0)
+        if 6 * runs > count:
+            to = block + rows[j] * step
+            for i in range(begin, count):
+                to[own[i]] = to[own[i]] + product[i]
+        else:
+            for run in range(runs):
+                if begin < ends[run]:
+                    to = block + rows[j] * step + own[begin]
+                    for i in range(ends[run] - begin):
+                        to[i] = to[i] + product[begin + i]
+                    begin = ends[run]
+        product += count
+
+
+cdef inline bint eliminate(
+    Factorization job, Scratch* scratch, const Panel* panel, scalar* block
+) noexcept nogil:
+    """Factor the updated panel, and watch its pivots."""
+    cdef int32_t j, failed = -1
+    cdef double pivot = real(block[0]), entry
+    if panel.width > 1:
+        failed = job.dense.own.cholesky(block, panel.height, panel.width)
+    elif pivot > 0:
+        pivot = sqrt(pivot)
+        block[0], pivot = <scalar>pivot, 1 / pivot
+        for j in range(1, panel.height):
+            block[j] = scaled(block[j], pivot)
+    else:
+        failed = 0
+    if failed >= 0:
+        scratch.failed = panel.first + failed
+        return False
+    for j in range(panel.width):
+        pivot = real(block[j * (<int64_t>panel.height + 1)])
+        entry = job.diagonal[job.L.order[panel.first + j]]
+        if pivot * pivot < scratch.weakest_ratio * entry * 1.001:
+            pivot = pivot * pivot / entry
+            if pivot < scratch.weakest_ratio or (
+                pivot == scratch.weakest_ratio and panel.first + j < scratch.weakest
+            ):
+                scratch.weakest_ratio, scratch.weakest = pivot, panel.first + j
+    return True

@@ -1,0 +1,83 @@
+"""A⁻¹, P and R as SciPy's linear operators."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._typing import Array, MatrixLike, Sparse
+from .._vectors import apply
+from ._cholesky import Cholesky
+from ._entries import multiply
+from ._explicit import explicit_p, explicit_r
+
+# An operator asks for the factor at each use, and so follows an in-place refactor.
+Source: TypeAlias = Callable[[], Cholesky]
+
+
+def times_p(factor: Cholesky, x: Array, adjoint: bool = False) -> Array:
+    return factor.substitute(x, forward=adjoint, backward=not adjoint)
+
+
+def times_r(factor: Cholesky, x: Array, adjoint: bool = False) -> Array:
+    layout = factor.layout
+    ordered = np.ascontiguousarray(x[layout.order])
+    return multiply(layout, factor.values, ordered, not adjoint)[layout.position]
+
+
+class InverseOperator(LinearOperator):  # type: ignore[misc]
+    """A⁻¹, which is its own adjoint."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        super().__init__(source().dtype, (source().n,) * 2)
+
+    def _matmat(self, x: MatrixLike) -> Array:
+        factor = self._source()
+        return apply(factor.substitute, factor.n, factor.dtype, x)
+
+    _matvec = _rmatvec = _rmatmat = _matmat
+
+    def _adjoint(self) -> InverseOperator:
+        return self
+
+
+class TriangularOperator(LinearOperator):  # type: ignore[misc]
+    """P or R, perhaps transposed or conjugated."""
+
+    def __init__(
+        self, source: Source, name: str, transposed: bool = False, conjugated: bool = False
+    ) -> None:
+        self._source, self._name = source, name
+        self._transposed, self._conjugated = transposed, conjugated
+        super().__init__(source().dtype, (source().n,) * 2)
+
+    def _matmat(self, x: MatrixLike) -> Array:
+        factor, times = self._source(), times_p if self._name == "P" else times_r
+
+        def kernel(b: Array) -> Array:
+            if self._transposed == self._conjugated:
+                return times(factor, b, self._transposed)
+            return times(factor, b.conj(), self._transposed).conj()
+
+        return apply(kernel, factor.n, factor.dtype, x)
+
+    def _rmatmat(self, x: MatrixLike) -> Array:
+        return self._adjoint()._matmat(x)
+
+    _matvec, _rmatvec = _matmat, _rmatmat
+
+    def _adjoint(self) -> TriangularOperator:
+        return type(self)(self._source, self._name, not self._transposed, not self._conjugated)
+
+    def _transpose(self) -> TriangularOperator:
+        return type(self)(self._source, self._name, not self._transposed, self._conjugated)
+
+    def tocsc(self) -> Sparse:
+        """The operator's entries, as a `scipy.sparse.csc_array`."""
+        explicit: Any = (explicit_p if self._name == "P" else explicit_r)(self._source())
+        explicit = explicit.conj(copy=False) if self._conjugated else explicit
+        return explicit.T.tocsc() if self._transposed else explicit

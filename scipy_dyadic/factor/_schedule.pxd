@@ -1,0 +1,19 @@
+cimport cython
+from libc.stdint cimport int32_t
+
+from .._arena cimport Arena
+from ._layout cimport Structure
+
+
+cdef struct Task:
+    int32_t start  # panels start:stop
+    int32_t stop
+    bint closed  # no panel outside updates these
+
+
+@cython.final
+cdef class Schedule:
+    cdef Arena arena
+    cdef Task* tasks
+    cdef readonly int32_t count
+    cdef readonly object done  # the share of the work that is in the first k tasks

@@ -1,0 +1,109 @@
+"""Cut the panels into tasks: whole subtrees below, and chains or single large panels on top.
+
+A schedule does not depend on the number of threads, and so neither does any result.
+"""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from .._arena cimport Arena
+from .._arrays cimport doubles
+from ._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
+
+import numpy as np
+
+cnp.import_array()
+
+
+def factor_costs(Layout layout, double link_cost):
+    """The flops that factoring spends on each panel, with `link_cost` for each update."""
+    cdef const Structure* L = &layout.L
+    costs = np.zeros(L.panels)
+    cdef double* cost = doubles(costs)
+    cdef int32_t s, t, start, stop
+    cdef Panel panel
+    with nogil:
+        for s in range(L.panels):
+            panel, start = panel_at(L, s), 0
+            cost[s] += link_cost + <double>panel.width * panel.height * (panel.width + 16)
+            while start < panel.below and s < L.eliminated:
+                t = L.panel_of[panel.rows[start]]
+                stop = rows_before(&panel, start + 1, L.first[t + 1])
+                cost[t] += link_cost + (
+                    (panel.width + 8.0) * (stop - start) * (2.0 * panel.below - start - stop)
+                )
+                start = stop
+    return costs
+
+
+@cython.final
+cdef class Schedule:
+    """Subtrees that cost up to `grain` stay whole. Above them, a panel that costs `heavy` is a
+    task of its own, which can overlap with its parent's; lighter ones run in chains.
+    """
+
+    def __init__(self, Layout layout, costs, double grain, double heavy):
+        cdef const Structure* L = &layout.L
+        cdef Arena scratch = Arena()
+        cdef Task* tasks = <Task*>scratch.take(sizeof(Task) * <int64_t>L.panels)
+        cdef const double* cost = doubles(costs)
+        cdef int32_t k
+        with nogil:
+            self.count = cut_tasks(L, cost, grain, heavy, tasks, scratch)
+        ready, loads = np.zeros(self.count), np.zeros(self.count)
+        time_tasks(L, cost, tasks, self.count, doubles(ready), doubles(loads), scratch)
+        ranking = ready.argsort(kind="stable")
+        self.done = np.concatenate([[0], loads[ranking].cumsum() / max(loads.sum(), 1)])
+        self.arena = Arena()
+        self.tasks = <Task*>self.arena.take(sizeof(Task) * <int64_t>self.count)
+        for k in range(self.count):
+            self.tasks[k] = tasks[<int32_t>ranking[k]]
+            self.tasks[k].closed = ready[ranking[k]] == 0
+
+
+cdef int32_t cut_tasks(
+    const Structure* L, const double* cost, double grain, double heavy, Task* tasks, Arena arena
+) except -1 nogil:
+    cdef double* subtree = <double*>arena.zeros(8 * (<int64_t>L.panels + 1)) + 1
+    cdef int32_t* large_children = arena.filled(L.panels + 1, 0) + 1
+    cdef int32_t s, up, count = 0
+    cdef double load = 0
+    cdef bint joins
+    for s in range(L.panels):
+        subtree[s] += cost[s] if s < L.eliminated else INFINITY
+        up = parent_of(L, s)
+        subtree[up] += subtree[s]
+        large_children[up] += subtree[s] >= grain
+    for s in range(L.panels):
+        up = parent_of(L, s - 1) if s else -1
+        if s == 0 or s >= L.eliminated or (subtree[s] >= grain) != (subtree[s - 1] >= grain):
+            joins = False
+        elif subtree[s] >= grain:
+            joins = up == s and large_children[s] == 1 and max(cost[s], cost[s - 1]) < heavy
+        else:  # a task that is full still finishes the subtree that it is in
+            joins = load < grain / 2 or (up >= 0 and subtree[up] < grain)
+        if not joins:
+            tasks[count], load = Task(s, s, False), 0
+            count += 1
+        load += cost[s]
+        tasks[count - 1].stop = s + 1
+    return count
+
+
+cdef int time_tasks(
+    const Structure* L, const double* cost, const Task* tasks, int32_t count, double* ready,
+    double* load, Arena arena,
+) except -1:
+    """The cost of each task, and when it could start if threads were unlimited."""
+    cdef double* panel_ready = <double*>arena.zeros(8 * (<int64_t>L.panels + 1)) + 1
+    cdef int32_t k, s, up
+    for k in range(count):
+        for s in range(tasks[k].start, tasks[k].stop):
+            load[k] += cost[s]
+            ready[k] = max(ready[k], panel_ready[s])
+        for s in range(tasks[k].start, tasks[k].stop):
+            up = parent_of(L, s)
+            panel_ready[up] = max(panel_ready[up], ready[k] + load[k])
+    return 0

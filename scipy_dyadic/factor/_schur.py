@@ -1,0 +1,79 @@
+"""Partial factorization: eliminate some rows, and keep the Schur complement on the others."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._input import Matrix, as_matrix
+from .._memory import require_memory
+from .._options import as_distinct_rows
+from .._typing import Array, Effort, Indices, MatrixLike, Seed, Triangle
+from ..graph._view import view_of
+from ..packing._dissect import dissect_view
+from ._analysis import as_options
+from ._cholesky import Cholesky, factorize
+from ._symbolic import Symbolic
+
+
+def eliminate(matrix: Matrix, order: Indices, kept: int, workers: int | None) -> tuple[Cholesky, Array]:
+    """The partial factor in this order, and the Schur complement on its last `kept` rows."""
+    require_memory(
+        2 * kept * kept * matrix.values.itemsize,
+        f"the dense {kept:,} × {kept:,} Schur complement",
+        "Keep fewer rows, or apply it through solves with a DyadicFactor of the other rows",
+    )
+    symbolic = Symbolic(matrix.pattern, order, kept=kept)
+    factor = factorize(symbolic, matrix, workers)
+    first, offset = factor.layout.first - (symbolic.n - kept), factor.layout.offset
+    S = np.empty((kept, kept), factor.dtype)
+    for panel in np.flatnonzero(first[:-1] >= 0):
+        start, stop = first[panel : panel + 2]
+        columns = factor.values[offset[panel] : offset[panel + 1]].reshape(stop - start, -1)
+        S[start:, start:stop], S[start:stop, start:] = columns.T, columns.conj()
+        corner = columns[:, : stop - start].T
+        below = np.tril(corner, -1)
+        S[start:stop, start:stop] = below + below.conj().T + np.diag(corner.diagonal().real)
+    return factor, S
+
+
+def schur_complement(
+    A: MatrixLike,
+    keep: ArrayLike,
+    *,
+    effort: Effort = "auto",
+    triangle: Triangle = None,
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+    rng: Seed = 0,
+) -> Array:
+    """The dense Schur complement of a sparse Hermitian matrix onto some of its rows.
+
+    With ``k = keep`` and ``o`` the other rows, it is ``A[k, k] - A[k, o] A[o, o]⁻¹ A[o, k]``.
+    Only ``A[o, o]`` is factored, and only it must be positive definite.
+
+    Parameters
+    ----------
+    A : sparse or dense square matrix
+    keep : array_like of int
+        Distinct rows, in the order that the result is to have.
+    effort, triangle, dtype, workers, rng
+        As for `DyadicFactor`.
+
+    Returns
+    -------
+    ndarray of shape (len(keep), len(keep))
+
+    Examples
+    --------
+    >>> from scipy_dyadic import gallery, schur_complement
+    >>> schur_complement(gallery.grid(3), [0, 2]).round(2).tolist()
+    [[1.5, -0.5], [-0.5, 1.5]]
+    """
+    options = as_options("packing", effort, None, rng, triangle, dtype, workers)
+    matrix = as_matrix(A, triangle, dtype, options.workers)
+    kept = as_distinct_rows("keep", keep, matrix.pattern.n)
+    view = view_of(matrix.pattern)
+    tree = dissect_view(view, effort, None, options.seed, options.workers, None, kept)
+    order = np.concatenate([tree.elimination_order, kept])
+    return eliminate(matrix, order, len(kept), options.workers)[1]

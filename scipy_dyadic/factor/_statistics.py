@@ -1,0 +1,55 @@
+"""The factor as a precision matrix: random draws, and its condition."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._options import as_generator, as_integer
+from .._typing import Array, Seed
+from ._cholesky import Cholesky
+from ._operators import times_p, times_r
+
+# Probes and rounds of the norm estimate. Several vectors cost little more than one.
+_PROBES, _ROUNDS = 4, 3
+
+
+def draw(factor: Cholesky, size: int | tuple[int, ...] | None, rng: Seed) -> Array:
+    sizes = () if size is None else tuple(size) if np.iterable(size) else (size,)
+    shape = tuple(as_integer("size", length, 0) for length in sizes)
+    z = np.empty((int(np.prod(shape)), factor.n), factor.dtype)
+    parts = z.view(np.finfo(factor.dtype).dtype)
+    as_generator(rng).standard_normal(dtype=parts.dtype, out=parts)
+    if factor.dtype.kind == "c":
+        parts *= 0.5**0.5
+    return times_p(factor, z.T).T.reshape(*shape, factor.n)
+
+
+def reciprocal_condition(factor: Cholesky) -> float:
+    if factor.n == 0:
+        return 1.0
+    norm = _one_norm(factor, lambda x: times_r(factor, times_r(factor, x), adjoint=True))
+    return 1 / norm / _one_norm(factor, factor.substitute)
+
+
+def _one_norm(factor: Cholesky, times: Callable[[Array], Array]) -> float:
+    """Hager's lower bound on the 1-norm of a Hermitian map, from several starts.
+
+    SciPy's `onenormest` would draw on NumPy's global random state.
+    """
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (factor.n, min(_PROBES, factor.n)))
+    signs[:, 0] = 1
+    best = 0.0
+    for _ in range(_ROUNDS):
+        gains = abs(times(signs.astype(factor.dtype))).max(axis=1)
+        units = np.zeros(signs.shape, factor.dtype)
+        units[gains.argsort()[-signs.shape[1] :], np.arange(signs.shape[1])] = 1
+        columns = times(units)
+        found = float(abs(columns).sum(axis=0, dtype=float).max())
+        if found <= best:
+            break
+        best = found
+        signs = np.exp(1j * np.angle(columns))
+        signs = signs if factor.dtype.kind == "c" else signs.real
+    return best

@@ -1,0 +1,136 @@
+"""Group the nodes of an elimination tree into panels: supernodes of bounded width."""
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t
+
+from .._arena cimport Arena
+from .._arrays cimport ints
+from .._etree cimport EliminationTree, postorder
+
+import numpy as np
+
+cnp.import_array()
+
+
+cdef struct Rules:
+    int32_t narrowest  # a wide supernode is cut into panels of between `narrowest`...
+    int32_t widest  # ...and `widest` columns,
+    double aspect  # about this many times taller than wide
+    double free_zeros  # a panel may store this many zeros,
+    double zero_share  # and this share of its entries besides
+
+
+cdef struct Groups:
+    # A group is a connected part of the tree, and goes by its top node.
+    int32_t nodes
+    int32_t* top
+    int32_t* width
+    int32_t* below  # rows under the diagonal block
+
+
+def find_panels(EliminationTree tree, Rules rules, int32_t kept=0):
+    """An equivalent elimination order, the first column of each panel, and the rows below each.
+
+    The last `kept` columns stay where they are, and get no panels.
+    """
+    cdef Arena arena = Arena()
+    cdef int32_t n = tree.nodes, v, panels = 0
+    while n and tree.first[n] > len(tree.order) - kept:
+        n -= 1
+    cdef Groups groups = Groups(n, arena.ints(n), arena.ints(n), arena.ints(n))
+    with nogil:
+        for v in range(n):
+            groups.top[v] = v
+            groups.width[v] = tree.first[v + 1] - tree.first[v]
+            groups.below[v] = tree.count[v] - groups.width[v]
+        join_chains(tree, groups, rules, arena)
+        relax(tree, groups, rules, arena)
+        for v in range(n):
+            panels += groups.top[v] == v
+    order = tree.order.copy()
+    first, below = np.empty(panels + 1, np.int32), np.empty(panels, np.int32)
+    cdef const int32_t* given = ints(tree.order)
+    cdef int32_t* columns = ints(order)
+    cdef int32_t* starts = ints(first)
+    cdef int32_t* counts = ints(below)
+    cdef int32_t* cursor
+    cdef int32_t j
+    with nogil:
+        cursor = place(tree, groups, starts, counts, arena)
+        for v in range(n):
+            for j in range(tree.first[v], tree.first[v + 1]):
+                columns[cursor[groups.top[v]]] = given[j]
+                cursor[groups.top[v]] += 1
+    return order, first, below
+
+
+cdef inline int32_t width_limit(Rules rules, int32_t height) noexcept nogil:
+    return max(rules.narrowest, min(rules.widest, <int32_t>(height / rules.aspect)))
+
+
+cdef int join_chains(EliminationTree tree, Groups groups, Rules rules, Arena arena) except -1 nogil:
+    """Merge each node with a child whose column has just the same rows, which costs no zeros."""
+    cdef int32_t n = groups.nodes, v, up, child, width
+    cdef int32_t* heir = arena.filled(n, -1)
+    for v in range(n):
+        up = tree.parent[v]
+        if 0 <= up < n and groups.below[v] == tree.count[up]:
+            heir[up] = v
+    for v in range(n):
+        child = heir[v]
+        if child >= 0:
+            width = groups.width[v] + groups.width[child]
+            if width <= rules.narrowest or width <= width_limit(rules, width + groups.below[v]) & ~7:
+                groups.top[child], groups.width[v] = v, width
+    resolve(groups)
+    return 0
+
+
+cdef int relax(EliminationTree tree, Groups groups, Rules rules, Arena arena) except -1 nogil:
+    """Merge groups into their parents while the zeros that this stores stay within the rules."""
+    cdef int32_t n = groups.nodes, v, up, width, height
+    cdef float* zeros = <float*>arena.zeros(4 * <int64_t>n)
+    cdef double total
+    for v in range(n):
+        if groups.top[v] != v or not 0 <= tree.parent[v] < n:
+            continue
+        up = groups.top[tree.parent[v]]
+        width = groups.width[up] + groups.width[v]
+        height = width + groups.below[up]
+        total = zeros[up] + zeros[v] + <double>groups.width[v] * (
+            height - groups.width[v] - groups.below[v]
+        )
+        if (total <= rules.free_zeros + rules.zero_share * width * (height - width)
+                and width <= width_limit(rules, height)):
+            groups.top[v], groups.width[up], zeros[up] = up, width, <float>total
+    resolve(groups)
+    return 0
+
+
+cdef void resolve(Groups groups) noexcept nogil:
+    cdef int32_t v
+    for v in range(groups.nodes - 1, -1, -1):
+        groups.top[v] = groups.top[groups.top[v]]
+
+
+cdef int32_t* place(
+    EliminationTree tree, Groups groups, int32_t* first, int32_t* below, Arena arena
+) except NULL nogil:
+    """Lay the groups out in postorder. Returns the first column of each, by its top node."""
+    cdef int32_t n = groups.nodes, panels = 0, v, s
+    cdef int32_t* label = arena.ints(n)
+    cdef int32_t* top = arena.ints(n)
+    for v in range(n):
+        if groups.top[v] == v:
+            label[v], top[panels] = panels, v
+            panels += 1
+    cdef int32_t* parent = arena.ints(panels)
+    for s in range(panels):
+        v = tree.parent[top[s]]
+        parent[s] = label[groups.top[v]] if 0 <= v < n else -1
+    cdef int32_t* post = postorder(arena, parent, panels)
+    first[0] = 0
+    for s in range(panels):
+        v = top[post[s]]
+        label[v], first[s + 1], below[s] = first[s], first[s] + groups.width[v], groups.below[v]
+    return label

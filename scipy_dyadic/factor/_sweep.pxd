@@ -1,0 +1,28 @@
+from libc.stdint cimport int32_t, int64_t
+
+from .._arena cimport Arena
+from ._dense cimport Dense
+from ._layout cimport Panel, Structure
+
+
+cdef struct Sweep:
+    # A factor, and `count` vectors in elimination order. Row i of the vectors is contiguous, from
+    # x + i * step scalars on. Several vectors are held conjugated, which suits BLAS; one is not.
+    const Structure* L
+    Dense dense
+    char* values
+    int64_t itemsize
+    char* x
+    int32_t count
+    int32_t step
+    char* buffer  # one for each thread
+
+
+cdef Sweep sweep_of(const Structure* L, object values, int32_t count, Arena arena) except *
+cdef char* sweep_buffer(const Sweep* sweep, Arena arena) except NULL nogil
+cdef void forward_step(
+    const Sweep* sweep, const Panel* panel, bint diagonal, int32_t start, int32_t stop
+) noexcept nogil
+cdef void backward_step(
+    const Sweep* sweep, const Panel* panel, bint diagonal, int32_t start, int32_t stop
+) noexcept nogil

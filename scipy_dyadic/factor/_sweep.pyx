@@ -1,0 +1,131 @@
+"""One panel's step of forward and of backward substitution, on one vector or on several."""
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
+
+from .._arena cimport Arena
+from .._arrays cimport precision_of, scalars
+from ._dense cimport Block, Lines, Slab, Weights, dense_for, gemm
+from ._layout cimport Panel, Structure
+
+cnp.import_array()
+
+cdef enum:
+    # A panel is applied in blocks of this size, so that each is read from memory just once.
+    BLOCK_ROWS = 128
+    BLOCK_COLUMNS = 32
+    CACHE_LINE = 64
+
+
+cdef Sweep sweep_of(const Structure* L, object values, int32_t count, Arena arena) except *:
+    """A sweep with room for `count` vectors, whose rows do not straddle cache lines."""
+    cdef Sweep sweep
+    sweep.L, sweep.count, sweep.itemsize = L, count, values.itemsize
+    sweep.dense = dense_for(precision_of(values))
+    sweep.values = <char*>scalars(values, sweep.dense.precision)
+    cdef int32_t line = CACHE_LINE // sweep.itemsize
+    sweep.step = count if 2 * count <= line else (count + line - 1) // line * line
+    sweep.x = <char*>arena.take(sweep.itemsize * sweep.step * L.n + CACHE_LINE)
+    sweep.x += -<size_t>sweep.x % CACHE_LINE
+    sweep.buffer = sweep_buffer(&sweep, arena)
+    return sweep
+
+
+cdef char* sweep_buffer(const Sweep* sweep, Arena arena) except NULL nogil:
+    return <char*>arena.take(sweep.itemsize * sweep.count * BLOCK_ROWS if sweep.count > 1 else 0)
+
+
+cdef inline char* entry(const Sweep* sweep, const Panel* panel, int64_t i, int64_t j) noexcept nogil:
+    return sweep.values + sweep.itemsize * (panel.offset + i + j * panel.height)
+
+
+cdef inline char* row(const Sweep* sweep, int64_t i) noexcept nogil:
+    return sweep.x + sweep.itemsize * sweep.step * i
+
+
+cdef inline Slab slab_of(
+    const Sweep* sweep, const Panel* panel, int32_t start, int32_t stop
+) noexcept nogil:
+    return Slab(entry(sweep, panel, panel.width + start, 0), panel.height, panel.width,
+                stop - start, panel.rows + start)
+
+
+cdef void forward_step(
+    const Sweep* sweep, const Panel* panel, bint diagonal, int32_t start, int32_t stop
+) noexcept nogil:
+    """Solve with the diagonal block if asked; then update the panel's rows start:stop."""
+    cdef Slab slab = slab_of(sweep, panel, start, stop)
+    cdef char* corner = entry(sweep, panel, 0, 0)
+    cdef Lines own = Lines(row(sweep, panel.first), sweep.step, NULL)
+    cdef Weights weights = Weights(corner, 1, panel.height, True)
+    if sweep.count == 1:
+        sweep.dense.own.forward(corner if diagonal else NULL, &slab, own.data, sweep.x)
+        return
+    if diagonal:
+        sweep.dense.own.substitute(sweep.count, panel.width, &own, &weights)
+    apply_slab(sweep, &slab, panel.first, True)
+
+
+cdef void backward_step(
+    const Sweep* sweep, const Panel* panel, bint diagonal, int32_t start, int32_t stop
+) noexcept nogil:
+    """Update the panel's own rows from its rows start:stop; then solve for them if asked."""
+    cdef Slab slab = slab_of(sweep, panel, start, stop)
+    cdef int32_t last = panel.width - 1
+    cdef Lines own = Lines(row(sweep, panel.first + last), -sweep.step, NULL)
+    cdef Weights weights = Weights(entry(sweep, panel, last, last), -panel.height, -1, False)
+    if sweep.count == 1:
+        sweep.dense.own.backward(
+            entry(sweep, panel, 0, 0) if diagonal else NULL, &slab, row(sweep, panel.first), sweep.x
+        )
+        return
+    apply_slab(sweep, &slab, panel.first, False)
+    if diagonal:
+        sweep.dense.own.substitute(sweep.count, panel.width, &own, &weights)
+
+
+cdef inline void apply_slab(
+    const Sweep* sweep, const Slab* slab, int32_t first, bint forward
+) noexcept nogil:
+    cdef int32_t i = 0, j, count, width
+    cdef Lines own, others
+    cdef Weights weights
+    cdef char* block
+    while i < slab.count:
+        count, j = min(BLOCK_ROWS, slab.count - i), 0
+        if <double>count * slab.width * sweep.count >= sweep.dense.blas_volume:
+            apply_by_blas(sweep, slab, i, count, first, forward)
+            j = slab.width
+        others = Lines(sweep.x, sweep.step, slab.rows + i)
+        while j < slab.width:
+            width = min(BLOCK_COLUMNS, slab.width - j)
+            own = Lines(row(sweep, first + j), sweep.step, NULL)
+            block = <char*>slab.data + sweep.itemsize * (i + j * slab.step)
+            if forward:
+                weights = Weights(block, 1, slab.step, True)
+                sweep.dense.own.subtract(sweep.count, count, width, &others, &weights, &own)
+            else:
+                weights = Weights(block, slab.step, 1, False)
+                sweep.dense.own.subtract(sweep.count, width, count, &own, &weights, &others)
+            j += width
+        i += count
+
+
+cdef void apply_by_blas(
+    const Sweep* sweep, const Slab* slab, int32_t start, int32_t count, int32_t first, bint forward
+) noexcept nogil:
+    cdef int64_t size = sweep.itemsize * sweep.count
+    cdef Block own = Block(row(sweep, first), sweep.step, c"N")
+    cdef Block others = Block(sweep.buffer, sweep.count, c"N")
+    cdef Block block = Block(<char*>slab.data + sweep.itemsize * start, slab.step, c"N")
+    cdef int32_t i
+    for i in range(count):
+        memcpy(sweep.buffer + size * i, row(sweep, slab.rows[start + i]), size)
+    if forward:
+        block.form = c"C"
+        gemm(&sweep.dense, sweep.count, count, slab.width, own, block, 1, others)
+        for i in range(count):
+            memcpy(row(sweep, slab.rows[start + i]), sweep.buffer + size * i, size)
+    else:
+        gemm(&sweep.dense, sweep.count, slab.width, count, others, block, 1, own)

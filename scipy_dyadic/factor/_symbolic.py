@@ -1,0 +1,137 @@
+"""The symbolic factor: from an ordered pattern to panels, their layout and their schedules."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._etree import EliminationTree
+from .._input import Pattern, as_pattern
+from .._tree import DyadicTree, tree_of_order
+from .._typing import Floats, Indices, Sparse
+from ._dense import PANEL_LIMIT
+from ._layout import Layout
+from ._schedule import Schedule, factor_costs
+from ._supernodes import find_panels
+
+
+def E(name, default):
+    return type(default)(os.environ.get(name, default))
+
+
+# Below this many flops for each entry of the factor, plain columns beat supernodes.
+COLUMN_FLOPS = E("CF", 7.0)
+# See `Rules` in _supernodes.pyx. Zeros cost memory and slow every solve, so few are allowed.
+PANEL_RULES = {
+    "narrowest": E("NAR", 48),
+    "widest": E("WID", PANEL_LIMIT),
+    "aspect": E("ASP", 8.0),
+    "free_zeros": E("FZ", 16.0),
+    "zero_share": E("ZS", 0.05),
+}
+# Costs are in flops at full speed. Starting an update takes as long as this many...
+_LINK_COST = 1000.0
+# ...a solve spends this many on each entry and panel...
+_ENTRY_COST, _PANEL_COST = 40.0, 1000.0
+# ...and waking a thread pays from about this many on.
+THREADED_COST = E("TC", 1.5e7)
+# Tasks for each factor or solve: enough to balance many threads, few enough to keep subtrees whole.
+_FACTOR_TASKS, _SOLVE_TASKS = E("FT", 32), E("ST", 12)
+# A panel of this cost outweighs the wait for another thread.
+_HEAVY_COST = E("HC", 3e5)
+
+# Leaves of a tree that is read off an elimination order, unless `leaf_size` says otherwise.
+_LEAF_SIZE = 256
+
+
+class Panels(NamedTuple):
+    """The columns in the order stored, where each panel starts, and its rows below the diagonal."""
+
+    order: Indices
+    first: Indices
+    below: Indices
+
+
+class Symbolic:
+    """All that is known of a factor before its values. It is shared, so it never changes.
+
+    The last `kept` rows of the order are not eliminated, and collect their Schur complement.
+    """
+
+    def __init__(
+        self,
+        pattern: Pattern,
+        order: Indices,
+        tree: DyadicTree | None = None,
+        leaf_size: int | None = None,
+        kept: int = 0,
+        panels: Panels | None = None,
+    ) -> None:
+        self.pattern, self.order, self.kept = pattern, order, kept
+        self.given_tree, self.leaf_size = tree, leaf_size
+        self.n = len(order)
+        forest = EliminationTree(pattern, order, kept)
+        self.nnz, self.flops = forest.nnz, forest.flops
+        self.panels = panels or _find_panels(forest, kept)
+        widths = np.diff(self.panels.first).astype(np.int64)
+        self.size = int(widths @ (widths + self.panels.below))  # entries stored
+
+    def nbytes(self, itemsize: int) -> int:
+        """The memory of the values, the pattern, and the layout at its usual size."""
+        rows, panels = int(self.panels.below.sum()), len(self.panels.below)
+        return itemsize * self.size + 4 * (rows + len(self.pattern.indices)) + 32 * self.n + 56 * panels
+
+    @cached_property
+    def tree(self) -> DyadicTree:
+        leaf_size = self.leaf_size or _LEAF_SIZE
+        return self.given_tree or tree_of_order(self.pattern, self.order, leaf_size)
+
+    @cached_property
+    def layout(self) -> Layout:
+        eliminated = int(self.panels.first.searchsorted(self.n - self.kept))
+        return Layout(self.pattern, *self.panels, eliminated)
+
+    @cached_property
+    def factor_schedule(self) -> Schedule:
+        return self._schedule(factor_costs(self.layout, _LINK_COST), _FACTOR_TASKS)
+
+    @cached_property
+    def solve_schedule(self) -> Schedule:
+        return self._schedule(_ENTRY_COST * np.diff(self.layout.offset) + _PANEL_COST, _SOLVE_TASKS)
+
+    def _schedule(self, costs: Floats, tasks: int) -> Schedule:
+        total = costs.sum()
+        grain = total / tasks if total > THREADED_COST else math.inf
+        return Schedule(self.layout, costs, grain, _HEAVY_COST)
+
+    def extended(self, factors: Iterable[Sparse]) -> Symbolic:
+        """The same layout for a pattern that has grown within it, by each C Cᴴ."""
+        C = sp.hstack(list(factors), format="csc").astype(bool)
+        pattern = as_pattern(self.pattern.tocsc().astype(bool) + C @ C.T)
+        if len(pattern.indices) == len(self.pattern.indices):
+            return self
+        grown = Symbolic(pattern, self.panels.order, None, self.leaf_size, 0, self.panels)
+        grown.layout = self.layout
+        if grown.nnz == self.nnz:  # else a stored zero has become an entry, perhaps across the tree
+            grown.order, grown.given_tree = self.order, self.given_tree
+        return grown
+
+
+def _find_panels(forest: EliminationTree, kept: int) -> Panels:
+    n = len(forest.order)
+    if forest.flops < COLUMN_FLOPS * forest.nnz:
+        order, first, below = find_panels(forest, PANEL_RULES | {"narrowest": 1, "widest": 1}, kept)
+        below = (np.repeat(below + first[1:] - 1, np.diff(first)) - np.arange(n - kept)).astype("i")
+        first = np.arange(n - kept + 1, dtype=np.int32)
+    else:
+        order, first, below = find_panels(forest, PANEL_RULES, kept)
+    if kept:
+        ends = np.r_[n - kept + PANEL_LIMIT : n : PANEL_LIMIT, n].astype(np.int32)
+        first, below = np.concatenate([first, ends]), np.concatenate([below, n - ends])
+    return Panels(order, first, below)

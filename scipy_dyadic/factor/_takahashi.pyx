@@ -1,0 +1,164 @@
+"""Z = A^-1 on the pattern of the factor, by Takahashi's recursion from the root down.
+
+For a panel with diagonal block D, block B below it and rows r, Z L = L^-H gives
+
+    Z[r, own] = -Z[r, r] B D^-1,        Z[own, own] = (D^-H - Z[r, own]^H B) D^-1.
+"""
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from .._arrays cimport (
+    COMPLEX64, FLOAT32, FLOAT64, complex64, complex128, conj, lower_bound, precision_of, scalar,
+    scalars,
+)
+from .._job cimport Job, Worker, shared_write
+from ._dense cimport MAX_WIDTH, Block, Dense, Lines, Slab, Weights, dense_for, gemm
+from ._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
+from ._schedule cimport Schedule, Task
+
+cnp.import_array()
+
+
+cdef class SelectedInversion(Job):
+    """Write Z into `inverse`, in the layout of the factor."""
+
+    cdef const Structure* L
+    cdef const Task* tasks
+    cdef int32_t count
+    cdef void* values
+    cdef void* inverse
+    cdef Dense dense
+    cdef int32_t* done
+    cdef void** blocks
+    cdef int32_t* places
+    cdef object inputs
+
+    def __init__(self, Layout layout, Schedule schedule, values, inverse, int32_t workers):
+        super().__init__(schedule.count, workers)
+        self.inputs = layout, schedule, values, inverse
+        self.L, self.tasks, self.count = &layout.L, schedule.tasks, schedule.count
+        self.dense = dense_for(precision_of(values))
+        self.values = scalars(values, self.dense.precision)
+        self.inverse = scalars(inverse, self.dense.precision)
+        self.done = self.arena.filled(self.L.panels, 0)
+        self.places = self.arena.ints(<int64_t>self.workers * self.L.tallest)
+        self.blocks = <void**>self.arena.take(sizeof(void*) * self.workers)
+        cdef int64_t size = <int64_t>self.L.tallest * min(self.L.tallest, MAX_WIDTH)
+        for slot in range(self.workers):
+            self.blocks[slot] = self.arena.take(size * values.itemsize)
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        if self.dense.precision == FLOAT32:
+            return invert_task(self, worker, <float*>self.inverse)
+        if self.dense.precision == FLOAT64:
+            return invert_task(self, worker, <double*>self.inverse)
+        if self.dense.precision == COMPLEX64:
+            return invert_task(self, worker, <complex64*>self.inverse)
+        return invert_task(self, worker, <complex128*>self.inverse)
+
+
+cdef int invert_task(SelectedInversion job, Worker* worker, scalar* inverse) except -1 nogil:
+    cdef Task task = job.tasks[job.count - 1 - worker.task]
+    cdef scalar* G = <scalar*>job.blocks[worker.slot]
+    cdef int32_t* places = job.places + <int64_t>worker.slot * job.L.tallest
+    cdef int32_t s, up, start, stop
+    cdef Panel panel
+    for s in range(task.stop - 1, task.start - 1, -1):
+        panel, up, start = panel_at(job.L, s), parent_of(job.L, s), 0
+        memset(inverse + panel.offset, 0, sizeof(scalar) * <int64_t>panel.width * panel.height)
+        if up >= task.stop and job.wait(worker, job.done + up, 1):
+            return 1
+        while start < panel.below:
+            stop = min(start + MAX_WIDTH, panel.below)
+            gather(job.L, &panel, start, stop, inverse, G, places)
+            apply_columns(&job.dense, &panel, start, stop, G, <scalar*>job.values, inverse)
+            if job.spend(worker, 4.0 * (panel.width + 8) * panel.height * (stop - start)):
+                return 1
+            start = stop
+        finish(&job.dense, &panel, <scalar*>job.values + panel.offset, inverse + panel.offset)
+        shared_write(job.done + s, 1)
+    return 0
+
+
+cdef void gather(
+    const Structure* L, const Panel* panel, int32_t start, int32_t stop, const scalar* inverse,
+    scalar* G, int32_t* places,
+) noexcept nogil:
+    """G = Z[rows[start:], rows[start:stop]], collected from the panels above."""
+    cdef int64_t step = panel.below - start
+    cdef int32_t begin = start, end, i, j
+    cdef const scalar* column
+    cdef Panel above
+    while begin < stop:
+        above = panel_at(L, L.panel_of[panel.rows[begin]])
+        end = min(stop, rows_before(panel, begin, above.first + above.width))
+        find_places(panel, begin, &above, places)
+        for j in range(begin, end):
+            column = inverse + above.offset + <int64_t>places[j] * above.height
+            for i in range(j, panel.below):
+                G[(j - start) * step + i - start] = column[places[i]]
+            for i in range(j + 1, stop):
+                G[(i - start) * step + j - start] = conj(column[places[i]])
+        begin = end
+
+
+cdef inline void find_places(
+    const Panel* panel, int32_t begin, const Panel* above, int32_t* places
+) noexcept nogil:
+    """Where the panel's rows from `begin` on, which all are rows of `above`, stand in that."""
+    cdef int32_t i, row, at = 0
+    for i in range(begin, panel.below):
+        row = panel.rows[i]
+        if row < above.first + above.width:
+            places[i] = row - above.first
+            continue
+        if above.rows[at] != row:  # rows differ, so it is at most this many places on
+            at = <int32_t>lower_bound(
+                above.rows, at + 1, min(<int64_t>at + row - above.rows[at], above.below), row
+            )
+        places[i] = above.width + at
+        at += 1
+
+
+cdef void apply_columns(
+    const Dense* dense, const Panel* panel, int32_t start, int32_t stop, scalar* G, scalar* values,
+    scalar* inverse,
+) noexcept nogil:
+    """Subtract from Z[r, own] the part of Z[r, r] B that G and its mirror image hold."""
+    cdef int32_t count = panel.below - start, columns = stop - start, step = panel.height
+    cdef scalar* B = values + panel.offset + panel.width
+    cdef scalar* Z = inverse + panel.offset + panel.width
+    cdef Lines to = Lines(Z + start, step, NULL), source = Lines(G, count, NULL)
+    cdef Weights weights = Weights(B + start, step, 1, False)
+    if <double>count * columns * panel.width < dense.blas_volume:
+        dense.own.subtract(count, panel.width, columns, &to, &weights, &source)
+    else:
+        gemm(dense, count, panel.width, columns, Block(G, count, c"N"),
+             Block(B + start, step, c"N"), 1, Block(Z + start, step, 0))
+    if count > columns:
+        gemm(dense, columns, panel.width, count - columns, Block(G + columns, count, c"C"),
+             Block(B + stop, step, c"N"), 1, Block(Z + start, step, 0))
+
+
+cdef void finish(const Dense* dense, const Panel* panel, scalar* D, scalar* Z) noexcept nogil:
+    cdef int32_t width = panel.width, step = panel.height
+    cdef int64_t j, last = <int64_t>(width - 1) * step
+    cdef Weights by_inverse = Weights(D + last + width - 1, -step, -1, False)
+    cdef Weights by_inverse_adjoint = Weights(D, 1, step, True)
+    cdef Lines lines = Lines(Z + last + width, -step, NULL)
+    cdef Slab below = Slab(Z + width, step, width, panel.below, NULL)
+    dense.own.substitute(panel.below, width, &lines, &by_inverse)
+    for j in range(width):
+        Z[j * step + j] = 1
+    lines = Lines(Z, step, NULL)
+    dense.own.substitute(width, width, &lines, &by_inverse_adjoint)
+    if 16.0 * width * width * panel.below < dense.blas_volume:
+        for j in range(width):
+            dense.own.backward(NULL, &below, Z + j * step, D + j * step + width)
+    else:
+        gemm(dense, width, width, panel.below, Block(Z + width, step, c"C"),
+             Block(D + width, step, c"N"), 1, Block(Z, step, 0))
+    lines = Lines(Z + last, -step, NULL)
+    dense.own.substitute(width, width, &lines, &by_inverse)

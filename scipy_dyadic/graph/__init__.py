@@ -1,0 +1,6 @@
+"""A matrix as a networkx graph: row i is a node, joined to row j where the entry is stored."""
+
+from ._reach import neighborhood, outskirts
+from ._view import graph_view
+
+__all__ = ["graph_view", "neighborhood", "outskirts"]

@@ -1,0 +1,22 @@
+"""Breadth-first search on a pattern."""
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t
+
+from .._arrays cimport Columns, columns_of, ints
+
+import numpy as np
+
+cnp.import_array()
+
+
+def reach(pattern, int32_t row, int32_t order):
+    """The rows within `order` edges of one, nearest first, and their distances from it."""
+    cdef Columns A = columns_of(pattern)
+    rows, levels = np.empty(A.n, np.int32), np.zeros(A.n, np.int32)
+    cdef int32_t* found = ints(rows)
+    cdef int32_t* level = ints(levels)
+    cdef int32_t size
+    with nogil:
+        size = ball(&A, row, order, found, level)
+    return rows[:size], levels[rows[:size]] - 1

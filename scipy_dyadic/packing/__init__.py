@@ -1,0 +1,1 @@
+from ._dissect import dissect, find_separator

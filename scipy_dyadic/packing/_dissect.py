@@ -1,0 +1,253 @@
+"""Recursive packing: cut, recurse on the two sides, and order the leaves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
+
+import networkx as nx
+import numpy as np
+
+from .._input import Pattern
+from .._options import as_integer, as_seed, as_workers, check_choice
+from .._progress import Progress, Report, reporting
+from .._threads import Task, count_workers, run_tasks
+from .._tree import DyadicTree, children_first, grow
+from .._typing import Array, Effort, Indices, MatrixLike, Seed
+from ..graph._view import numbered, view_of
+from ._leaf import RULES, order_leaf
+from ._separate import CAREFUL, QUICK, E, Search, hub_degree, separate
+from ._subgraph import MergedGraph
+
+# Up to this many rows, minimum fill alone is about as good as any dissection, and quicker.
+_UNCUT_ROWS = 2000
+# The top separators hold most of the flops: "auto" stops at this share of the rows...
+_LEAF_SHARE = 1 / E("SHARE", 40)
+# ...and no effort cuts fewer vertices than these.
+_LEAF_VERTICES = {"auto": E("LV", 250), "thorough": 60}
+# Minimum fill is hard to beat while its flops are within this factor of those without any fill.
+_LITTLE_FILL = E("LF", 15)
+# A dissection costs about this many times the cube of its top separator.
+_FLOPS_PER_CUBE = E("FC", 5)
+# Meshes have separators within this multiple of rows^(2/3). Other graphs may do better uncut.
+_GEOMETRIC = 2.0
+# Above this many rows, a careful search is kept for the top three levels.
+_CAREFUL_ROWS = 20_000
+# Up to this many vertices, "thorough" tries every rule for ordering a leaf.
+_ALL_RULES_VERTICES = 30_000
+
+_NO_ROWS: Indices = np.zeros(0, np.int32)
+
+
+@dataclass(eq=False)
+class _Node:
+    """A set of vertices, which may be ordered as a leaf, cut, or both until the better is known."""
+
+    rows: int
+    seed: int
+    depth: int = 0
+    order: Indices = field(default_factory=lambda: _NO_ROWS)
+    flops: float = math.inf
+    halo: int = 0  # the rows outside that it touches
+    separator: Indices = field(default_factory=lambda: _NO_ROWS)
+    sides: list[_Node] = field(default_factory=list)
+
+
+class _Dissection:
+    def __init__(
+        self, pattern: Pattern, kept: Indices, effort: Effort, leaf_size: int | None, workers: int
+    ) -> None:
+        self.graph = MergedGraph(pattern, kept)
+        self.vertices = self.graph.vertices_without(kept) if len(kept) else self.graph.vertices
+        self.rows = pattern.n - len(kept)
+        self.effort, self.leaf_size, self.workers = effort, leaf_size, workers
+        self.flops_per_row = (len(pattern.indices) / max(pattern.n, 1) / 2 + 0.5) ** 2  # unfilled
+        self.finished: list[int] = []  # the rows of each final leaf
+
+    def visit(self, node: _Node, vertices: Indices, search: Search, probe: bool) -> Iterable[Task]:
+        """Work on one node. With `probe`, order it as a leaf whether or not it is cut."""
+        wants_cut = self.wants_cut(node, len(vertices))
+        if probe and wants_cut:
+            self.order(node, vertices)
+            wants_cut = self.effort == "thorough" or not self.has_little_fill(node.flops, node.rows)
+        cut = None
+        if wants_cut:
+            workers = max(1, self.workers >> node.depth)
+            if search is CAREFUL and self.rows > _CAREFUL_ROWS and 8 * node.rows < self.rows:
+                search = QUICK
+            part = self.graph.induce(vertices)
+            cut, search = separate(self.graph, part, search, node.seed, workers)
+            node.halo = part.halo
+        if cut is None:
+            if node.flops == math.inf:
+                self.order(node, vertices)
+            self.finished.append(node.rows)
+            return ()
+        node.separator = cut.separator
+        node.sides = [
+            _Node(rows, (node.seed * 1021 + 101 * side) % 2**61, node.depth + 1)
+            for side, rows in enumerate(cut.rows[::2], 1)
+        ]
+        further: list[Task] = []
+        if self.leaf_size is None and self.effort == "auto":
+            flops = _FLOPS_PER_CUBE * cut.rows[1] ** 3
+            probe = node.depth == 0 and self.has_little_fill(flops, node.rows)
+            if node.depth == 0 and cut.rows[1] > _GEOMETRIC * node.rows ** (2 / 3):
+                further.append(partial(self.order, node, vertices))
+        return [
+            partial(self.visit, side, own, search, probe)
+            for side, own in zip(node.sides, (cut.left, cut.right), strict=True)
+        ] + further
+
+    def wants_cut(self, node: _Node, vertices: int) -> bool:
+        if self.leaf_size is not None:
+            return node.rows > self.leaf_size
+        if self.effort == "auto" and node.depth == 0:
+            return node.rows > _UNCUT_ROWS
+        return vertices > _LEAF_VERTICES[self.effort] and (
+            self.effort == "thorough" or node.rows > _LEAF_SHARE * self.rows
+        )
+
+    def has_little_fill(self, flops: float, rows: int) -> bool:
+        return flops < _LITTLE_FILL * self.flops_per_row * rows
+
+    def order(self, node: _Node, vertices: Indices) -> Iterable[Task]:
+        thorough = self.effort == "thorough" and len(vertices) <= _ALL_RULES_VERTICES
+        hubs = hub_degree(len(self.graph.vertices))
+        for rule in RULES if thorough else RULES[:1]:
+            order, flops = order_leaf(self.graph, vertices, hubs, rule)
+            if flops < node.flops:
+                node.order, node.flops = order, flops
+        return ()
+
+    def choose(self, root: _Node) -> list[_Node]:
+        """Undo the cuts that cost more flops than a leaf. Returns the nodes, children first."""
+        for node in _children_first(root):
+            if node.sides:
+                width = node.rows - sum(side.rows for side in node.sides)
+                flops = width * (node.halo + width / 2) ** 2 + width**3 / 12
+                flops += sum(side.flops for side in node.sides)
+                if flops < node.flops:
+                    node.flops = flops
+                else:
+                    node.sides = []
+        return _children_first(root)
+
+    def tree(self, root: _Node) -> DyadicTree:
+        """The tree in rows. Each separator follows the order of the leaves along it, so that a
+        leaf updates runs of consecutive rows.
+        """
+        if not root.sides:
+            return DyadicTree(self.graph.rows_of(root.order))
+        nodes = self.choose(root)
+        leaves = np.concatenate([node.order for node in nodes if not node.sides])
+        ranks = np.full(len(self.graph.vertices), len(leaves), np.int32)
+        ranks[leaves] = np.arange(len(leaves))
+        for node in nodes:
+            if node.sides:
+                contact = self.graph.first_contact(node.separator, ranks)
+                node.order = node.separator[contact.argsort(kind="stable")]
+        return grow((self.graph.rows_of(node.order), not node.sides) for node in nodes)
+
+
+def _children_first(root: _Node) -> list[_Node]:
+    nodes, stack = [], [root]
+    while stack:
+        nodes.append(stack.pop())
+        stack += nodes[-1].sides
+    return nodes[::-1]
+
+
+def check_options(effort: Effort, leaf_size: int | None) -> int | None:
+    check_choice("effort", effort, ("auto", "thorough"))
+    return None if leaf_size is None else as_integer("leaf_size", leaf_size)
+
+
+def dissect_view(
+    G: nx.Graph,
+    effort: Effort,
+    leaf_size: int | None,
+    seed: int,
+    workers: int | None,
+    report: Report | None,
+    kept: Indices = _NO_ROWS,
+) -> DyadicTree:
+    """`dissect` on a graph view, with checked options. The rows `kept` stay out of the tree."""
+    pattern = numbered(G).pattern
+    threads = count_workers(workers) if pattern.n > _UNCUT_ROWS else 1
+    job = _Dissection(pattern, kept, effort, leaf_size, threads)
+    root = _Node(job.rows, seed)
+    search = QUICK if effort == "auto" and leaf_size is None else CAREFUL
+    probe = effort == "thorough" and leaf_size is None
+    if further := job.visit(root, job.vertices, search, probe):
+        run_tasks(further, threads, report and (lambda: report(sum(job.finished) / job.rows)))
+    return job.tree(root)
+
+
+def dissect(
+    G: nx.Graph | MatrixLike,
+    *,
+    effort: Effort = "auto",
+    leaf_size: int | None = None,
+    workers: int | None = None,
+    rng: Seed = 0,
+    progress: Progress = False,
+) -> DyadicTree:
+    """Pack a graph recursively into dyadic form.
+
+    Parameters
+    ----------
+    G : networkx.Graph or matrix
+    effort, leaf_size, workers, rng, progress
+        As for `scipy_dyadic.DyadicFactor`.
+
+    Returns
+    -------
+    DyadicTree
+        Its rows are nodes of the graph.
+
+    Examples
+    --------
+    >>> from scipy_dyadic import gallery
+    >>> from scipy_dyadic.packing import dissect
+    >>> dissect(gallery.shuffled(gallery.dyadic(5, 8)), leaf_size=8)
+    <DyadicTree: 248 rows, height 5, top split 120 | 8 | 120>
+    """
+    options = effort, check_options(effort, leaf_size), as_seed(rng), as_workers(workers)
+    graph = numbered(G)
+    with reporting(progress) as report:
+        tree = dissect_view(view_of(graph.pattern), *options, report)
+    if graph.nodes is None:
+        return tree
+    return grow((graph.named(node.rows), node.left is None) for node in children_first(tree))
+
+
+def find_separator(G: nx.Graph | MatrixLike, *, rng: Seed = 0) -> tuple[Array, Array, Array]:
+    """Split a graph into two sides of similar size, and a small separator between them.
+
+    Parameters
+    ----------
+    G : networkx.Graph or matrix
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    left, separator, right : ndarray
+        Nodes of the graph. No edge joins `left` to `right`. A complete graph has no cut, and all
+        its nodes are in the separator.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from scipy_dyadic.packing import find_separator
+    >>> find_separator(nx.path_graph("abcde"))[1].tolist()
+    ['c']
+    """
+    graph, seed = numbered(G), as_seed(rng)
+    merged = MergedGraph(graph.pattern, _NO_ROWS)
+    cut, _ = separate(merged, merged, CAREFUL, seed)
+    parts = (cut.left, cut.separator, cut.right) if cut else (_NO_ROWS, merged.vertices, _NO_ROWS)
+    left, separator, right = (graph.named(np.sort(merged.rows_of(part))) for part in parts)
+    return left, separator, right

@@ -1,0 +1,182 @@
+"""Pack a connected graph onto a line, and cut the line where the fewest rows reach across."""
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from .._arena cimport Arena
+from ._coarsen cimport draw
+from ._refine cimport LEFT, RIGHT, SEPARATOR, Split, score, tally
+from ._subgraph cimport Graph
+
+cdef enum:
+    LANDMARKS = 8
+    POWER_STEPS = 12  # the axes need only be rough: several mixtures of them are tried
+
+
+cdef int32_t search(
+    const Graph* G, int32_t source, int32_t* queue, int32_t* outskirt
+) noexcept nogil:
+    """List the vertices that `source` reaches, outskirt by outskirt, and return their number.
+
+    `outskirt` must be -1 for them on entry. `queue` needs one spare place.
+    """
+    cdef int32_t head = 0, tail = 1, v, u, further
+    cdef int64_t p
+    cdef const int64_t* start = G.start
+    cdef const int32_t* index = G.index
+    queue[0], outskirt[source] = source, 0
+    while head < tail:
+        v = queue[head]
+        head += 1
+        further = outskirt[v] + 1
+        for p in range(start[v], start[v + 1]):  # no branch to mispredict
+            u = queue[tail] = index[p]
+            tail += outskirt[u] < 0
+            outskirt[u] = <int32_t>min(<unsigned>outskirt[u], <unsigned>further)
+    return tail
+
+
+cdef float* scale_landmarks(const Graph* G, uint64_t* random, Arena arena) except NULL nogil:
+    """Global classical scaling: AXES coordinates for each vertex, one axis after the other.
+
+    Distance is the outskirt number from far-apart landmarks. The axes are the leading singular
+    vectors of the doubly centred squared distances.
+    """
+    cdef int64_t n = G.n, v, k
+    cdef float* axes = <float*>arena.zeros(4 * AXES * n)
+    cdef void* mark = arena.mark()
+    cdef float* table = squared_distances(G, <int32_t>draw(random, n), arena)
+    cdef double[LANDMARKS][LANDMARKS] gram
+    cdef double[LANDMARKS] direction
+    cdef int32_t a, b, axis
+    cdef float total
+    cdef double value
+    for v in range(n):
+        total = 0
+        for k in range(LANDMARKS):
+            total += table[k * n + v]
+        for k in range(LANDMARKS):
+            table[k * n + v] -= total / <int>LANDMARKS
+    for a in range(LANDMARKS):
+        for b in range(a + 1):
+            value = 0
+            for v in range(n):
+                value += table[a * n + v] * table[b * n + v]
+            gram[a][b] = gram[b][a] = value
+    for axis in range(AXES):
+        value = deflate(gram, direction, random)
+        if value > 0:
+            for k in range(LANDMARKS):
+                total = <float>(direction[k] / sqrt(value))
+                for v in range(n):
+                    axes[axis * n + v] += total * table[k * n + v]
+    arena.release(mark)
+    return axes
+
+
+cdef float* squared_distances(const Graph* G, int32_t source, Arena arena) except NULL nogil:
+    """One centred row for each landmark, which is the farthest vertex from those before it."""
+    cdef int64_t n = G.n, k
+    cdef float* table = <float*>arena.take(4 * LANDMARKS * n)
+    cdef int32_t* queue = arena.ints(n + 1)
+    cdef int32_t* outskirt = arena.filled(n, -1)
+    cdef int32_t* nearest = arena.filled(n, G.n)
+    cdef int32_t v
+    cdef double mean
+    source = queue[search(G, source, queue, outskirt) - 1]
+    for k in range(LANDMARKS):
+        for v in range(G.n):
+            outskirt[v] = -1
+        search(G, source, queue, outskirt)
+        mean = 0
+        for v in range(G.n):
+            nearest[v] = min(nearest[v], outskirt[v])
+            mean += <double>outskirt[v] * outskirt[v]
+        for v in range(G.n):
+            table[k * n + v] = <float>(<double>outskirt[v] * outskirt[v] - mean / n)
+            source = v if nearest[v] > nearest[source] else source
+    return table
+
+
+cdef double deflate(
+    double[LANDMARKS][LANDMARKS] gram, double* direction, uint64_t* random
+) noexcept nogil:
+    """Find the leading eigenvector by power iteration, remove it, and return its eigenvalue."""
+    cdef double[LANDMARKS] image
+    cdef double value = 0
+    cdef int32_t a, b, _step
+    for a in range(LANDMARKS):
+        direction[a] = draw(random, 1000) - 499.5
+    for _step in range(POWER_STEPS):
+        value = 0
+        for a in range(LANDMARKS):
+            image[a] = 0
+            for b in range(LANDMARKS):
+                image[a] += gram[a][b] * direction[b]
+            value += image[a] * image[a]
+        value = sqrt(value)
+        if value < 1e-6:
+            return 0
+        for a in range(LANDMARKS):
+            direction[a] = image[a] / value
+    for a in range(LANDMARKS):
+        for b in range(LANDMARKS):
+            gram[a][b] -= value * direction[a] * direction[b]
+    return value
+
+
+cdef int rank(const float* coordinate, int32_t n, int32_t* line, Arena arena) except -1 nogil:
+    """Order the vertices by coordinate, to within 1 / 2n of its range."""
+    cdef void* mark = arena.mark()
+    cdef int32_t* start = arena.filled(2 * <int64_t>n + 2, 0)
+    cdef int32_t v
+    cdef int64_t k
+    cdef double low = INFINITY, high = -INFINITY
+    for v in range(n):
+        low, high = min(low, coordinate[v]), max(high, coordinate[v])
+    cdef double stretch = (2.0 * n - 1) / (high - low) if high > low else 0
+    for v in range(n):
+        start[<int64_t>((coordinate[v] - low) * stretch) + 1] += 1
+    for k in range(2 * <int64_t>n):
+        start[k + 1] += start[k]
+    for v in range(n):
+        k = <int64_t>((coordinate[v] - low) * stretch)
+        line[start[k]] = v
+        start[k] += 1
+    arena.release(mark)
+    return 0
+
+
+cdef int cut_line(const Graph* G, const int32_t* line, Split* split, Arena arena) except -1 nogil:
+    """The zero-rectangle rule, thinned: the left side is the start of the line, and the separator
+    is those later rows that it touches. Every length is tried.
+    """
+    cdef void* mark = arena.mark()
+    cdef int32_t* touched = arena.filled(G.n, G.n)  # by the left side, once it is this long
+    cdef int32_t[3] weight = [0, G.total, 0]
+    cdef int32_t k, v, u, length = 0, reached = 0
+    cdef int64_t p
+    cdef double best = INFINITY, now
+    for k in range(G.n - 1):
+        v = line[k]
+        reached += G.weight[v] * (touched[v] == G.n)
+        touched[v] = min(touched[v], k + 1)
+        for p in range(G.start[v], G.start[v + 1]):
+            u = G.index[p]
+            reached += G.weight[u] * (touched[u] == G.n)
+            touched[u] = min(touched[u], k + 1)
+        weight[0] += G.weight[v]
+        weight[1], weight[2] = G.total - reached, reached - weight[0]
+        if weight[0] > 0.25 * G.total or length == 0 or weight[1] < 0.5 * G.total:
+            now = score(weight)
+            if now < best:
+                best, length = now, k + 1
+            if weight[1] < 0.25 * G.total and length:
+                break
+    for v in range(G.n):
+        split.side[v] = SEPARATOR if touched[v] <= length else RIGHT
+    for k in range(length):
+        split.side[line[k]] = LEFT
+    tally(G, split)
+    arena.release(mark)
+    return 0

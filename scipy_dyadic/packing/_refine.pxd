@@ -1,0 +1,37 @@
+from libc.stdint cimport int8_t, int32_t
+
+from .._arena cimport Arena
+from ._subgraph cimport Graph
+
+cdef enum:
+    LEFT, RIGHT, SEPARATOR
+    BUCKETS = 128
+
+
+cdef struct Split:
+    int8_t* side
+    int32_t* members  # of the separator
+    int32_t size
+    int32_t[3] weight  # by side
+
+
+cdef struct Candidate:
+    int32_t gain
+    int32_t previous
+    int32_t next
+
+
+cdef struct Refiner:
+    Candidate* candidates  # by vertex, and then one list head for each bucket
+    int32_t* log
+    int32_t heads
+    int32_t top  # no higher bucket holds a vertex
+    float scale  # from gain to bucket
+
+
+cdef double score(const int32_t* weight) noexcept nogil
+cdef Split* new_split(int32_t n, Arena arena) except NULL nogil
+cdef void tally(const Graph* G, Split* split) noexcept nogil
+cdef void copy_split(int32_t n, const Split* source, Split* target) noexcept nogil
+cdef Refiner* new_refiner(int32_t n, Arena arena) except NULL nogil
+cdef void refine(const Graph* G, Split* split, Refiner* refiner, int32_t patience) noexcept nogil

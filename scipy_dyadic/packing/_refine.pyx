@@ -1,0 +1,179 @@
+"""Thin and straighten a separator by one-sided vertex Fiduccia-Mattheyses moves."""
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int8_t, int32_t, int64_t
+from libc.string cimport memcpy
+
+from .._arena cimport Arena
+from ._subgraph cimport Graph
+
+# A side may hold up to this share of the rows; within that, balance is worth only a little.
+cdef double LARGEST_SIDE = 0.65
+cdef double IMBALANCE_COST = 1.0
+cdef int32_t MOST_PASSES = 20
+
+
+cdef double score(const int32_t* weight) noexcept nogil:
+    """The cost of a cut with these weights on its sides and separator. Less is better."""
+    if weight[<int>LEFT] == 0 or weight[<int>RIGHT] == 0:
+        return INFINITY
+    cdef double total = <double>weight[0] + weight[1] + weight[2]
+    cdef double gap = (<double>weight[0] - weight[1]) / total
+    cdef double cost = (weight[2] + 1e-3) * (1 + IMBALANCE_COST * gap * gap)
+    cdef double excess = max(weight[0], weight[1]) / total - LARGEST_SIDE
+    if excess > 0:  # steeply, lest a corner with few neighbors look like a cut
+        cost *= (1 + 100 * excess) * max(1.0, 0.1 * total / min(weight[0], weight[1]))
+    return cost
+
+
+cdef Split* new_split(int32_t n, Arena arena) except NULL nogil:
+    cdef Split* split = <Split*>arena.zeros(sizeof(Split))
+    split.side, split.members = <int8_t*>arena.take(n), arena.ints(n)
+    return split
+
+
+cdef void tally(const Graph* G, Split* split) noexcept nogil:
+    """Derive the rest of a split from its sides."""
+    cdef int32_t v, left = 0, right = 0, size = 0
+    cdef const int8_t* side = split.side
+    for v in range(G.n):
+        left += G.weight[v] if side[v] == LEFT else 0
+        right += G.weight[v] if side[v] == RIGHT else 0
+    for v in range(G.n):
+        if side[v] == SEPARATOR:
+            split.members[size] = v
+            size += 1
+    split.size = size
+    split.weight[0], split.weight[1], split.weight[2] = left, right, G.total - left - right
+
+
+cdef void copy_split(int32_t n, const Split* source, Split* target) noexcept nogil:
+    memcpy(target.side, source.side, n)
+    memcpy(target.members, source.members, 4 * <size_t>source.size)
+    memcpy(target.weight, source.weight, sizeof(source.weight))
+    target.size = source.size
+
+
+cdef Refiner* new_refiner(int32_t n, Arena arena) except NULL nogil:
+    """Workspace for graphs of up to n vertices. Only the part near a separator is ever touched."""
+    cdef Candidate* candidates = <Candidate*>arena.take(sizeof(Candidate) * (<int64_t>n + BUCKETS))
+    cdef Refiner* refiner = <Refiner*>arena.take(sizeof(Refiner))
+    refiner[0] = Refiner(candidates, arena.ints(2 * <int64_t>n), n, 0, 1)
+    return refiner
+
+
+cdef void refine(const Graph* G, Split* split, Refiner* refiner, int32_t patience) noexcept nogil:
+    """Push the separator left and right in turn, until neither helps.
+
+    A push turns back after about `patience` fruitless moves for each vertex of the separator.
+    """
+    cdef int32_t turn, idle = 0
+    cdef int8_t to = RIGHT if split.weight[0] > split.weight[1] else LEFT
+    refiner.scale = 1 if G.total == G.n else 4.0 * G.n / G.total
+    for turn in range(MOST_PASSES):
+        idle = 0 if push(G, split, refiner, to, patience) else idle + 1
+        if idle == 2:
+            break
+        to = 1 - to
+
+
+cdef inline void enqueue(Refiner* refiner, int32_t v) noexcept nogil:
+    cdef Candidate* all = refiner.candidates
+    cdef float level = all[v].gain * refiner.scale + (BUCKETS - 16)
+    cdef int32_t bucket = <int32_t>max(<float>0, min(<float>(BUCKETS - 1), level))
+    cdef int32_t head = refiner.heads + bucket
+    all[v].previous, all[v].next = head, all[head].next
+    all[all[head].next].previous = v
+    all[head].next = v
+    refiner.top = max(refiner.top, bucket)
+
+
+cdef inline void dequeue(Candidate* all, int32_t v) noexcept nogil:
+    all[all[v].previous].next = all[v].next
+    all[all[v].next].previous = all[v].previous
+
+
+cdef bint push(
+    const Graph* G, Split* split, Refiner* refiner, int8_t to, int32_t patience
+) noexcept nogil:
+    """Move separator vertices to one side, best first, each drawing in its neighbors from the
+    other. Keep the moves up to the best cut seen, and tell whether it is a better one.
+    """
+    cdef Candidate* all = refiner.candidates
+    cdef int8_t* side = split.side
+    cdef int8_t other = 1 - to
+    cdef int32_t[3] weight = split.weight
+    cdef int32_t k, v, u, gain, logged = 0, kept = 0, stale = 0
+    cdef int64_t p
+    cdef double initial = score(weight), best = initial, now
+    for k in range(refiner.heads, refiner.heads + BUCKETS):
+        all[k].next = all[k].previous = k
+    refiner.top = 0
+    for k in range(split.size):
+        v = split.members[k]
+        gain = G.weight[v]
+        for p in range(G.start[v], G.start[v + 1]):
+            gain -= G.weight[G.index[p]] * (side[G.index[p]] == other)
+        all[v].gain = gain
+        enqueue(refiner, v)
+    patience *= min(split.size + patience, 300)
+    while stale <= patience and weight[other] > 0:
+        while refiner.top >= 0 and all[refiner.heads + refiner.top].next >= refiner.heads:
+            refiner.top -= 1
+        if refiner.top < 0:
+            break
+        v = all[refiner.heads + refiner.top].next
+        dequeue(all, v)
+        side[v], refiner.log[logged] = to, v
+        logged += 1
+        weight[to] += G.weight[v]
+        weight[2] -= G.weight[v]
+        for p in range(G.start[v], G.start[v + 1]):
+            u = G.index[p]
+            if side[u] == other:
+                draw_in(G, side, refiner, u)
+                refiner.log[logged] = ~u
+                logged += 1
+                weight[other] -= G.weight[u]
+                weight[2] += G.weight[u]
+        now = score(weight)
+        if now < best:
+            best, kept, stale = now, logged, 0
+            split.weight = weight
+        else:
+            stale += 1 if now < 1.2 * best else 4
+    for k in range(logged - 1, kept - 1, -1):
+        v = refiner.log[k]
+        side[v if v >= 0 else ~v] = SEPARATOR if v >= 0 else other
+    if kept:
+        relist(split, refiner.log, kept)
+    return best < initial * 0.998
+
+
+cdef inline void draw_in(const Graph* G, int8_t* side, Refiner* refiner, int32_t u) noexcept nogil:
+    cdef Candidate* all = refiner.candidates
+    cdef int32_t x, gain = G.weight[u]
+    cdef int8_t other = side[u]
+    cdef int64_t p
+    for p in range(G.start[u], G.start[u + 1]):
+        x = G.index[p]
+        gain -= G.weight[x] * (side[x] == other)
+        if side[x] == SEPARATOR:
+            all[x].gain += G.weight[u]
+            dequeue(all, x)
+            enqueue(refiner, x)
+    side[u], all[u].gain = SEPARATOR, gain
+    enqueue(refiner, u)
+
+
+cdef void relist(Split* split, const int32_t* log, int32_t logged) noexcept nogil:
+    cdef int32_t k, size = 0
+    for k in range(split.size):
+        if split.side[split.members[k]] == SEPARATOR:
+            split.members[size] = split.members[k]
+            size += 1
+    for k in range(logged):
+        if log[k] < 0 and split.side[~log[k]] == SEPARATOR:
+            split.members[size] = ~log[k]
+            size += 1
+    split.size = size

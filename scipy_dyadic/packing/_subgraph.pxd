@@ -1,0 +1,33 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from .._arena cimport Arena
+
+
+cdef struct Graph:
+    # Vertex v stands for weight[v] rows. Its neighbors, itself not among them, are
+    # index[start[v]:start[v + 1]].
+    int32_t n
+    int32_t total  # of the weights
+    int64_t* start
+    int32_t* index
+    int32_t* weight
+    float* strength  # how many edges each one stands for; NULL if one
+
+
+cdef class Subgraph:
+    cdef Graph G
+    cdef Arena arena
+    cdef readonly object vertices
+    cdef readonly int32_t halo  # rows outside that it touches
+
+
+@cython.final
+cdef class MergedGraph(Subgraph):
+    cdef int32_t* member_start
+    cdef int32_t* members
+    cdef int32_t* vertex_of
+    cdef list spare_maps
+    cdef readonly int32_t components
+
+    cdef object borrow_map(self)

@@ -1,0 +1,230 @@
+"""The weighted graph that recursive packing works on, and its induced subgraphs."""
+
+cimport cython
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.string cimport memcmp
+
+from .._arena cimport Arena
+from .._arrays cimport Columns, columns_of, ints, prefetch
+
+import numpy as np
+
+cnp.import_array()
+
+
+cdef class Subgraph:
+    """The graph on `vertices`, an ascending array of vertices of a `MergedGraph`."""
+
+    @property
+    def rows(self):
+        return self.G.total
+
+    @property
+    def edges(self):
+        """Counted in both directions."""
+        return self.G.start[self.G.n]
+
+    def degrees(self):
+        """The number of neighbors of each vertex."""
+        result = np.empty(self.G.n, np.int32)
+        cdef int32_t* degree = ints(result)
+        cdef int32_t v
+        for v in range(self.G.n):
+            degree[v] = <int32_t>(self.G.start[v + 1] - self.G.start[v])
+        return result
+
+
+@cython.final
+cdef class MergedGraph(Subgraph):
+    """The graph of a pattern, in which rows with equal neighborhoods are one vertex.
+
+    Vertices are numbered breadth first, so that neighbors are near in memory however the rows
+    were shuffled. A row of `apart` is never merged.
+    """
+
+    def __init__(self, pattern, apart):
+        cdef Columns A = columns_of(pattern)
+        cdef const int32_t* lone = ints(apart)
+        cdef int32_t lone_count = len(apart)
+        cdef Arena scratch = Arena()
+        cdef int32_t* twin
+        self.arena, self.spare_maps = Arena(), []
+        with nogil:
+            self.vertex_of = self.arena.ints(A.n)
+            twin = find_twins(A, lone, lone_count, self.vertex_of, scratch)
+            search(self, A, twin, scratch)
+        self.vertices = np.arange(self.G.n, dtype=np.int32)
+
+    cdef object borrow_map(self):
+        """One entry for each vertex, all -1. Put it back in `spare_maps` as it was."""
+        try:
+            return self.spare_maps.pop()
+        except IndexError:
+            return np.full(self.G.n, -1, np.int32)
+
+    def induce(self, vertices):
+        """The subgraph on these vertices."""
+        cdef int32_t n = len(vertices), v, u
+        if n == self.G.n:
+            return self
+        cdef Subgraph part = Subgraph.__new__(Subgraph)
+        part.arena, part.vertices = Arena(), vertices
+        labels = self.borrow_map()
+        cdef int32_t* label = ints(labels)
+        cdef const int32_t* chosen = ints(vertices)
+        cdef Graph W = self.G, G
+        cdef int64_t p, size = 0
+        with nogil:
+            G = Graph(n, 0, part.arena.longs(n + 1), NULL, part.arena.ints(n), NULL)
+            for v in range(n):
+                label[chosen[v]], G.weight[v] = v, W.weight[chosen[v]]
+                G.total += G.weight[v]
+                size += W.start[chosen[v] + 1] - W.start[chosen[v]]
+            G.index = part.arena.ints(size)
+            G.start[0] = size = 0
+            for v in range(n):
+                for p in range(W.start[chosen[v]], W.start[chosen[v] + 1]):
+                    u = G.index[size] = label[W.index[p]]
+                    size += u >= 0
+                G.start[v + 1] = size
+            part.halo = weigh_halo(&W, &G, chosen, label, part.arena)
+            for v in range(n):
+                label[chosen[v]] = -1
+        part.G = G
+        self.spare_maps.append(labels)
+        return part
+
+    def count_rows(self, vertices):
+        cdef const int32_t* chosen = ints(vertices)
+        cdef int32_t v, total = 0
+        for v in range(len(vertices)):
+            total += self.G.weight[chosen[v]]
+        return total
+
+    def rows_of(self, vertices):
+        """The rows that these vertices stand for, in the same order."""
+        result = np.empty(self.count_rows(vertices), np.int32)
+        cdef int32_t* rows = ints(result)
+        cdef const int32_t* chosen = ints(vertices)
+        cdef int32_t v, k, n = len(vertices), count = 0
+        with nogil:
+            for v in range(n):
+                for k in range(self.member_start[chosen[v]], self.member_start[chosen[v] + 1]):
+                    rows[count] = self.members[k]
+                    count += 1
+        return result
+
+    def vertices_without(self, rows):
+        """All vertices but those of these rows, which were set apart."""
+        wanted = np.ones(self.G.n, bool)
+        wanted[[self.vertex_of[row] for row in rows]] = False
+        return self.vertices[wanted]
+
+    def first_contact(self, vertices, ranks):
+        """For each vertex, the least of `ranks` among its neighbors."""
+        result = np.empty(len(vertices), np.int32)
+        cdef int32_t* least = ints(result)
+        cdef const int32_t* chosen = ints(vertices)
+        cdef const int32_t* rank = ints(ranks)
+        cdef int32_t v
+        cdef int64_t p
+        for v in range(len(vertices)):
+            least[v] = self.G.n
+            for p in range(self.G.start[chosen[v]], self.G.start[chosen[v] + 1]):
+                least[v] = min(least[v], rank[self.G.index[p]])
+        return result
+
+
+cdef int32_t weigh_halo(
+    const Graph* whole, const Graph* part, const int32_t* chosen, int32_t* label, Arena arena
+) except -1 nogil:
+    cdef void* mark = arena.mark()
+    cdef int32_t* halo = arena.ints(whole.n - part.n)
+    cdef int32_t v, u, size = 0, rows = 0
+    cdef int64_t start, stop
+    for v in range(part.n):
+        start, stop = whole.start[chosen[v]], whole.start[chosen[v] + 1]
+        if stop - start > part.start[v + 1] - part.start[v]:
+            for u in whole.index[start:stop]:
+                if label[u] == -1:
+                    label[u], halo[size] = -2, u
+                    size += 1
+    for u in halo[:size]:
+        label[u] = -1
+        rows += whole.weight[u]
+    arena.release(mark)
+    return rows
+
+
+cdef int32_t* find_twins(
+    Columns A, const int32_t* lone, int32_t lone_count, int32_t* label, Arena arena
+) except NULL nogil:
+    """Chain the rows with equal columns. `label` becomes -1 for the first of a chain, else -2."""
+    cdef uint32_t* checksum = <uint32_t*>arena.ints(A.n)
+    cdef int32_t* twin = arena.filled(A.n, -1)
+    cdef int32_t v, u
+    cdef int64_t p, length
+    cdef uint32_t total
+    for v in range(A.n):
+        total = 0
+        for p in range(A.start[v], A.start[v + 1]):
+            total += <uint32_t>A.index[p]
+        checksum[v], label[v] = total << 1, -1
+    for v in range(lone_count):
+        checksum[lone[v]] = 2 * <uint32_t>v + 1
+    for v in range(A.n):
+        if label[v] == -2:
+            continue
+        length = A.start[v + 1] - A.start[v]
+        p = A.start[v + 1] - 1
+        while A.index[p] > v:
+            u = A.index[p]
+            if (checksum[u] == checksum[v] and A.start[u + 1] - A.start[u] == length
+                    and memcmp(A.index + A.start[u], A.index + A.start[v], 4 * length) == 0):
+                twin[u], twin[v], label[u] = twin[v], u, -2
+            p -= 1
+    return twin
+
+
+cdef int search(MergedGraph merged, Columns A, const int32_t* twin, Arena scratch) except -1 nogil:
+    """Number the first rows of the chains breadth first, and copy their edges."""
+    cdef int32_t* label = merged.vertex_of
+    cdef int32_t n = 0, v, u, row, seed = 0, found = 0, rows = 0
+    cdef int64_t p, size = 0
+    for row in range(A.n):
+        if label[row] == -1:
+            n += 1
+            size += A.start[row + 1] - A.start[row]
+    cdef int32_t* queue = scratch.ints(n)
+    cdef Graph G = Graph(
+        n, A.n, merged.arena.longs(n + 1), merged.arena.ints(size), merged.arena.ints(n), NULL
+    )
+    merged.member_start, merged.members = merged.arena.ints(n + 1), merged.arena.ints(A.n)
+    G.start[0] = size = merged.member_start[0] = 0
+    for v in range(n):
+        if v == found:
+            while label[seed] != -1:
+                seed += 1
+            label[seed], queue[v] = v, seed
+            found += 1
+            merged.components += 1
+        if v + 8 < found:
+            prefetch(A.start + queue[v + 8])
+            prefetch(A.index + A.start[queue[v + 4]])
+        row = queue[v]
+        for p in range(A.start[row], A.start[row + 1]):
+            u = label[A.index[p]]
+            if u == -1:
+                u = label[A.index[p]] = found
+                queue[found] = A.index[p]
+                found += 1
+            G.index[size] = u
+            size += (u >= 0) & (u != v)
+        while row >= 0:
+            merged.members[rows], row = row, twin[row]
+            rows += 1
+        G.start[v + 1], G.weight[v] = size, rows - merged.member_start[v]
+        merged.member_start[v + 1] = rows
+    merged.G = G
+    return 0

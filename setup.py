@@ -1,0 +1,52 @@
+"""Compile every kernel (.pyx) of the package. All other settings are in pyproject.toml."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+PACKAGE = Path("scipy_dyadic")
+SANITIZE = os.environ.get("SCIPY_DYADIC_SANITIZE") == "1"
+
+if sys.platform == "win32":
+    compile_flags, link_flags = ["/O2"], []
+elif SANITIZE:
+    link_flags = ["-fsanitize=address,undefined,bounds,float-cast-overflow"]
+    compile_flags = [*link_flags, "-O1", "-g", "-fno-wrapv", "-fno-sanitize-recover=all"]
+else:
+    compile_flags, link_flags = ["-O3", "-g0", "-fno-wrapv", "-fno-math-errno"], []
+
+
+def extension(source: Path) -> Extension:
+    return Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=[np.get_include(), str(PACKAGE), str(PACKAGE / "factor")],
+        define_macros=[
+            ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"),
+            ("CYTHON_CCOMPLEX", "0"),  # C99 complex products go through a slow library call
+            *([("DYADIC_SANITIZE", "1")] if SANITIZE else []),
+        ],
+        extra_compile_args=compile_flags,
+        extra_link_args=link_flags,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
+        build_dir="build/sanitized" if SANITIZE else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

@@ -1,0 +1,50 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from scipy_dyadic.factor import _dense, _symbolic
+
+os.environ["MPLBACKEND"] = "agg"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("SCIPY_DYADIC_EXAMPLES", "60")),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+# Settings that send small matrices down the paths that only some large ones take.
+LAYOUTS = {
+    "default": {},
+    "columns": {"COLUMN_FLOPS": float("inf"), "THREADED_COST": 0},
+    "narrow": {
+        "COLUMN_FLOPS": 0,
+        "THREADED_COST": 0,
+        "PANEL_RULES": _symbolic.PANEL_RULES | {"narrowest": 5, "widest": 9},
+    },
+    "padded": {
+        "COLUMN_FLOPS": 0,
+        "THREADED_COST": 0,
+        "PANEL_RULES": _symbolic.PANEL_RULES | {"free_zeros": 300},
+    },
+}
+
+
+@pytest.fixture(params=LAYOUTS)
+def layout(request, monkeypatch):
+    for name, value in LAYOUTS[request.param].items():
+        monkeypatch.setattr(_symbolic, name, value)
+
+
+@pytest.fixture(params=[*_dense.INSTRUCTION_SETS, "blas"])
+def kernels(request):
+    if request.param == "blas":
+        _dense.force(blas_volume=0)
+    else:
+        _dense.force(request.param, blas_volume=float("inf"))
+    yield
+    _dense.force()

@@ -1,0 +1,168 @@
+"""The factor against dense LAPACK."""
+
+import numpy as np
+import pytest
+import scipy.linalg as la
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.linalg import splu
+from support import (
+    DTYPES,
+    assert_close,
+    assert_dyadic,
+    backward_error,
+    dense,
+    matrices,
+    random_values,
+    real_matrices,
+    vertical_mask,
+    with_values,
+)
+
+from scipy_dyadic import DyadicFactor, DyadicTree, analyze, dyadic_factorized, gallery
+
+
+@given(
+    A=matrices(),
+    leaf_size=st.sampled_from([None, 1, 3, 10]),
+    ordering=st.sampled_from(["packing", "packing", "natural"]),
+    effort=st.sampled_from(["auto", "thorough"]),
+)
+def test_identities(layout, A, leaf_size, ordering, effort):
+    F = DyadicFactor(A, leaf_size=leaf_size, ordering=ordering, effort=effort, workers=3)
+    P, R, identity = dense(F.P.tocsc()), dense(F.R.tocsc()), np.eye(A.shape[0])
+    assert (F.shape, F.dtype) == (A.shape, A.dtype)
+    assert_close(P.conj().T @ dense(A) @ P, identity, A.dtype)
+    assert_close(R @ P, identity, A.dtype)
+    assert_close(F.inv(), P @ P.conj().T, A.dtype)
+    assert_close(F.inv(), la.inv(dense(A)), A.dtype)
+    assert F.logdet() == pytest.approx(
+        np.linalg.slogdet(dense(A))[1], abs=100 * len(P) * float(np.finfo(A.dtype).eps)
+    )
+    assert_dyadic(A, F.tree)
+    assert not P[np.ix_(F.perm, F.perm)][~vertical_mask(F.tree)].any()
+    order = np.ix_(F.plan.elimination_order, F.plan.elimination_order)
+    assert_close(R[order], la.cholesky(dense(A)[order]), A.dtype)
+
+
+@given(A=matrices(), seed=st.integers(0, 99))
+def test_counts_match_dense_elimination(A, seed):
+    order = np.random.default_rng(seed).permutation(A.shape[0])
+    filled = A.toarray()[np.ix_(order, order)] != 0
+    for j in range(len(order)):
+        filled[j:, j:] |= np.outer(filled[j:, j], filled[j, j:])
+    counts, plan = np.tril(filled).sum(axis=0), analyze(A, ordering=order, leaf_size=2)
+    assert (plan.nnz, plan.flops) == (counts.sum(), counts @ counts)
+    assert plan.elimination_order.tolist() == order.tolist()
+    assert_dyadic(A, plan.tree)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_every_kernel_on_every_layout(layout, kernels, dtype):
+    A = with_values(sp.kron(gallery.grid(5, 5, 6), np.ones((3, 3))), dtype)
+    F, inverse = DyadicFactor(A, leaf_size=40, workers=2), la.inv(dense(A))
+    for columns in (1, 2, 5, 8, 17, 27, 33, 70):
+        b = random_values((len(inverse), columns), dtype)
+        assert_close(F.solve(b), inverse @ b, dtype)
+    assert_close(F.selected_inv().toarray(), inverse * (A.toarray() != 0), dtype)
+    assert_close(F.inv_entries(np.arange(40), 449), inverse[:40, 449], dtype)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_fronts_wider_than_a_panel(kernels, dtype):
+    pattern = sp.block_diag([np.ones((300, 300))] * 2 + [np.ones((600, 600))], format="lil")
+    pattern[:300, 600::2] = pattern[300:600, 700:] = 1
+    A = with_values(pattern, dtype)
+    F, inverse = DyadicFactor(A, ordering="natural"), la.inv(dense(A))
+    b = random_values((1200, 3), dtype)
+    assert_close(F.solve(b), inverse @ b, dtype)
+    assert_close(F.solve(b[:, 0]), inverse @ b[:, 0], dtype)
+    assert_close(F.inv_diagonal(), inverse.diagonal().real, dtype)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_inverse_by_the_tree_product(dtype, shuffle, monkeypatch):
+    from scipy_dyadic.factor import _explicit
+
+    calls, product = [], _explicit.tree_product
+    monkeypatch.setattr(_explicit, "tree_product", lambda *a: calls.append(a) or product(*a))
+    pattern = gallery.dyadic(7, 12)
+    A = with_values(gallery.shuffled(pattern) if shuffle else pattern, dtype)
+    assert_close(DyadicFactor(A).inv(), la.inv(dense(A)), dtype)
+    assert calls
+
+
+@pytest.mark.parametrize("ordering", ["natural", "metis", "reversed", "tree"])
+def test_orderings(ordering):
+    A = gallery.grid(15, 20)
+    if ordering == "metis":
+        pytest.importorskip("pymetis")
+        assert analyze(A, ordering="metis").nnz < 0.7 * analyze(A, ordering="natural").nnz
+        assert DyadicFactor(np.eye(3), ordering="metis").logdet() == 0
+    tree = DyadicTree(range(140, 160), DyadicTree(range(140)), DyadicTree(range(160, 300)))
+    F = DyadicFactor(A, ordering={"reversed": range(299, -1, -1), "tree": tree}.get(ordering, ordering))
+    assert_close(F.solve(A @ np.ones(300)), np.ones(300))
+    assert_dyadic(A, F.tree)
+    assert (F.tree is tree) == (ordering == "tree")
+
+
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")  # three are numerically singular
+@pytest.mark.parametrize("path", real_matrices())
+def test_real_matrices(path):
+    A = sp.csc_array(sp.load_npz(path))
+    F, b = DyadicFactor(A), random_values((A.shape[0], 2))
+    assert backward_error(A, F.solve(b[:, 0]), b[:, 0]) <= 2e-14
+    assert backward_error(A, F.solve(b)[:, 1], b[:, 1]) <= 2e-14
+    order, variances = F.plan.elimination_order, F.inv_diagonal()
+    lu = splu(A[order][:, order], "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    sensitivity = np.finfo(float).eps * (variances @ A.diagonal().real)  # of logdet to rounding
+    assert F.logdet() == pytest.approx(np.log(abs(lu.U.diagonal())).sum(), 1e-13, 10 * sensitivity)
+    rows = np.linspace(0, A.shape[0] - 1, 5).astype(int)
+    columns = F.solve(sp.eye_array(A.shape[0], format="csc")[:, rows])
+    scale, tolerance = np.sqrt(np.outer(variances, variances[rows])), 1e-13 + 10 * sensitivity
+    selected = F.selected_inv()[:, rows].toarray()
+    assert (abs(selected - columns * (selected != 0)) <= tolerance * scale).all()
+    assert (abs(variances[rows] - columns[rows].diagonal()) <= tolerance * variances[rows]).all()
+    entries = F.inv_entries(rows[:, None], rows)
+    assert (abs(entries - columns[rows]) <= tolerance * scale[rows]).all()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gallery.grid(150, 150),
+        lambda: gallery.grid(25, 25, 25),
+        lambda: gallery.matern(110),
+        lambda: gallery.mesh(np.random.default_rng(0).random((4000, 3)), 3),
+        lambda: gallery.shuffled(gallery.band(20_000, 20, 0.5)),
+        lambda: gallery.block_tridiagonal(9, 24),
+        lambda: gallery.shuffled(gallery.dyadic(10, 10, 0.5)),
+        lambda: gallery.mixed_model(30_000),
+        lambda: gallery.grid(1_000_000),
+    ],
+)
+def test_large_matrices_are_dissected_and_solved_alike_by_any_workers(make):
+    A = make()
+    b = random_values((A.shape[0], 3))
+    one, several = (dyadic_factorized(A, workers=workers) for workers in (1, 4))
+    assert one.tree.height >= 2
+    assert backward_error(A, one(b[:, 0]), b[:, 0]) <= 2e-14
+    assert np.array_equal(one.plan.elimination_order, several.plan.elimination_order)
+    for _ in range(3):
+        several.refactor(A, inplace=True)
+        assert np.array_equal(one(b), several(b))
+        assert np.array_equal(one(b[:, 0]), several(b[:, 0]))
+
+
+def test_figures_and_repr():
+    A = gallery.grid(60, 60)
+    F = DyadicFactor(A)
+    assert F.nnz == F.R.tocsc().nnz
+    assert 8 * F.nnz < F.nbytes < 30 * F.nnz
+    assert analyze(A, dtype=np.float32).nbytes < F.plan.nbytes
+    assert list(F.timings) == ["input", "packing", "analysis", "factor"]
+    for item in (F, F.plan, F.tree):
+        assert f"3,600 rows, height {F.tree.height}" in repr(item)
+        assert "\n" not in repr(item)

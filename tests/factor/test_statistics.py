@@ -1,0 +1,81 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from scipy.stats import Covariance, multivariate_normal
+from support import DTYPES, assert_close, dense, matrices, random_values, with_values
+
+from scipy_dyadic import DyadicFactor, gallery
+
+
+@given(A=matrices())
+def test_entries_of_the_inverse(layout, A):
+    F, inverse = DyadicFactor(A, leaf_size=8, workers=3), np.linalg.inv(dense(A))
+    assert_close(F.inv_diagonal(), inverse.diagonal().real, A.dtype)
+    selected = F.selected_inv()
+    assert (selected.dtype, selected.nnz) == (A.dtype, A.nnz)
+    assert_close(selected.toarray(), inverse * (A.toarray() != 0), A.dtype)
+    rows = np.arange(len(inverse))
+    assert_close(F.inv_entries(rows[:, None], rows), inverse, A.dtype)
+    assert_close(F.inv_entries(-1, rows), inverse[-1], A.dtype)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_many_entries_inside_and_outside_the_pattern(dtype):
+    A = with_values(gallery.grid(30, 30), dtype)
+    far = np.random.default_rng(0).integers(900, size=(2, 100))
+    rows, cols = np.hstack([A.nonzero(), far])
+    F, inverse = DyadicFactor(A), np.linalg.inv(dense(A))
+    assert_close(F.inv_entries(rows, cols), inverse[rows, cols])
+    assert F.inv_entries(0, 899) == pytest.approx(inverse[0, 899], rel=1e-9, abs=0)
+    assert F.inv_entries([], []).shape == (0,)
+    with pytest.raises(ValueError, match="cols holds 900"):
+        F.inv_entries([0], [900])
+    with pytest.raises(TypeError, match="integer"):
+        F.inv_entries([0.5], [0])
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_samples(dtype):
+    A = with_values(gallery.grid(3, 4), dtype)
+    F, inverse = DyadicFactor(A, leaf_size=2), np.linalg.inv(dense(A))
+    x = F.sample(200_000, rng=1).astype(complex)
+    np.testing.assert_allclose(x.T @ x.conj() / len(x), inverse, atol=0.015 * abs(inverse).max())
+    for size, shape in ((None, (12,)), (0, (0, 12)), (3, (3, 12)), ((2, 5), (2, 5, 12))):
+        assert (F.sample(size).shape, F.sample(size).dtype) == (shape, dtype)
+    assert np.array_equal(F.sample(2, rng=5), F.sample(2, np.random.default_rng(5)))
+
+
+def test_covariance_matches_the_dense_one():
+    A, mean, x = gallery.matern(6), random_values(36), random_values((2, 4, 36), seed=1)
+    covariance, inverse = DyadicFactor(A).as_covariance(), np.linalg.inv(dense(A))
+    assert isinstance(covariance, Covariance)
+    ours, theirs = multivariate_normal(mean, covariance, seed=0), multivariate_normal(mean, inverse)
+    np.testing.assert_allclose(ours.logpdf(x), theirs.logpdf(x))
+    np.testing.assert_allclose(ours.entropy(), theirs.entropy())
+    np.testing.assert_allclose(covariance.covariance, inverse)
+    np.testing.assert_allclose(np.cov(ours.rvs(100_000).T), inverse, atol=0.02 * inverse.max())
+
+
+def test_covariance_of_90000_rows_makes_nothing_dense():
+    A = gallery.grid(300, 300)
+    F = DyadicFactor(A)
+    tracemalloc.start()
+    x = multivariate_normal.rvs(cov=F.as_covariance(), size=2, random_state=0)
+    logpdf = multivariate_normal(cov=F.as_covariance()).logpdf(x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50e6
+    squares = (x.T * (A @ x.T)).sum(axis=0)
+    np.testing.assert_allclose(squares, 90_000, rtol=0.02)
+    np.testing.assert_allclose(logpdf, (F.logdet() - squares - 90_000 * np.log(2 * np.pi)) / 2)
+
+
+@given(A=matrices())
+def test_rcond(A):
+    scale = sp.diags_array(10 ** np.random.default_rng(0).uniform(-1, 1, A.shape[0]))
+    for matrix in (A, sp.csc_array(scale @ A @ scale, dtype=A.dtype)):
+        F = DyadicFactor(matrix, triangle="lower")
+        assert 0.99 <= F.rcond() * np.linalg.cond(dense(matrix), 1).real <= 10

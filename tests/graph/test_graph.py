@@ -1,0 +1,72 @@
+"""The view against networkx's own graphs, and the compiled searches against networkx's."""
+
+import pickle
+import tracemalloc
+
+import networkx as nx
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import patterns
+
+from scipy_dyadic import gallery
+from scipy_dyadic.graph import graph_view, neighborhood, outskirts
+
+
+@given(A=patterns())
+def test_the_view_is_the_graph_of_the_pattern(A):
+    G, expected = graph_view(A), nx.Graph(zip(*A.nonzero(), strict=True))
+    expected.add_nodes_from(range(A.shape[0]))
+    expected.remove_edges_from(list(nx.selfloop_edges(expected)))
+    assert isinstance(G, nx.Graph)
+    half = list(range(0, len(G), 2))
+    for ours, theirs in (
+        (G, expected),
+        (G.copy(), expected),
+        (pickle.loads(pickle.dumps(G)), expected),
+        (G.subgraph(half), expected.subgraph(half)),
+    ):
+        assert set(map(frozenset, ours.edges)) == set(map(frozenset, theirs.edges))
+        assert dict(ours.degree) == dict(theirs.degree)
+        assert nx.number_connected_components(ours) == nx.number_connected_components(theirs)
+    assert dict(G.degree(half)) == dict(expected.degree(half))
+    assert nx.triangles(G) == nx.triangles(expected)
+
+
+@given(A=patterns(), order=st.integers(0, 6), seed=st.integers(0, 999))
+def test_neighborhoods_and_outskirts(A, order, seed):
+    view, node = graph_view(A), seed % A.shape[0]
+    for G in (view, view.subgraph([node, *range(0, len(view), 2)])):
+        distance = nx.single_source_shortest_path_length(G, node, order)
+        assert neighborhood(G, node, order).tolist() == sorted(distance)
+        assert outskirts(G, node, order).tolist() == sorted(v for v in distance if distance[v] == order)
+
+
+def test_labels_and_bad_arguments():
+    G = nx.grid_2d_graph(3, 3)
+    assert set(outskirts(G, (0, 0), 2)) == {(0, 2), (1, 1), (2, 0)}
+    assert len(outskirts(G, (0, 0), 10**12)) == 0
+    with pytest.raises(nx.NodeNotFound):
+        neighborhood(graph_view(gallery.grid(3)), 3)
+    with pytest.raises(ValueError, match="order must be at least 0"):
+        neighborhood(G, (0, 0), -1)
+
+
+def test_the_view_is_read_only():
+    G = graph_view(gallery.grid(4))
+    with pytest.raises(nx.NetworkXError):
+        G.add_edge(0, 3)
+    with pytest.raises(nx.NetworkXError):
+        G.edges[0, 1]["weight"] = 2
+    assert (G.has_edge(0, 1), G.has_edge(0, 0), G.has_edge(0, "x"), -1 in G) == (True,) + (False,) * 3
+    G.copy().add_edge(0, 1, weight=2)
+
+
+def test_the_view_does_not_copy_the_indices():
+    A = gallery.band(10_000, 50)
+    tracemalloc.start()
+    G = graph_view(A)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < A.indices.nbytes / 10
+    assert G.degree[5000] == 100

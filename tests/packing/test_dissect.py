@@ -1,0 +1,122 @@
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from support import assert_dyadic, patterns, random_pattern, star
+
+from scipy_dyadic import analyze, gallery
+from scipy_dyadic._tree import children_first
+from scipy_dyadic.graph import graph_view
+from scipy_dyadic.packing import dissect, find_separator
+
+
+@given(A=patterns(), leaf_size=st.integers(1, 12), seed=st.integers(0, 9))
+def test_sides_never_touch_and_leaves_are_small_or_complete(A, leaf_size, seed):
+    G = graph_view(A)
+    tree = dissect(G, leaf_size=leaf_size, rng=seed)
+    assert_dyadic(A, tree)
+    for node in children_first(tree):
+        if node.left is None:
+            assert (node.right, node.height) == (None, 1)
+            assert len(node.rows) <= leaf_size or nx.density(G.subgraph(node.rows.tolist())) == 1
+        else:
+            assert min(node.left.size, node.right.size) > 0
+            assert nx.cut_size(G, set(node.left.perm.tolist()), set(node.right.perm.tolist())) == 0
+
+
+@pytest.mark.parametrize(("shape", "most"), [((100, 100), 115), ((16, 16, 16), 230)])
+@pytest.mark.parametrize("shuffle", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_top_separators_of_grids(shape, most, shuffle, seed):
+    A = gallery.shuffled(gallery.grid(*shape), rng=seed) if shuffle else gallery.grid(*shape)
+    tree = dissect(A, rng=seed)
+    for left, separator, right in (
+        find_separator(graph_view(A), rng=seed),
+        (tree.left.perm, tree.rows, tree.right.perm),
+    ):
+        assert len(separator) <= most
+        assert max(len(left), len(right)) <= 0.65 * A.shape[0]
+        assert A[left][:, right].nnz == 0
+
+
+@pytest.mark.parametrize(
+    ("make", "separator"),
+    [
+        (lambda: sp.eye_array(3000), 0),
+        (lambda: sp.block_diag([gallery.grid(30, 30)] * 4), 0),
+        (lambda: star(50_000), 1),
+        (lambda: gallery.grid(1_000_000), 1),
+        (lambda: gallery.shuffled(gallery.block_tridiagonal(8, 10)), 10),
+    ],
+)
+def test_plain_structures_get_no_fill(make, separator):
+    A = make()
+    plan = analyze(A)
+    assert len(plan.tree.rows) == separator
+    assert max(plan.tree.left.size, plan.tree.right.size) <= 0.65 * A.shape[0]
+    assert separator == 0 or plan.nnz == sp.tril(A + sp.eye_array(A.shape[0])).nnz
+
+
+def test_dense_tiny_and_empty():
+    assert dissect(np.ones((2100, 2100))).height == dissect(nx.Graph()).height == 1
+    assert [len(part) for part in find_separator(np.ones((5, 5)))] == [0, 5, 0]
+
+
+def test_hubs_go_into_the_top_separator():
+    tree = dissect(gallery.mixed_model(50_000))
+    assert set(range(50_000, 50_020)) <= set(tree.rows)
+    assert len(tree.rows) < 40
+
+
+def test_nodes_keep_their_labels():
+    G = nx.grid_2d_graph(9, 9)
+    left, separator, right = find_separator(G)
+    assert {*left, *separator, *right} == set(G) == set(dissect(G, leaf_size=5).perm)
+    assert nx.cut_size(G, set(left), set(right)) == 0
+    odd = graph_view(gallery.band(21, 2)).subgraph(range(1, 19, 2))
+    assert find_separator(odd)[1].tolist() == [9]
+
+
+@pytest.mark.parametrize(
+    "A",
+    [
+        gallery.grid(80, 80),
+        gallery.grid(18, 18, 18),
+        gallery.mesh(np.random.default_rng(0).random((10_000, 2))),
+        gallery.mesh(np.random.default_rng(0).random((3000, 3))),
+        random_pattern(3000, 4, 0),
+    ],
+)
+def test_flops_against_metis(A):
+    pytest.importorskip("pymetis")
+    metis = analyze(A, ordering="metis").flops
+    assert analyze(A).flops < 1.3 * metis
+    assert analyze(A, effort="thorough").flops < 1.1 * metis
+
+
+def generating_order(height, breadth):
+    block = np.arange((2**height - 1) * breadth) // breadth + 1
+    return np.argsort(block & -block, kind="stable")
+
+
+@pytest.mark.parametrize(("height", "breadth"), [(5, 8), (5, 20), (6, 10), (7, 8), (8, 8), (8, 12)])
+@pytest.mark.parametrize("fill", [0.5, 0.75, 1])
+@pytest.mark.parametrize("blocks", [None, 3, 6, 12])
+def test_hidden_dyadic_structure(height, breadth, fill, blocks):
+    A = gallery.dyadic(height, breadth, fill, blocks and blocks * breadth)
+    n = A.shape[0]
+    origin = np.random.default_rng(1).permutation(n)
+    plan = analyze(gallery.shuffled(A, rng=1), leaf_size=breadth)
+    assert sorted(origin[plan.tree.rows]) == list(range((n - breadth) // 2, (n + breadth) // 2))
+    assert plan.nnz <= 1.02 * analyze(A, ordering=generating_order(height, breadth)).nnz
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_mixed_example(seed):
+    origin = np.random.default_rng(seed).permutation(620)
+    tree = dissect(gallery.shuffled(gallery.mixed_dyadic(rng=seed), rng=seed), leaf_size=20)
+    assert sorted(origin[tree.rows]) == list(range(300, 320))
+    second = sorted(sorted(origin[side.rows]) for side in (tree.left, tree.right))
+    assert second == [list(range(140, 160)), list(range(460, 480))]

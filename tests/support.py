@@ -1,0 +1,119 @@
+"""Matrices and independent checks that several test files share."""
+
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import strategies as st
+
+from scipy_dyadic import gallery
+
+ROOT = Path(__file__).parent.parent
+REAL_MATRICES = ROOT.parent / "shared" / "matrices"
+DTYPES = [np.float64, np.float32, np.complex128, np.complex64]
+
+
+def real_matrices(folder="."):
+    """The real-world matrices beside the checkout, as parameters of a test."""
+    paths = sorted((REAL_MATRICES / folder).glob("*.npz"))
+    absent = pytest.mark.skip(reason="no real-world matrices in ../shared/matrices")
+    return [pytest.param(path, id=path.stem) for path in paths] or [pytest.param(None, marks=absent)]
+
+
+def random_values(shape, dtype=np.float64, seed=0):
+    rng = np.random.default_rng(seed)
+    imaginary = 1j * rng.standard_normal(shape) if np.dtype(dtype).kind == "c" else 0
+    return (rng.standard_normal(shape) + imaginary).astype(dtype)
+
+
+def with_values(pattern, dtype=np.float64, seed=0):
+    """A well-conditioned Hermitian positive definite matrix on a pattern."""
+    half = sp.csc_array(sp.triu(pattern, 1), dtype=dtype)
+    half.data = random_values(half.nnz, dtype, seed)
+    A = half + half.conj().T
+    return sp.csc_array(A + sp.diags_array(1.2 * abs(A).sum(axis=1) + 1), dtype=dtype)
+
+
+def random_pattern(n, degree, seed):
+    pairs = np.random.default_rng(seed).integers(n, size=(2, int(n * degree / 2)))
+    half = sp.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(n, n))
+    return sp.csc_array(half + half.T)
+
+
+def star(n):
+    half = sp.coo_array((np.ones(n), (np.zeros(n, int), np.arange(n))), shape=(n, n))
+    return half + half.T
+
+
+@st.composite
+def patterns(draw):
+    """Small patterns of every kind: sparse, dense, meshed, with twins, hubs or components."""
+    n, seed = draw(st.integers(1, 90)), draw(st.integers(0, 2**16))
+    pattern = draw(
+        st.sampled_from(
+            [
+                lambda: random_pattern(n, 1, seed),
+                lambda: random_pattern(n, 4, seed),
+                lambda: random_pattern(n, n, seed),
+                lambda: random_pattern(n, 2, seed) + star(n),
+                lambda: gallery.grid(1 + n // 7, 1 + seed % 13),
+                lambda: gallery.band(n, 1 + seed % 9, 0.7, rng=seed),
+                lambda: sp.kron(gallery.grid(1 + n // 20, 5), np.ones((1 + seed % 5,) * 2)),
+                lambda: sp.block_diag([gallery.grid(4, 1 + seed % 9), np.ones((n, n)), [[1]]]),
+            ]
+        )
+    )()
+    return gallery.shuffled(pattern, rng=seed) if draw(st.booleans()) else sp.csc_array(pattern)
+
+
+@st.composite
+def matrices(draw):
+    return with_values(draw(patterns()), draw(st.sampled_from(DTYPES)), draw(st.integers(0, 99)))
+
+
+def dense(A):
+    """In double precision, whatever A's own."""
+    return A.toarray().astype(np.result_type(A.dtype, np.float64))
+
+
+def assert_close(actual, expected, dtype=np.float64):
+    """Equal to within the rounding of `dtype`, relative to the largest entry."""
+    assert np.shape(actual) == np.shape(expected)
+    tolerance = 200 * np.finfo(dtype).eps * abs(np.asarray(expected)).max(initial=0)
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
+
+
+def backward_error(A, x, b):
+    """The normwise backward error, after scaling A to a unit diagonal."""
+    scale = sp.diags_array(A.diagonal().real ** -0.5)
+    size = abs(scale @ A @ scale).sum(axis=1).max() * abs(x / scale.diagonal()).max()
+    return abs(scale @ (b - A @ x)).max() / (size + abs(scale @ b).max())
+
+
+def vertical_mask(tree):
+    """Where a vertically dyadic matrix for this tree may have entries, in dyadic order."""
+    if tree.left is None:
+        return np.ones((len(tree.rows),) * 2, bool)
+    left, right = vertical_mask(tree.left), vertical_mask(tree.right)
+    start, stop = len(left), len(left) + len(tree.rows)
+    mask = np.zeros((stop + len(right),) * 2, bool)
+    mask[:start, :start], mask[stop:, stop:], mask[:, start:stop] = left, right, True
+    return mask
+
+
+def assert_dyadic(A, tree):
+    perm, mask = tree.perm, vertical_mask(tree)
+    assert sorted(perm) == list(range(A.shape[0]))
+    assert not A.toarray()[np.ix_(perm, perm)][~(mask | mask.T)].any()
+
+
+def run_python(code, *arguments, cwd=None):
+    """What a fresh interpreter prints for this code, which must succeed."""
+    command = [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=300, cwd=cwd)
+    assert result.returncode == 0, result.stderr
+    return result.stdout

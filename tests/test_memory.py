@@ -1,0 +1,91 @@
+import sys
+
+import numpy as np
+import pytest
+from support import run_python, star, with_values
+
+from scipy_dyadic import DyadicFactor, _memory, analyze, gallery, schur_complement
+
+SIZES = r"needs [\d.]+ [GT]B, but only [\d.]+ [MG]B is available"
+linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+@linux
+def test_too_large_is_refused_with_sizes_and_a_remedy(monkeypatch):
+    arrow = with_values(star(2_000_000))
+    assert analyze(arrow, ordering="natural").nnz == 2_000_000 * 2_000_001 // 2
+    with pytest.raises(MemoryError, match=SIZES + ".*dyadic_preconditioner"):
+        DyadicFactor(arrow, ordering="natural")
+    with pytest.raises(MemoryError, match=SIZES):
+        schur_complement(arrow, np.arange(1_000_000))
+    F = DyadicFactor(gallery.grid(1_000_000))
+    with pytest.raises(MemoryError, match=SIZES + ".*selected_inv"):
+        F.inv()
+    with pytest.raises(MemoryError, match=SIZES + r".*F\.P @ x"):
+        F.P.tocsc()
+    monkeypatch.setattr(_memory, "available_memory", lambda: 1e6)
+    with pytest.raises(MemoryError, match=r"F\.R @ x"):
+        F.R.tocsc()
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "files"),
+    [
+        ("0::/job/step", "job", ("memory.max", "memory.current", "inactive_file")),
+        (
+            "4:cpu,memory:/job",
+            "memory",
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        ),
+    ],
+)
+def test_container_limits_count(tmp_path, monkeypatch, line, folder, files):
+    for name, text in {
+        "self/cgroup": line,
+        "job/step/memory.max": "max",
+        f"{folder}/{files[0]}": "5000",
+        f"{folder}/{files[1]}": "3000",
+        f"{folder}/memory.stat": f"anon 2500\n{files[2]} 400",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(_memory, "_PROC", tmp_path)
+    monkeypatch.setattr(_memory, "_CGROUP", tmp_path)
+    assert _memory.available_memory() == 2400
+
+
+@linux
+@pytest.mark.unsanitized
+def test_address_space_limits_count():
+    printed = run_python("""
+        import resource
+        from scipy_dyadic import DyadicFactor, gallery
+        F = DyadicFactor(gallery.grid(12_000))
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000, -1))
+        try:
+            F.inv()
+        except MemoryError as error:
+            print(error)
+    """)
+    assert "needs 1.44 GB, but only" in printed
+
+
+@linux
+@pytest.mark.unsanitized
+def test_memory_stays_flat_over_1000_factorizations():
+    printed = run_python("""
+        import contextlib, gc, resource
+        from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, gallery
+        gc.disable()
+        A = gallery.grid(46, 46)
+        for turn in range(1100):
+            F = DyadicFactor(A)
+            F.solve(A.diagonal())
+            with contextlib.suppress(NotPositiveDefiniteError):
+                F.refactor(-A)
+            if turn in (99, 1099):
+                print(int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize())
+    """)
+    before, after = map(int, printed.split())
+    assert after - before < 3e6
