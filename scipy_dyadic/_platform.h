@@ -15,6 +15,7 @@
 #define shared_swap(p, old, value) \
     (_InterlockedCompareExchange((volatile long *)(p), value, old) == (old))
 #define prefetch(p) ((void)(p))
+#define prefetch_far(p) ((void)(p))
 #define pause_core() YieldProcessor()
 #define yield_thread() SwitchToThread()
 #define nap() Sleep(1)
@@ -26,6 +27,7 @@
 #define shared_add(p, value) __atomic_fetch_add(p, value, __ATOMIC_SEQ_CST)
 #define shared_swap(p, old, value) __sync_bool_compare_and_swap(p, old, value)
 #define prefetch(p) __builtin_prefetch(p)
+#define prefetch_far(p) __builtin_prefetch(p, 0, 2)
 #if defined(__x86_64__)
 #define pause_core() __builtin_ia32_pause()
 #else

@@ -58,10 +58,10 @@ class Cholesky:
         """Pᴴ b, P b or P Pᴴ b, for aligned vectors of the factor's dtype."""
         out = np.empty(b.shape, self.dtype)
         count = b.shape[1] if b.ndim == 2 else 1
-        schedule = self.base.solve_schedule
-        large = schedule.count > 1 or 100 * self.n * count > THREADED_COST
+        routes = self.base.routes
+        large = routes.count > 1 or 100 * self.n * count > THREADED_COST
         workers = count_workers(self.workers) if large else 1
-        job = Substitution(self.layout, schedule, self.values, b, out, forward, backward, workers)
+        job = Substitution(routes, self.values, b, out, forward, backward, workers)
         if count == 1:
             run_job(job)
         else:
@@ -128,7 +128,7 @@ def factorize(
     dtype = matrix.values.dtype
     values = storage if storage is not None and storage.dtype == dtype else None
     values = new_values(symbolic, dtype) if values is None else values
-    schedule = symbolic.factor_schedule
+    schedule = symbolic.schedule
     threads = count_workers(workers) if schedule.count > 1 else 1
     flush = matrix.diagonal.min(initial=math.inf) > _FLUSH_ABOVE[dtype.char]
     job = Factorization(symbolic.layout, schedule, matrix, values, flush, threads)

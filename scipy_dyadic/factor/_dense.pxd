@@ -34,6 +34,8 @@ cdef extern from "_micro.h" nogil:
         int (*cholesky)(void*, int, int) noexcept nogil
         void (*forward)(const void*, const Slab*, void*, void*) noexcept nogil
         void (*backward)(const void*, const Slab*, void*, const void*) noexcept nogil
+        void (*forward_column)(const Slab*, int, void*, void*, ptrdiff_t) noexcept nogil
+        void (*backward_column)(const Slab*, int, void*, const void*, ptrdiff_t) noexcept nogil
 
 
 cdef struct Dense:

@@ -13,6 +13,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "_platform.h"
+
 #define MAX_WIDTH 256 /* of a panel; sizes the kernels' stack buffers */
 
 /* Contiguous lines of scalars. Line j starts at data + step * (pick ? pick[j] : j). */
@@ -47,10 +49,14 @@ typedef struct {
     void (*update)(const Slab *S, int columns, void *target, ptrdiff_t step);
     /* Factor a panel of `height` rows in place. Returns the first failed pivot, or -1. */
     int (*cholesky)(void *panel, int height, int width);
-    /* own = D^-1 own if the diagonal block D is given; then x[rows] -= S own */
+    /* own = D^-1 own, with D the diagonal block; then x[rows] -= S own */
     void (*forward)(const void *D, const Slab *S, void *own, void *x);
     /* own -= S^H x[rows]; then own = D^-H own if D is given */
     void (*backward)(const void *D, const Slab *S, void *own, const void *x);
+    /* The same for a panel of one column, whose pivot precedes S, on `length` conjugated vectors
+     * whose rows are `step` apart. */
+    void (*forward_column)(const Slab *S, int length, void *own, void *x, ptrdiff_t step);
+    void (*backward_column)(const Slab *S, int length, void *own, const void *x, ptrdiff_t step);
 } Kernels;
 
 enum { PORTABLE, AVX2, AVX512 };
@@ -67,6 +73,7 @@ enum { PORTABLE, AVX2, AVX512 };
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define UNROLL _Pragma("GCC unroll 8")
 #endif
+#define prefetch_at(p, ahead) prefetch_far((void *)((uintptr_t)(p) + (size_t)(ahead) * sizeof *(p)))
 #define JOIN_(a, b) a##_##b
 #define JOIN(a, b) JOIN_(a, b)
 #define NAME(name) JOIN(name, VARIANT)

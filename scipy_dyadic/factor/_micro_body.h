@@ -203,32 +203,66 @@ static TARGET int NAME(cholesky)(void *panel, int height, int width) {
     case 7: CALL(7); break; default: CALL(8);                                               \
     }
 
+/* The factor is far larger than the cache, and its columns are too short for the processor to
+ * foresee. So each load asks for what comes one group, or at least 2 kB, further on. */
+INLINE ptrdiff_t NAME(lookahead)(int nl, ptrdiff_t step) {
+    const ptrdiff_t least = 2048 / sizeof(T);
+    return nl * step > least ? nl * step : least;
+}
+
 /* x[rows] -= S y, or x[:count] -= S y without rows */
 INLINE void NAME(push)(int nl, const T *S, ptrdiff_t step, int count, const int32_t *rows,
                        const T *y, T *x) {
-    for (int i = 0; i < count; i += LANES) {
-        int some = LEAST(LANES, count - i);
-        MASK m = NAME(mask)(some);
+    const ptrdiff_t ahead = NAME(lookahead)(nl, step);
+    int i = 0;
+    for (; i + LANES <= count; i += LANES) {
         V sum = NAME(zero)();
-        EACH(l, nl) sum = NAME(fnma)(sum, NAME(load_some)(S + i + l * step, m), NAME(spread)(y[l]));
-        if (!rows || (some == LANES && NAME(is_run)(rows + i, LANES))) {
-            T *at = x + (rows ? rows[i] : i);
-            NAME(store_some)(at, m, NAME(add)(NAME(load_some)(at, m), sum));
-        } else {
-            NAME(scatter_add)(x, rows + i, some, sum);
+        EACH(l, nl) {
+            prefetch_at(S + i + l * step, ahead);
+            sum = NAME(fnma)(sum, NAME(load)(S + i + l * step), NAME(spread)(y[l]));
         }
+        if (!rows || NAME(is_run)(rows + i, LANES)) {
+            T *at = x + (rows ? rows[i] : i);
+            NAME(store)(at, NAME(add)(NAME(load)(at), sum));
+        } else {
+            NAME(scatter_add)(x, rows + i, LANES, sum);
+        }
+    }
+    EACH(l, nl) prefetch_at(S + i + l * step, ahead);
+    for (; i < count; i++) {
+        T sum = NAME(of_real)(0), *at = x + (rows ? rows[i] : i);
+        EACH(l, nl) sum = NAME(minus_product)(sum, S[i + l * step], y[l]);
+        *at = NAME(plus)(*at, sum);
     }
 }
 
-/* sum -= S^H x[rows], or S^H x[:count] without rows, lane by lane */
+/* y -= S^H x[rows], or S^H x[:count] without rows */
 INLINE void NAME(pull)(int nl, const T *S, ptrdiff_t step, int count, const int32_t *rows,
-                       const T *x, V *sum) {
-    for (int i = 0; i < count; i += LANES) {
-        int some = LEAST(LANES, count - i);
-        MASK m = NAME(mask)(some);
-        V a = rows ? NAME(gather)(x, rows + i, some) : NAME(load_some)(x + i, m);
-        EACH(l, nl)
-            sum[l] = NAME(fnma)(sum[l], NAME(conj)(NAME(load_some)(S + i + l * step, m)), a);
+                       const T *x, T *y) {
+    const ptrdiff_t ahead = -NAME(lookahead)(nl, step);
+    int i = 0;
+    if (LANES > 1 && count >= 2 * LANES) {
+        V sum[8];
+        EACH(l, nl) sum[l] = NAME(zero)();
+        for (; i < count; i += LANES) {
+            int some = LEAST(LANES, count - i);
+            MASK m = NAME(mask)(some);
+            V a = rows ? NAME(gather)(x, rows + i, some) : NAME(load_some)(x + i, m);
+            EACH(l, nl) {
+                prefetch_at(S + i + l * step, ahead);
+                sum[l] = NAME(fnma)(sum[l], NAME(load_some)(S + i + l * step, m), a);
+            }
+        }
+        EACH(l, nl) y[l] = NAME(plus)(y[l], NAME(total)(sum[l]));
+        return;
+    }
+    EACH(l, nl) {
+        prefetch_at(S + l * step, ahead);
+        prefetch_at(S + l * step + count, ahead);
+    }
+    for (i = count - 1; i >= 0; i--) { /* the nearest row, the last to be known, comes last */
+        T a = x[rows ? rows[i] : i];
+        EACH(l, nl) y[l] = NAME(minus_product)(y[l], NAME(conj_if)(S[i + l * step], 1), a);
     }
 }
 
@@ -236,14 +270,12 @@ INLINE void NAME(forward_group)(int nl, int j, const T *D, const Slab *S, T *own
     const ptrdiff_t step = S->step;
     T y[8];
     EACH(l, nl) y[l] = own[j + l];
-    if (D) {
-        D += j * (step + 1);
-        EACH(l, nl) {
-            EACH(p, l) y[l] = NAME(minus_product)(y[l], D[l + p * step], y[p]);
-            own[j + l] = y[l] = NAME(times)(y[l], 1 / NAME(real)(D[l * (step + 1)]));
-        }
-        if (nl == 8) NAME(push)(nl, D + nl, step, S->width - j - nl, NULL, y, own + j + nl);
+    D += j * (step + 1);
+    EACH(l, nl) {
+        EACH(p, l) y[l] = NAME(minus_product)(y[l], D[l + p * step], y[p]);
+        own[j + l] = y[l] = NAME(times)(y[l], 1 / NAME(real)(D[l * (step + 1)]));
     }
+    if (nl == 8) NAME(push)(nl, D + nl, step, S->width - j - nl, NULL, y, own + j + nl);
     NAME(push)(nl, (const T *)S->data + j * step, step, S->count, S->rows, y, x);
 }
 
@@ -256,13 +288,11 @@ static TARGET void NAME(forward)(const void *D, const Slab *slab, void *own, voi
 
 INLINE void NAME(backward_group)(int nl, int j, const T *D, const Slab *S, T *own, const T *x) {
     const ptrdiff_t step = S->step;
-    V sum[8];
     T y[8];
-    EACH(l, nl) sum[l] = NAME(zero)();
+    EACH(l, nl) y[l] = own[j + l];
+    NAME(pull)(nl, (const T *)S->data + j * step, step, S->count, S->rows, x, y);
     if (D) D += j * (step + 1);
-    if (D && nl == 8) NAME(pull)(nl, D + nl, step, S->width - j - nl, NULL, own + j + nl, sum);
-    NAME(pull)(nl, (const T *)S->data + j * step, step, S->count, S->rows, x, sum);
-    EACH(l, nl) y[l] = NAME(plus)(own[j + l], NAME(total)(sum[l]));
+    if (D && nl == 8) NAME(pull)(nl, D + nl, step, S->width - j - nl, NULL, own + j + nl, y);
     if (D) EACH(k, nl) {
         int l = nl - 1 - k;
         y[l] = NAME(times)(y[l], 1 / NAME(real)(D[l * (step + 1)]));
@@ -278,8 +308,62 @@ static TARGET void NAME(backward)(const void *D, const Slab *slab, void *own, co
 #undef CALL
 }
 
+/* Many right-hand sides and one column: up to four vectors of its own row stay in registers. */
+
+#define STRIPS(length, CALL)                                       \
+    int i = 0;                                                     \
+    for (; i + 4 * LANES <= (length); i += 4 * LANES) CALL(4, NAME(mask)(LANES)); \
+    for (; i < (length); i += LANES) CALL(1, NAME(mask)(LEAST(LANES, (length) - i)));
+
+INLINE void NAME(forward_strip)(int nv, MASK tail, const Slab *S, T *own, T *x, ptrdiff_t step) {
+    const T *column = (const T *)S->data;
+    REAL reciprocal = 1 / NAME(real)(column[-1]);
+    V y[4];
+    EACH(v, nv) {
+        y[v] = NAME(scale)(NAME(load_part)(own, v, nv, tail), reciprocal);
+        NAME(store_part)(own, v, nv, tail, y[v]);
+    }
+    for (int k = 0, count = S->count; k < count; k++) {
+        V weight = NAME(spread)(NAME(conj_if)(column[k], 1));
+        T *row = x + step * S->rows[k];
+        EACH(v, nv) {
+            V sum = NAME(fnma)(NAME(load_part)(row, v, nv, tail), y[v], weight);
+            NAME(store_part)(row, v, nv, tail, sum);
+        }
+    }
+}
+
+static TARGET void NAME(forward_column)(const Slab *S, int length, void *own, void *x,
+                                        ptrdiff_t step) {
+#define CALL(nv, tail) NAME(forward_strip)(nv, tail, S, (T *)own + i, (T *)x + i, step)
+    STRIPS(length, CALL)
+#undef CALL
+}
+
+INLINE void NAME(backward_strip)(int nv, MASK tail, const Slab *S, T *own, const T *x,
+                                 ptrdiff_t step) {
+    const T *column = (const T *)S->data;
+    REAL reciprocal = 1 / NAME(real)(column[-1]);
+    V y[4];
+    EACH(v, nv) y[v] = NAME(load_part)(own, v, nv, tail);
+    for (int k = S->count - 1; k >= 0; k--) {
+        V weight = NAME(spread)(column[k]);
+        const T *row = x + step * S->rows[k];
+        EACH(v, nv) y[v] = NAME(fnma)(y[v], NAME(load_part)(row, v, nv, tail), weight);
+    }
+    EACH(v, nv) NAME(store_part)(own, v, nv, tail, NAME(scale)(y[v], reciprocal));
+}
+
+static TARGET void NAME(backward_column)(const Slab *S, int length, void *own, const void *x,
+                                         ptrdiff_t step) {
+#define CALL(nv, tail) NAME(backward_strip)(nv, tail, S, (T *)own + i, (const T *)x + i, step)
+    STRIPS(length, CALL)
+#undef CALL
+}
+
 static const Kernels NAME(kernels) = {
     NAME(subtract), NAME(substitute), NAME(update), NAME(cholesky), NAME(forward), NAME(backward),
+    NAME(forward_column), NAME(backward_column),
 };
 
 #undef VARIANT

@@ -103,7 +103,6 @@ INLINE V NAME(spread)(T a) { return a; }
 INLINE V NAME(add)(V a, V b) { return NAME(plus)(a, b); }
 INLINE V NAME(scale)(V a, REAL b) { return NAME(times)(a, b); }
 INLINE V NAME(fnma)(V c, V a, V b) { return NAME(minus_product)(c, a, b); }
-INLINE V NAME(conj)(V a) { return NAME(conj_if)(a, 1); }
 
 #endif
 
@@ -114,7 +113,6 @@ INLINE V NAME(spread)(T a) { return INTRINSIC(set1)(a); }
 INLINE V NAME(add)(V a, V b) { return a + b; }
 INLINE V NAME(scale)(V a, REAL b) { return a * b; }
 INLINE V NAME(fnma)(V c, V a, V b) { return INTRINSIC(fnmadd)(a, b, c); }
-INLINE V NAME(conj)(V a) { return a; }
 #endif
 
 INLINE V NAME(zero)(void) { return NAME(spread)(NAME(of_real)(0)); }

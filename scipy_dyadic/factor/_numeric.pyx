@@ -12,7 +12,7 @@ from .._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, Columns, columns_of, complex64, complex128, conj, doubles,
     precision_of, prefetch, real, scalar, scalars, scaled,
 )
-from .._job cimport Job, Worker, shared_write
+from .._job cimport Job, Worker, shared_read, shared_write
 from ._dense cimport Block, Dense, Slab, begin_flush, dense_for, end_flush, gemm, herk
 from ._layout cimport Layout, Link, Panel, Structure, map_rows, panel_at, rows_before
 from ._schedule cimport Schedule, Task
@@ -61,11 +61,16 @@ cdef class Factorization(Job):
         if self.workers > 1:
             self.done = self.arena.filled(self.L.panels, 0)
         self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
-        cdef int64_t buffer = min(self.L.tallest, BUFFER_ROWS) * self.L.widest * values.itemsize
+        cdef int64_t size = min(self.L.tallest, BUFFER_ROWS) * self.L.widest * values.itemsize
+        cdef void* buffer
         for slot in range(self.workers):
+            if self.L.widest == 1:
+                buffer = self.arena.zeros(self.L.n * values.itemsize)
+            else:
+                buffer = self.arena.take(size)
             self.scratch[slot] = Scratch(
-                self.arena.ints(self.L.n), self.arena.ints(self.L.tallest),
-                self.arena.take(buffer), -1, -1, 0, INFINITY,
+                self.arena.ints(self.L.n), self.arena.ints(self.L.tallest), buffer, -1, -1, 0,
+                INFINITY,
             )
 
     @property
@@ -103,24 +108,14 @@ cdef int factor_task(Factorization job, Worker* worker, scalar* values) except -
     cdef Task task = job.tasks[worker.task]
     cdef Scratch scratch = job.scratch[worker.slot]
     cdef int32_t t
-    cdef int64_t k
-    cdef double flops = 0
     cdef Panel panel
-    cdef Link link
     for t in range(task.start, task.stop):
         panel = panel_at(L, t)
-        map_rows(&panel, scratch.local)
-        assemble(job, &panel, scratch.local, values + panel.offset)
-        for k in range(L.link_start[t], L.link_start[t + 1]):
-            link = L.links[k]
-            if link.source < task.start and job.done != NULL:
-                if job.wait(worker, job.done + link.source, 1):
-                    return 1
-            flops += update(job, &scratch, link, &panel, values)
-            if flops > 1e7:
-                if job.spend(worker, flops):
-                    return 1
-                flops = 0
+        if L.widest == 1:
+            if gather_column(job, worker, t, values, <scalar*>scratch.buffer):
+                return 1
+        elif gather_panel(job, worker, &scratch, t, &panel, values):
+            return 1
         if t < L.eliminated and not eliminate(job, &scratch, &panel, values + panel.offset):
             scratch.failed_task = worker.task
             job.scratch[worker.slot] = scratch
@@ -129,7 +124,63 @@ cdef int factor_task(Factorization job, Worker* worker, scalar* values) except -
         if job.done != NULL:
             shared_write(job.done + t, 1)
     job.scratch[worker.slot] = scratch
-    return job.spend(worker, flops)
+    return 0
+
+
+cdef inline int await_source(Factorization job, Worker* worker, Link link) except -1 nogil:
+    if job.done == NULL or shared_read(job.done + link.source):
+        return 0
+    return job.wait(worker, job.done + link.source, 1)
+
+
+cdef inline int gather_panel(
+    Factorization job, Worker* worker, Scratch* scratch, int32_t t, const Panel* panel,
+    scalar* values,
+) except -1 nogil:
+    """Fill panel t with its columns of A, less all updates. Returns 1 if it was abandoned."""
+    cdef Link link
+    cdef double flops = 0
+    map_rows(panel, scratch.local)
+    assemble(job, panel, scratch.local, values + panel.offset)
+    for link in job.L.links[job.L.link_start[t]:job.L.link_start[t + 1]]:
+        if await_source(job, worker, link):
+            return 1
+        flops += update(job, scratch, link, panel, values)
+        if flops > 1e7:
+            if job.spend(worker, flops):
+                return 1
+            flops = 0
+    return flops > 0 and job.spend(worker, flops)
+
+
+cdef inline int gather_column(
+    Factorization job, Worker* worker, int32_t j, scalar* values, scalar* x
+) except -1 nogil:
+    """The same where every panel is one column: it is summed in x, which is zero before and after."""
+    cdef const Structure* L = job.L
+    cdef const scalar* entries = <const scalar*>job.entries
+    cdef const scalar* source
+    cdef const int32_t* rows = L.rows
+    cdef int32_t column = L.order[j]
+    cdef int64_t p, start
+    cdef scalar weight, pivot = <scalar>job.diagonal[column]
+    cdef Link link
+    for p in range(job.A.start[column], job.A.start[column + 1]):
+        x[max(L.position[job.A.index[p]], j)] = entries[p]
+    x[j] = 0
+    for link in L.links[L.link_start[j]:L.link_start[j + 1]]:
+        if await_source(job, worker, link):
+            return 1
+        source, start = values + link.source + 1, L.row_start[link.source] + link.start
+        weight = conj(source[start])
+        pivot = pivot - source[start] * weight
+        for p in range(start + 1, L.row_start[link.source + 1]):
+            x[rows[p]] = x[rows[p]] - source[p] * weight
+    values[L.row_start[j] + j] = pivot
+    for p in range(L.row_start[j], L.row_start[j + 1]):
+        values[p + j + 1] = x[rows[p]]
+        x[rows[p]] = 0
+    return j % 4096 == 0 and job.spend(worker, 1e7)
 
 
 cdef inline void assemble(
@@ -249,8 +300,8 @@ cdef inline bint eliminate(
     if panel.width > 1:
         failed = job.dense.own.cholesky(block, panel.height, panel.width)
     elif pivot > 0:
-        pivot = sqrt(pivot)
-        block[0], pivot = <scalar>pivot, 1 / pivot
+        entry = sqrt(pivot)
+        block[0], pivot = <scalar>entry, 1 / entry
         for j in range(1, panel.height):
             block[j] = scaled(block[j], pivot)
     else:

@@ -24,7 +24,7 @@ def inverse_entries(Layout layout, values, rows, cols):
     """Z[rows, cols], for positions in the layout's order, sorted by column."""
     cdef Arena arena = Arena()
     cdef const Structure* L = &layout.L
-    cdef Sweep sweep = sweep_of(L, values, BATCH, arena)
+    cdef Sweep sweep = sweep_of(L, values, 0, BATCH, arena)
     result, unit = np.empty(len(rows), values.dtype), np.ones(1, values.dtype)
     cdef char* out = <char*>scalars(result, sweep.dense.precision)
     cdef const void* one = scalars(unit, sweep.dense.precision)
@@ -74,8 +74,8 @@ cdef void solve_marked(const Sweep* sweep, const char* marks) noexcept nogil:
     for s in range(sweep.L.panels):
         if marks[s] & ABOVE_COLUMN:
             panel = panel_at(sweep.L, s)
-            forward_step(sweep, &panel, True, 0, panel.below)
+            forward_step(sweep, &panel)
     for s in range(sweep.L.panels - 1, -1, -1):
         if marks[s] & ABOVE_ROW:
             panel = panel_at(sweep.L, s)
-            backward_step(sweep, &panel, True, 0, panel.below)
+            backward_step(sweep, &panel)

@@ -8,7 +8,6 @@ from ._layout cimport Structure
 cdef struct Task:
     int32_t start  # panels start:stop
     int32_t stop
-    bint closed  # no panel outside updates these
 
 
 @cython.final

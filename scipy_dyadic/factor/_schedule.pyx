@@ -44,8 +44,15 @@ cdef class Schedule:
     task of its own, which can overlap with its parent's; lighter ones run in chains.
     """
 
-    def __init__(self, Layout layout, costs, double grain, double heavy):
+    def __init__(self, Layout layout, costs=None, double grain=0, double heavy=INFINITY):
+        """Without costs, there is just one task."""
         cdef const Structure* L = &layout.L
+        self.arena = Arena()
+        if costs is None:
+            self.count, self.done = 1, (0.0, 1.0)
+            self.tasks = <Task*>self.arena.take(sizeof(Task))
+            self.tasks[0] = Task(0, L.panels)
+            return
         cdef Arena scratch = Arena()
         cdef Task* tasks = <Task*>scratch.take(sizeof(Task) * <int64_t>L.panels)
         cdef const double* cost = doubles(costs)
@@ -56,11 +63,9 @@ cdef class Schedule:
         time_tasks(L, cost, tasks, self.count, doubles(ready), doubles(loads), scratch)
         ranking = ready.argsort(kind="stable")
         self.done = np.concatenate([[0], loads[ranking].cumsum() / max(loads.sum(), 1)])
-        self.arena = Arena()
         self.tasks = <Task*>self.arena.take(sizeof(Task) * <int64_t>self.count)
         for k in range(self.count):
             self.tasks[k] = tasks[<int32_t>ranking[k]]
-            self.tasks[k].closed = ready[ranking[k]] == 0
 
 
 cdef int32_t cut_tasks(
@@ -85,7 +90,7 @@ cdef int32_t cut_tasks(
         else:  # a task that is full still finishes the subtree that it is in
             joins = load < grain / 2 or (up >= 0 and subtree[up] < grain)
         if not joins:
-            tasks[count], load = Task(s, s, False), 0
+            tasks[count], load = Task(s, s), 0
             count += 1
         load += cost[s]
         tasks[count - 1].stop = s + 1

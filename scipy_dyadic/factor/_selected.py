@@ -25,7 +25,7 @@ def _invert(factor: Cholesky) -> Array:
     require_memory(
         factor.values.nbytes, "the selected inverse", "Ask F.inv_entries for a few entries at a time"
     )
-    inverse, schedule = np.empty_like(factor.values), factor.base.factor_schedule
+    inverse, schedule = np.empty_like(factor.values), factor.base.schedule
     workers = count_workers(factor.workers) if schedule.count > 1 else 1
     with quiet_blas(factor.base, 256):
         run_job(SelectedInversion(factor.layout, schedule, factor.values, inverse, workers))

@@ -2,14 +2,15 @@
 
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
 
 from .._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, complex64, complex128, conj, precision_of, prefetch, real, scalar,
     scaled,
 )
 from .._job cimport Job, Worker, shared_write
-from ._layout cimport Layout, Link, Panel, Structure, panel_at, parent_of, rows_before
-from ._schedule cimport Schedule, Task
+from ._layout cimport Panel, Structure, panel_at
+from ._routes cimport Route, Routes
 from ._sweep cimport Sweep, backward_step, forward_step, sweep_buffer, sweep_of
 
 cnp.import_array()
@@ -30,36 +31,36 @@ cdef class Substitution(Job):
 
     cdef Sweep sweep
     cdef char** buffers
-    cdef const Task* tasks
+    cdef Routes routes
     cdef int32_t[PHASES + 1] phase_start
     cdef int32_t columns
     cdef Strided source, result
-    cdef int32_t* done  # the latest step of each panel: FORWARD or BACKWARD, plus PHASES a round
+    cdef int32_t* done  # the latest phase of each of the routes' tasks, plus PHASES a round
     cdef object inputs
 
     def __init__(
-        self, Layout layout, Schedule schedule, values, cnp.ndarray b, cnp.ndarray out,
-        bint forward, bint backward, int32_t workers,
+        self, Routes routes, values, cnp.ndarray b, cnp.ndarray out, bint forward, bint backward,
+        int32_t workers,
     ):
         self.columns = b.shape[1] if b.ndim == 2 else 1
         cdef int32_t rounds = (self.columns + MOST_VECTORS - 1) // MOST_VECTORS
-        self.phase_start[FORWARD] = 1 if workers == 1 else 4 * workers
-        self.phase_start[BACKWARD] = self.phase_start[FORWARD] + forward * schedule.count
-        self.phase_start[STORE] = self.phase_start[BACKWARD] + backward * schedule.count
+        self.phase_start[FORWARD] = 1 if workers == 1 else 2 * workers
+        self.phase_start[BACKWARD] = self.phase_start[FORWARD] + forward * routes.count
+        self.phase_start[STORE] = self.phase_start[BACKWARD] + backward * routes.count
         self.phase_start[PHASES] = self.phase_start[STORE] + self.phase_start[FORWARD]
         Job.__init__(self, rounds * self.phase_start[PHASES], workers)
         if not precision_of(values) == precision_of(b) == precision_of(out):
             raise TypeError("the vectors must have the factor's dtype")
-        self.inputs = layout, schedule, values, b, out
-        self.tasks = schedule.tasks
-        self.sweep = sweep_of(&layout.L, values, min(self.columns, MOST_VECTORS), self.arena)
+        self.routes, self.inputs = routes, (values, b, out)
+        self.sweep = sweep_of(
+            &routes.L, values, routes.stand_ins, min(self.columns, MOST_VECTORS), self.arena
+        )
         self.source, self.result = strided(b), strided(out)
         self.buffers = <char**>self.arena.take(sizeof(char*) * self.workers)
         cdef int32_t slot
         for slot in range(self.workers):
             self.buffers[slot] = sweep_buffer(&self.sweep, self.arena)
-        if self.workers > 1:
-            self.done = self.arena.filled(layout.L.panels, 0)
+        self.done = self.arena.filled(routes.count, 0)
 
     cdef int run(self, Worker* worker) except -1 nogil:
         if self.sweep.dense.precision == FLOAT32:
@@ -90,22 +91,25 @@ cdef int solve_task(Substitution job, Worker* worker, scalar* x) except -1 nogil
     if sweep.count == 1:
         sweep.step = 1
     cdef Strided vectors = job.source if phase == LOAD else job.result
-    cdef Task task
     if phase == LOAD or phase == STORE:
         vectors.data += vectors.column_step * turn * MOST_VECTORS
         permute(&sweep, x, vectors, <int64_t>sweep.L.n * index // tasks,
                 <int64_t>sweep.L.n * (index + 1) // tasks, phase == LOAD)
         return 0
+    index = index if phase == FORWARD else tasks - 1 - index
+    cdef int32_t stamp = turn * PHASES + phase, start = job.routes.tasks[index].start
+    cdef int32_t stop = max(start, min(job.routes.tasks[index].stop, sweep.L.eliminated))
     if phase == FORWARD:
-        task = job.tasks[index]
-        if forward(job, worker, &sweep, task, x, turn * PHASES + phase):
+        if tasks > 1 and collect(job, worker, &sweep, x, index, stamp):
             return 1
+        forward(&sweep, x, start, stop)
     else:
-        task = job.tasks[tasks - 1 - index]
-        if backward(job, worker, &sweep, task, x, turn * PHASES + phase):
+        if tasks > 1 and fetch(job, worker, &sweep, x, index, stamp):
             return 1
+        backward(&sweep, x, start, stop)
+    shared_write(job.done + index, stamp)
     return job.spend(
-        worker, (sweep.L.offset[task.stop] - sweep.L.offset[task.start]) * (30.0 + 2 * sweep.count)
+        worker, (sweep.L.offset[stop] - sweep.L.offset[start]) * (30.0 + 2 * sweep.count)
     )
 
 
@@ -138,88 +142,91 @@ cdef void permute(
                     (<scalar*>(theirs + k * vectors.column_step))[0] = conj(ours[k])
 
 
-cdef int forward(
-    Substitution job, Worker* worker, const Sweep* sweep, Task task, scalar* x, int32_t stamp
+cdef int collect(
+    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t stamp
 ) except -1 nogil:
-    """A task writes only its own rows. It fetches what earlier tasks contribute to them."""
-    cdef const Structure* L = sweep.L
-    cdef int32_t limit = L.first[task.stop], s, i, stop
-    cdef const scalar* column
-    cdef scalar value
-    cdef Panel panel
-    for s in range(task.start, task.stop):
-        if not task.closed and fetch(job, worker, sweep, task, s, stamp):
+    """Clear a task's stand-ins, and add to its rows what earlier tasks have left in theirs."""
+    cdef int64_t step = sweep.step, i, k
+    cdef scalar* stand_in = x + step * sweep.L.n
+    cdef scalar* row
+    cdef Route route
+    for route in job.routes.by_source[job.routes.outgoing[task]:job.routes.outgoing[task + 1]]:
+        memset(stand_in + step * route.start, 0, sizeof(scalar) * step * (route.stop - route.start))
+    for route in job.routes.by_target[job.routes.incoming[task]:job.routes.incoming[task + 1]]:
+        if job.wait(worker, job.done + route.source, stamp):
             return 1
-        if s >= L.eliminated:
-            continue
-        panel = panel_at(L, s)
-        stop = rows_before(&panel, 0, limit)
-        if panel.width == 1 and sweep.count == 1:
-            column = <scalar*>sweep.values + panel.offset
-            value = x[panel.first] = scaled(x[panel.first], 1 / real(column[0]))
-            for i in range(stop):
-                x[panel.rows[i]] = x[panel.rows[i]] - column[1 + i] * value
-        else:
-            forward_step(sweep, &panel, True, 0, stop)
-        if job.done != NULL:
-            shared_write(job.done + s, stamp)
+        for i in range(route.start, route.stop):
+            row = x + step * job.routes.real_row[i]
+            for k in range(sweep.count):
+                row[k] = row[k] + stand_in[step * i + k]
     return 0
 
 
 cdef int fetch(
-    Substitution job, Worker* worker, const Sweep* sweep, Task task, int32_t t, int32_t stamp
+    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t stamp
 ) except -1 nogil:
-    """Apply to all the task's rows each earlier panel that first meets them in panel t."""
-    cdef const Structure* L = sweep.L
-    cdef int64_t k
-    cdef Link link
-    cdef Panel source
-    for k in range(L.link_start[t], L.link_start[t + 1]):
-        link = L.links[k]
-        if link.source >= task.start:
-            break
-        source = panel_at(L, link.source)
-        if link.start and source.rows[link.start - 1] >= L.first[task.start]:
-            continue
-        if job.done != NULL and job.wait(worker, job.done + link.source, stamp):
+    """Copy into a task's stand-ins the rows that the tasks above it have solved for."""
+    cdef int64_t step = sweep.step, i
+    cdef Route route
+    for route in job.routes.by_source[job.routes.outgoing[task]:job.routes.outgoing[task + 1]]:
+        if job.wait(worker, job.done + route.target, stamp):
             return 1
-        forward_step(
-            sweep, &source, False, link.start, rows_before(&source, link.start, L.first[task.stop])
-        )
+        for i in range(route.start, route.stop):
+            memcpy(x + step * (sweep.L.n + i), x + step * job.routes.real_row[i],
+                   sizeof(scalar) * sweep.count)
     return 0
 
 
-cdef int backward(
-    Substitution job, Worker* worker, const Sweep* sweep, Task task, scalar* x, int32_t stamp
-) except -1 nogil:
+cdef void forward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) noexcept nogil:
     cdef const Structure* L = sweep.L
-    cdef int32_t limit = L.first[task.stop], s, i, up, stop
-    cdef const scalar* column
-    cdef scalar value
+    cdef const scalar* values = <const scalar*>sweep.values
+    cdef int32_t s
     cdef Panel panel
-    for s in range(task.stop - 1, task.start - 1, -1):
+    if sweep.count == 1 and L.first[stop] == stop:  # plain compressed columns
+        for s in range(start, stop):
+            push(values + s, L.rows, L.row_start[s], L.row_start[s + 1], x + s, x)
+        return
+    for s in range(start, stop):
         panel = panel_at(L, s)
-        stop = panel.below if s < L.eliminated else 0
-        if stop and panel.rows[0] >= limit:
-            up = L.panel_of[panel.rows[0]]
-            if not task.closed:  # the rows above the parent are known while it is still at work
-                stop = rows_before(&panel, 0, L.first[up + 1])
-            if stop < panel.below:
-                if job.done != NULL and job.wait(worker, job.done + parent_of(L, up), stamp):
-                    return 1
-                backward_step(sweep, &panel, False, stop, panel.below)
-            if job.done != NULL and job.wait(worker, job.done + up, stamp):
-                return 1
-        if s >= L.eliminated:
-            pass
-        elif panel.width == 1 and sweep.count == 1:
-            column = <scalar*>sweep.values + panel.offset
-            value = x[panel.first]
-            for i in range(stop - 1, -1, -1):  # the nearest row, the last to be known, comes last
-                value = value - conj(column[1 + i]) * x[panel.rows[i]]
-            x[panel.first] = scaled(value, 1 / real(column[0]))
+        if sweep.count == 1 and panel.width == 1:
+            push(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
         else:
-            backward_step(sweep, &panel, True, 0, stop)
-        if job.done != NULL:
-            shared_write(job.done + s, stamp)
-    return 0
+            forward_step(sweep, &panel)
+
+
+cdef void backward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) noexcept nogil:
+    cdef const Structure* L = sweep.L
+    cdef const scalar* values = <const scalar*>sweep.values
+    cdef int32_t s
+    cdef Panel panel
+    if sweep.count == 1 and L.first[stop] == stop:
+        for s in range(stop - 1, start - 1, -1):
+            pull(values + s, L.rows, L.row_start[s], L.row_start[s + 1], x + s, x)
+        return
+    for s in range(stop - 1, start - 1, -1):
+        panel = panel_at(L, s)
+        if sweep.count == 1 and panel.width == 1:
+            pull(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
+        else:
+            backward_step(sweep, &panel)
+
+
+cdef inline void push(
+    const scalar* column, const int32_t* rows, int64_t start, int64_t stop, scalar* own, scalar* x
+) noexcept nogil:
+    """The forward step of one column, whose pivot is column[start] and whose entries follow."""
+    cdef scalar value = scaled(own[0], 1 / real(column[start]))
+    cdef int64_t p
+    own[0] = value
+    for p in range(start, stop):
+        x[rows[p]] = x[rows[p]] - column[p + 1] * value
+
+
+cdef inline void pull(
+    const scalar* column, const int32_t* rows, int64_t start, int64_t stop, scalar* own, scalar* x
+) noexcept nogil:
+    cdef scalar value = own[0]
+    while stop > start:  # the nearest row, the last to be known, comes last
+        value = value - conj(column[stop]) * x[rows[stop - 1]]
+        stop -= 1
+    own[0] = scaled(value, 1 / real(column[start]))

@@ -18,11 +18,9 @@ cdef struct Sweep:
     char* buffer  # one for each thread
 
 
-cdef Sweep sweep_of(const Structure* L, object values, int32_t count, Arena arena) except *
+cdef Sweep sweep_of(
+    const Structure* L, object values, int64_t extra_rows, int32_t count, Arena arena
+) except *
 cdef char* sweep_buffer(const Sweep* sweep, Arena arena) except NULL nogil
-cdef void forward_step(
-    const Sweep* sweep, const Panel* panel, bint diagonal, int32_t start, int32_t stop
-) noexcept nogil
-cdef void backward_step(
-    const Sweep* sweep, const Panel* panel, bint diagonal, int32_t start, int32_t stop
-) noexcept nogil
+cdef void forward_step(const Sweep* sweep, const Panel* panel) noexcept nogil
+cdef void backward_step(const Sweep* sweep, const Panel* panel) noexcept nogil

@@ -18,7 +18,9 @@ cdef enum:
     CACHE_LINE = 64
 
 
-cdef Sweep sweep_of(const Structure* L, object values, int32_t count, Arena arena) except *:
+cdef Sweep sweep_of(
+    const Structure* L, object values, int64_t extra_rows, int32_t count, Arena arena
+) except *:
     """A sweep with room for `count` vectors, whose rows do not straddle cache lines."""
     cdef Sweep sweep
     sweep.L, sweep.count, sweep.itemsize = L, count, values.itemsize
@@ -26,7 +28,7 @@ cdef Sweep sweep_of(const Structure* L, object values, int32_t count, Arena aren
     sweep.values = <char*>scalars(values, sweep.dense.precision)
     cdef int32_t line = CACHE_LINE // sweep.itemsize
     sweep.step = count if 2 * count <= line else (count + line - 1) // line * line
-    sweep.x = <char*>arena.take(sweep.itemsize * sweep.step * L.n + CACHE_LINE)
+    sweep.x = <char*>arena.take(sweep.itemsize * sweep.step * (L.n + extra_rows) + CACHE_LINE)
     sweep.x += -<size_t>sweep.x % CACHE_LINE
     sweep.buffer = sweep_buffer(&sweep, arena)
     return sweep
@@ -44,45 +46,44 @@ cdef inline char* row(const Sweep* sweep, int64_t i) noexcept nogil:
     return sweep.x + sweep.itemsize * sweep.step * i
 
 
-cdef inline Slab slab_of(
-    const Sweep* sweep, const Panel* panel, int32_t start, int32_t stop
-) noexcept nogil:
-    return Slab(entry(sweep, panel, panel.width + start, 0), panel.height, panel.width,
-                stop - start, panel.rows + start)
+cdef inline Slab slab_of(const Sweep* sweep, const Panel* panel) noexcept nogil:
+    return Slab(entry(sweep, panel, panel.width, 0), panel.height, panel.width, panel.below,
+                panel.rows)
 
 
-cdef void forward_step(
-    const Sweep* sweep, const Panel* panel, bint diagonal, int32_t start, int32_t stop
-) noexcept nogil:
-    """Solve with the diagonal block if asked; then update the panel's rows start:stop."""
-    cdef Slab slab = slab_of(sweep, panel, start, stop)
-    cdef char* corner = entry(sweep, panel, 0, 0)
-    cdef Lines own = Lines(row(sweep, panel.first), sweep.step, NULL)
-    cdef Weights weights = Weights(corner, 1, panel.height, True)
+cdef void forward_step(const Sweep* sweep, const Panel* panel) noexcept nogil:
+    """Solve with the diagonal block, and then update the rows below."""
+    cdef Slab slab = slab_of(sweep, panel)
+    cdef char* own = row(sweep, panel.first)
+    cdef Lines lines
+    cdef Weights weights
     if sweep.count == 1:
-        sweep.dense.own.forward(corner if diagonal else NULL, &slab, own.data, sweep.x)
-        return
-    if diagonal:
-        sweep.dense.own.substitute(sweep.count, panel.width, &own, &weights)
-    apply_slab(sweep, &slab, panel.first, True)
+        sweep.dense.own.forward(entry(sweep, panel, 0, 0), &slab, own, sweep.x)
+    elif panel.width == 1:
+        sweep.dense.own.forward_column(&slab, sweep.count, own, sweep.x, sweep.step)
+    else:
+        lines = Lines(own, sweep.step, NULL)
+        weights = Weights(entry(sweep, panel, 0, 0), 1, panel.height, True)
+        sweep.dense.own.substitute(sweep.count, panel.width, &lines, &weights)
+        apply_slab(sweep, &slab, panel.first, True)
 
 
-cdef void backward_step(
-    const Sweep* sweep, const Panel* panel, bint diagonal, int32_t start, int32_t stop
-) noexcept nogil:
-    """Update the panel's own rows from its rows start:stop; then solve for them if asked."""
-    cdef Slab slab = slab_of(sweep, panel, start, stop)
+cdef void backward_step(const Sweep* sweep, const Panel* panel) noexcept nogil:
+    """Update the panel's own rows from those below, and then solve with the diagonal block."""
+    cdef Slab slab = slab_of(sweep, panel)
+    cdef char* own = row(sweep, panel.first)
     cdef int32_t last = panel.width - 1
-    cdef Lines own = Lines(row(sweep, panel.first + last), -sweep.step, NULL)
-    cdef Weights weights = Weights(entry(sweep, panel, last, last), -panel.height, -1, False)
+    cdef Lines lines
+    cdef Weights weights
     if sweep.count == 1:
-        sweep.dense.own.backward(
-            entry(sweep, panel, 0, 0) if diagonal else NULL, &slab, row(sweep, panel.first), sweep.x
-        )
-        return
-    apply_slab(sweep, &slab, panel.first, False)
-    if diagonal:
-        sweep.dense.own.substitute(sweep.count, panel.width, &own, &weights)
+        sweep.dense.own.backward(entry(sweep, panel, 0, 0), &slab, own, sweep.x)
+    elif panel.width == 1:
+        sweep.dense.own.backward_column(&slab, sweep.count, own, sweep.x, sweep.step)
+    else:
+        apply_slab(sweep, &slab, panel.first, False)
+        lines = Lines(row(sweep, panel.first + last), -sweep.step, NULL)
+        weights = Weights(entry(sweep, panel, last, last), -panel.height, -1, False)
+        sweep.dense.own.substitute(sweep.count, panel.width, &lines, &weights)
 
 
 cdef inline void apply_slab(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Iterable
 from functools import cached_property
@@ -14,9 +13,10 @@ import scipy.sparse as sp
 from .._etree import EliminationTree
 from .._input import Pattern, as_pattern
 from .._tree import DyadicTree, tree_of_order
-from .._typing import Floats, Indices, Sparse
+from .._typing import Indices, Sparse
 from ._dense import PANEL_LIMIT
 from ._layout import Layout
+from ._routes import Routes
 from ._schedule import Schedule, factor_costs
 from ._supernodes import find_panels
 
@@ -25,20 +25,20 @@ def E(name, default):
     return type(default)(os.environ.get(name, default))
 
 
-# Below this many flops for each entry of the factor, plain columns beat supernodes.
-COLUMN_FLOPS = E("CF", 7.0)
+# Below this many flops for each row, plain columns beat supernodes.
+COLUMN_FLOPS = 280.0
 # See `Rules` in _supernodes.pyx. Zeros cost memory and slow every solve, so few are allowed.
 PANEL_RULES = {
     "narrowest": E("NAR", 48),
     "widest": E("WID", PANEL_LIMIT),
     "aspect": E("ASP", 8.0),
-    "free_zeros": E("FZ", 16.0),
+    "free_zeros": E("FZ", 24.0),
     "zero_share": E("ZS", 0.05),
 }
 # Costs are in flops at full speed. Starting an update takes as long as this many...
 _LINK_COST = 1000.0
 # ...a solve spends this many on each entry and panel...
-_ENTRY_COST, _PANEL_COST = 40.0, 1000.0
+_ENTRY_COST, _PANEL_COST = 40.0, E("PC", 1000.0)
 # ...and waking a thread pays from about this many on.
 THREADED_COST = E("TC", 1.5e7)
 # Tasks for each factor or solve: enough to balance many threads, few enough to keep subtrees whole.
@@ -85,7 +85,7 @@ class Symbolic:
     def nbytes(self, itemsize: int) -> int:
         """The memory of the values, the pattern, and the layout at its usual size."""
         rows, panels = int(self.panels.below.sum()), len(self.panels.below)
-        return itemsize * self.size + 4 * (rows + len(self.pattern.indices)) + 32 * self.n + 56 * panels
+        return itemsize * self.size + 8 * rows + 4 * len(self.pattern.indices) + 32 * self.n + 56 * panels
 
     @cached_property
     def tree(self) -> DyadicTree:
@@ -98,17 +98,23 @@ class Symbolic:
         return Layout(self.pattern, *self.panels, eliminated)
 
     @cached_property
-    def factor_schedule(self) -> Schedule:
-        return self._schedule(factor_costs(self.layout, _LINK_COST), _FACTOR_TASKS)
+    def schedule(self) -> Schedule:
+        """The tasks of a factorization."""
+        if self.layout.widest == 1:  # a column's work is in proportion to its entries
+            return self.routes.schedule
+        if self.flops + 4 * _LINK_COST * len(self.panels.below) <= THREADED_COST:
+            return Schedule(self.layout)
+        costs = factor_costs(self.layout, _LINK_COST)
+        return Schedule(self.layout, costs, costs.sum() / _FACTOR_TASKS, _HEAVY_COST)
 
     @cached_property
-    def solve_schedule(self) -> Schedule:
-        return self._schedule(_ENTRY_COST * np.diff(self.layout.offset) + _PANEL_COST, _SOLVE_TASKS)
-
-    def _schedule(self, costs: Floats, tasks: int) -> Schedule:
-        total = costs.sum()
-        grain = total / tasks if total > THREADED_COST else math.inf
-        return Schedule(self.layout, costs, grain, _HEAVY_COST)
+    def routes(self) -> Routes:
+        """The tasks of a solve."""
+        total = _ENTRY_COST * self.size + _PANEL_COST * len(self.panels.below)
+        if total <= THREADED_COST:
+            return Routes(self.layout, Schedule(self.layout))
+        costs = _ENTRY_COST * np.diff(self.layout.offset) + _PANEL_COST
+        return Routes(self.layout, Schedule(self.layout, costs, total / _SOLVE_TASKS))
 
     def extended(self, factors: Iterable[Sparse]) -> Symbolic:
         """The same layout for a pattern that has grown within it, by each C Cᴴ."""
@@ -125,7 +131,7 @@ class Symbolic:
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:
     n = len(forest.order)
-    if forest.flops < COLUMN_FLOPS * forest.nnz:
+    if forest.flops < COLUMN_FLOPS * n:
         order, first, below = find_panels(forest, PANEL_RULES | {"narrowest": 1, "widest": 1}, kept)
         below = (np.repeat(below + first[1:] - 1, np.diff(first)) - np.arange(n - kept)).astype("i")
         first = np.arange(n - kept + 1, dtype=np.int32)

@@ -8,7 +8,7 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 from .._arena cimport Arena
 from .._arrays cimport ints
 from ._coarsen cimport coarsen, draw
-from ._line cimport AXES, cut_line, rank, scale_landmarks, search
+from ._line cimport AXES, cut_line, cut_search, rank, scale_landmarks, search
 from ._refine cimport (
     LEFT, RIGHT, SEPARATOR, Refiner, Split, copy_split, new_refiner, new_split, refine, score,
     tally,
@@ -83,9 +83,8 @@ def cut_as_given(Subgraph part, left, right, int32_t patience):
 
 
 def cut_components(Subgraph part):
-    """A cut with an empty separator, or None; the rows in the largest component; a far vertex.
-
-    If one component has over half of the rows, it is the left side.
+    """A cut with an empty separator, or None; the rows in the largest component; and a far vertex
+    with its outskirt number. If one component has over half of the rows, it is the left side.
     """
     cdef Arena arena = Arena()
     cdef const Graph* G = &part.G
@@ -99,7 +98,7 @@ def cut_components(Subgraph part):
     with nogil:
         for v in range(G.n):
             if outskirt[v] < 0:
-                ends[count + 1] = ends[count] + search(G, v, queue + ends[count], outskirt)
+                ends[count + 1] = ends[count] + search(G, v, queue + ends[count], outskirt, NULL)
                 rows = G.total
                 if ends[count + 1] - ends[count] < G.n:
                     rows = weigh(G, queue, ends[count], ends[count + 1])
@@ -114,7 +113,8 @@ def cut_components(Subgraph part):
                     split.weight[to] += weigh(G, queue, ends[k], ends[k + 1])
                 for v in range(ends[k], ends[k + 1]):
                     split.side[queue[v]] = to
-    return (finish(part, split) if count > 1 else None), most, queue[G.n - 1]
+    v = queue[G.n - 1]
+    return (finish(part, split) if count > 1 else None), most, (v, outskirt[v])
 
 
 cdef int32_t weigh(const Graph* G, const int32_t* queue, int32_t start, int32_t stop) noexcept nogil:
@@ -131,14 +131,12 @@ def cut_outskirts(Subgraph part, int32_t source, int32_t patience):
     """
     cdef Arena arena = Arena()
     cdef const Graph* G = &part.G
-    cdef int32_t* line = arena.ints(G.n + 1)
     cdef Split* split = new_split(G.n, arena)
     cdef Refiner* refiner = new_refiner(G.n, arena)
     with nogil:
-        search(G, source, line, arena.filled(G.n, -1))
-        cut_line(G, line, split, arena)
+        source = cut_search(G, source, split, arena)
         refine(G, split, refiner, patience)
-    return finish(part, split), line[G.n - 1]
+    return finish(part, split), source
 
 
 def cut_multilevel(Subgraph part, Search search, uint64_t seed):

@@ -17,6 +17,7 @@ from .._threads import Task, count_workers, run_tasks
 from .._tree import DyadicTree, children_first, grow
 from .._typing import Array, Effort, Indices, MatrixLike, Seed
 from ..graph._view import numbered, view_of
+from ._band import band_tree
 from ._leaf import RULES, order_leaf
 from ._separate import CAREFUL, QUICK, E, Search, hub_degree, separate
 from ._subgraph import MergedGraph
@@ -176,6 +177,9 @@ def dissect_view(
 ) -> DyadicTree:
     """`dissect` on a graph view, with checked options. The rows `kept` stay out of the tree."""
     pattern = numbered(G).pattern
+    plain = effort == "auto" and leaf_size is None and not len(kept)
+    if plain and pattern.n > _UNCUT_ROWS and (tree := band_tree(pattern)):
+        return tree
     threads = count_workers(workers) if pattern.n > _UNCUT_ROWS else 1
     job = _Dissection(pattern, kept, effort, leaf_size, threads)
     root = _Node(job.rows, seed)

@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memset
 
 from .._arena cimport Arena
 from ._coarsen cimport draw
@@ -14,11 +15,12 @@ cdef enum:
 
 
 cdef int32_t search(
-    const Graph* G, int32_t source, int32_t* queue, int32_t* outskirt
+    const Graph* G, int32_t source, int32_t* queue, int32_t* outskirt, int32_t* found
 ) noexcept nogil:
     """List the vertices that `source` reaches, outskirt by outskirt, and return their number.
 
-    `outskirt` must be -1 for them on entry. `queue` needs one spare place.
+    `outskirt` must be -1 for them on entry. `queue` needs one spare place. If `found` is given,
+    found[k] is how many had been listed once the neighbors of queue[k] were.
     """
     cdef int32_t head = 0, tail = 1, v, u, further
     cdef int64_t p
@@ -33,6 +35,8 @@ cdef int32_t search(
             u = queue[tail] = index[p]
             tail += outskirt[u] < 0
             outskirt[u] = <int32_t>min(<unsigned>outskirt[u], <unsigned>further)
+        if found != NULL:
+            found[head - 1] = tail
     return tail
 
 
@@ -83,11 +87,11 @@ cdef float* squared_distances(const Graph* G, int32_t source, Arena arena) excep
     cdef int32_t* nearest = arena.filled(n, G.n)
     cdef int32_t v
     cdef double mean
-    source = queue[search(G, source, queue, outskirt) - 1]
+    source = queue[search(G, source, queue, outskirt, NULL) - 1]
     for k in range(LANDMARKS):
         for v in range(G.n):
             outskirt[v] = -1
-        search(G, source, queue, outskirt)
+        search(G, source, queue, outskirt, NULL)
         mean = 0
         for v in range(G.n):
             nearest[v] = min(nearest[v], outskirt[v])
@@ -147,34 +151,68 @@ cdef int rank(const float* coordinate, int32_t n, int32_t* line, Arena arena) ex
     return 0
 
 
-cdef int cut_line(const Graph* G, const int32_t* line, Split* split, Arena arena) except -1 nogil:
+cdef int32_t best_length(const Graph* G, const int32_t* line, const int32_t* reach) noexcept nogil:
     """The zero-rectangle rule, thinned: the left side is the start of the line, and the separator
-    is those later rows that it touches. Every length is tried.
+    is those later rows that it touches. line[:k + 1] and its neighbors have reach[k] rows.
     """
-    cdef void* mark = arena.mark()
-    cdef int32_t* touched = arena.filled(G.n, G.n)  # by the left side, once it is this long
-    cdef int32_t[3] weight = [0, G.total, 0]
-    cdef int32_t k, v, u, length = 0, reached = 0
-    cdef int64_t p
+    cdef int32_t[3] weight = [0, 0, 0]
+    cdef int32_t k, length = 0
     cdef double best = INFINITY, now
     for k in range(G.n - 1):
-        v = line[k]
-        reached += G.weight[v] * (touched[v] == G.n)
-        touched[v] = min(touched[v], k + 1)
-        for p in range(G.start[v], G.start[v + 1]):
-            u = G.index[p]
-            reached += G.weight[u] * (touched[u] == G.n)
-            touched[u] = min(touched[u], k + 1)
-        weight[0] += G.weight[v]
-        weight[1], weight[2] = G.total - reached, reached - weight[0]
-        if weight[0] > 0.25 * G.total or length == 0 or weight[1] < 0.5 * G.total:
+        weight[0] += G.weight[line[k]]
+        weight[1], weight[2] = G.total - reach[k], reach[k] - weight[0]
+        if length and weight[1] < 0.25 * G.total:
+            break
+        if weight[2] < best and (weight[0] > 0.25 * G.total or weight[1] < 0.5 * G.total or k == 0):
             now = score(weight)
             if now < best:
                 best, length = now, k + 1
-            if weight[1] < 0.25 * G.total and length:
-                break
+    return length
+
+
+cdef int32_t cut_search(const Graph* G, int32_t source, Split* split, Arena arena) except -1 nogil:
+    """Cut the line of a breadth-first search, and return its last vertex."""
+    cdef void* mark = arena.mark()
+    cdef int32_t* line = arena.ints(G.n + 1)
+    cdef int32_t* found = arena.ints(G.n)
+    cdef int32_t* reach = arena.filled(G.n, -1)  # the search's outskirt numbers, at first
+    cdef int32_t k, listed = 0, rows = 0
+    search(G, source, line, reach, found)
+    if G.total == G.n:
+        reach = found
+    else:
+        for k in range(G.n):
+            while listed < found[k]:
+                rows += G.weight[line[listed]]
+                listed += 1
+            reach[k] = rows
+    cdef int32_t length = best_length(G, line, reach), last = line[G.n - 1]
+    memset(split.side, RIGHT, G.n)
+    for k in range(found[length - 1] if length else 0):
+        split.side[line[k]] = LEFT if k < length else SEPARATOR
+    tally(G, split)
+    arena.release(mark)
+    return last
+
+
+cdef int cut_line(const Graph* G, const int32_t* line, Split* split, Arena arena) except -1 nogil:
+    """Cut any line."""
+    cdef void* mark = arena.mark()
+    cdef int32_t* touched = arena.filled(G.n, G.n)  # first, by this place on the line
+    cdef int32_t* reach = arena.filled(G.n, 0)
+    cdef int32_t k, v, u
+    for k in range(G.n - 1, -1, -1):
+        v = line[k]
+        touched[v] = k
+        for u in G.index[G.start[v]:G.start[v + 1]]:
+            touched[u] = k
     for v in range(G.n):
-        split.side[v] = SEPARATOR if touched[v] <= length else RIGHT
+        reach[touched[v]] += G.weight[v]
+    for k in range(1, G.n):
+        reach[k] += reach[k - 1]
+    cdef int32_t length = best_length(G, line, reach)
+    for v in range(G.n):
+        split.side[v] = SEPARATOR if touched[v] < length else RIGHT
     for k in range(length):
         split.side[line[k]] = LEFT
     tally(G, split)

@@ -136,7 +136,7 @@ cdef bint push(
                 logged += 1
                 weight[other] -= G.weight[u]
                 weight[2] += G.weight[u]
-        now = score(weight)
+        now = score(weight) if weight[2] < 1.2 * best else INFINITY
         if now < best:
             best, kept, stale = now, logged, 0
             split.weight = weight

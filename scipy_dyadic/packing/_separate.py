@@ -21,6 +21,8 @@ def E(name, default):
 
 # A component with a larger share of the rows must itself be cut to balance the sides.
 _GIANT_SHARE = 0.65
+# Outskirts within this many neighborhoods in size mark a band, which they cut as well as anything.
+_THIN = 2.5
 # Where one kind of cut wins by these factors, the sides will be alike, and the other is dropped.
 _LATTICE_MARGIN, _MESH_MARGIN = E("LM", 1.05), E("MM", 1.4)
 
@@ -53,7 +55,8 @@ def separate(
     if len(part.vertices) < 2:
         return None, search
     if part is graph and graph.components == 1:
-        return _separate_connected(graph, part, len(part.vertices) - 1, search, seed, workers)
+        far = len(part.vertices) - 1, graph.depth
+        return _separate_connected(graph, part, far, search, seed, workers)
     pieces, largest, far = cut_components(part)
     if pieces is None:
         return _separate_connected(graph, part, far, search, seed, workers)
@@ -67,7 +70,12 @@ def separate(
 
 
 def _separate_connected(
-    graph: MergedGraph, part: Subgraph, far: int, search: Search, seed: int, workers: int
+    graph: MergedGraph,
+    part: Subgraph,
+    far: tuple[int, int],
+    search: Search,
+    seed: int,
+    workers: int,
 ) -> tuple[Cut | None, Search]:
     degrees, n = part.degrees(), len(part.vertices)
     mean, most = part.edges / n, int(degrees.max())
@@ -83,7 +91,12 @@ def _separate_connected(
         cut, search = separate(graph, ordinary, search, seed, workers)
         cuts += [cut_as_given(part, cut.left, cut.right, 1)] if cut else []
         return _best(cuts), search
-    outskirts = partial(_cut_outskirts, part, far, search)
+    source, depth = far
+    if search.adapts and n < _THIN * mean * depth:
+        cut = cut_outskirts(part, source, search.patience)[0]
+        if cut.score < _THIN * mean * part.rows / n:
+            return cut, search
+    outskirts = partial(_cut_outskirts, part, source, search)
     multilevel: list[Callable[[], Cut | None]] = [
         partial(cut_multilevel, part, search._asdict(), seed + run)
         for run in range(search.multilevel)

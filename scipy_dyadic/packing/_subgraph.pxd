@@ -29,5 +29,6 @@ cdef class MergedGraph(Subgraph):
     cdef int32_t* vertex_of
     cdef list spare_maps
     cdef readonly int32_t components
+    cdef readonly int32_t depth  # outskirts in the search
 
     cdef object borrow_map(self)

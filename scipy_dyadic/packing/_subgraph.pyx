@@ -190,7 +190,7 @@ cdef int32_t* find_twins(
 cdef int search(MergedGraph merged, Columns A, const int32_t* twin, Arena scratch) except -1 nogil:
     """Number the first rows of the chains breadth first, and copy their edges."""
     cdef int32_t* label = merged.vertex_of
-    cdef int32_t n = 0, v, u, row, seed = 0, found = 0, rows = 0
+    cdef int32_t n = 0, v, u, row, seed = 0, found = 0, rows = 0, outskirt_end = 0
     cdef int64_t p, size = 0
     for row in range(A.n):
         if label[row] == -1:
@@ -209,6 +209,9 @@ cdef int search(MergedGraph merged, Columns A, const int32_t* twin, Arena scratc
             label[seed], queue[v] = v, seed
             found += 1
             merged.components += 1
+        if v == outskirt_end:
+            outskirt_end = found
+            merged.depth += 1
         if v + 8 < found:
             prefetch(A.start + queue[v + 8])
             prefetch(A.index + A.start[queue[v + 4]])

@@ -1,0 +1,43 @@
+"""Bands in their given order: the zero-rectangle rule, and the shortcut that it allows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._input import Pattern
+from .._tree import DyadicTree
+from .._typing import Array
+
+# No order can have fewer entries than A, so a profile within this factor of them is as good as any.
+_FULL = 1.05
+# A wide band fills in whatever the order, so there the profile may have this many more.
+_WIDE_ENTRIES, _WIDE_FULL = 8, 2.2
+
+
+def largest_rectangle(last: Array) -> tuple[int, int]:
+    """The (i, j) with the largest zero block [:i, j:], given the last column in each row."""
+    n = len(last)
+    reach = np.maximum.accumulate(last).astype(np.int64) + 1
+    areas = np.arange(1, n + 1) * (n - reach)
+    if not areas.any():
+        return 0, n
+    best = int(areas.argmax())
+    return best + 1, int(reach[best])
+
+
+def band_tree(pattern: Pattern) -> DyadicTree | None:
+    """The best tree, if the matrix is a well-filled band or block-tridiagonal as it stands.
+
+    It has one cut, and each side is eliminated from its free end. Only O(n) entries are read.
+    """
+    n, entries = pattern.n, (len(pattern.indices) + pattern.n) / 2
+    last = pattern.indices[pattern.indptr[1:] - 1]
+    allowed = entries * (_WIDE_FULL if entries >= _WIDE_ENTRIES * n else _FULL)
+    if last.sum(dtype=np.int64) - n * (n - 3) // 2 > allowed:
+        return None
+    rows = np.arange(n, dtype=np.int32)
+    start, stop = largest_rectangle(last)
+    envelope = (np.maximum.accumulate(last) - rows + 1).sum(dtype=np.int64)
+    if envelope > allowed or min(start, n - stop) < n / 3:
+        return None
+    return DyadicTree(rows[start:stop], DyadicTree(rows[:start]), DyadicTree(rows[stop:][::-1]))
