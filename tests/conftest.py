@@ -43,7 +43,7 @@ def layout(request, monkeypatch):
 @pytest.fixture(params=[*_dense.INSTRUCTION_SETS, "blas"])
 def kernels(request):
     if request.param == "blas":
-        _dense.force(blas_volume=0)
+        _dense.force("portable", blas_volume=0)
     else:
         _dense.force(request.param, blas_volume=float("inf"))
     yield

@@ -89,14 +89,18 @@ class Cholesky:
     def check_pivot(self, position: int, diagonal: Floats) -> None:
         """Warn if a suspect pivot reveals a singular matrix.
 
-        Column z of P has zᴴ A z = 1, so 1 / (zᴴ diag(A) z) bounds the least eigenvalue of A scaled
-        to a unit diagonal.
+        One step of inverse iteration bounds the least eigenvalue of A scaled to a unit diagonal. It
+        starts from the pivot's row plus the constant vector, which is null in a Laplacian.
         """
-        row = int(self.layout.order[position])
-        unit = np.zeros(self.n, self.dtype)
-        unit[row] = 1
-        z = abs(self.substitute(unit, forward=False)) * np.sqrt(abs(diagonal))
-        if not np.einsum("i,i", z, z) * _SINGULAR_EPSILONS * _EPSILON[self.dtype.char] < 1:
+        row, root = int(self.layout.order[position]), np.sqrt(abs(diagonal))
+        if self.base.kept:
+            root[self.layout.order[-self.base.kept :]] = 0
+        start = root / root.max()
+        start[row] += np.sqrt(np.square(start).sum())
+        with np.errstate(all="ignore"):  # overflow, too, means singular
+            x = self.substitute((start * root).astype(self.dtype)) * root
+            bound = (start * x.real).sum() / np.square(abs(x)).sum()
+        if not bound > _SINGULAR_EPSILONS * _EPSILON[self.dtype.char]:
             warn_singular(row)
 
 

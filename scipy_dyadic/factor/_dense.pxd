@@ -36,6 +36,7 @@ cdef extern from "_micro.h" nogil:
         void (*backward)(const void*, const Slab*, void*, const void*) noexcept nogil
         void (*forward_column)(const Slab*, int, void*, void*, ptrdiff_t) noexcept nogil
         void (*backward_column)(const Slab*, int, void*, const void*, ptrdiff_t) noexcept nogil
+        void (*update_large)(const Slab*, int, void*, ptrdiff_t, void*) noexcept nogil
 
 
 cdef struct Dense:

@@ -18,7 +18,7 @@ INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:widest_isa() + 1]
 
 # BLAS first copies its operands, which pays only for large products; but it pays sooner against
 # the portable kernels.
-cdef double BLAS_VOLUME_SIMD = 1e6, BLAS_VOLUME_PORTABLE = 2e3
+cdef double BLAS_VOLUME_SIMD = 1e6, BLAS_VOLUME_PORTABLE = 4e3
 
 cdef int isa = widest_isa()
 cdef double forced_volume = -1

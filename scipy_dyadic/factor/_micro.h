@@ -12,6 +12,7 @@
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #include "_platform.h"
 
@@ -57,6 +58,8 @@ typedef struct {
      * whose rows are `step` apart. */
     void (*forward_column)(const Slab *S, int length, void *own, void *x, ptrdiff_t step);
     void (*backward_column)(const Slab *S, int length, void *own, const void *x, ptrdiff_t step);
+    /* As `update`, with a buffer of (columns + 64) * width + 16 scalars. NULL without vectors. */
+    void (*update_large)(const Slab *S, int columns, void *target, ptrdiff_t step, void *buffer);
 } Kernels;
 
 enum { PORTABLE, AVX2, AVX512 };

@@ -40,19 +40,23 @@ INLINE void NAME(store_part)(T *line, int v, int nv, MASK tail, V a) {
     else NAME(store_some)(line + v * LANES, tail, a);
 }
 
+/* tile[l] -= weight(j + l, p) line */
+INLINE void NAME(rank_one)(int nv, int nl, V tile[TILE_N][TILE_V], MASK tail, const T *line,
+                           const Weights *w, int j, ptrdiff_t p) {
+    V a[TILE_V];
+    EACH(v, nv) a[v] = NAME(load_part)(line, v, nv, tail);
+    EACH(l, nl) {
+        V weight = NAME(spread)(WEIGHT(w, j + l, p));
+        EACH(v, nv) tile[l][v] = NAME(fnma)(tile[l][v], a[v], weight);
+    }
+}
+
 /* tile[l] = -(sum over p < inputs of weight(j + l, p) from[p][i:]) */
 INLINE void NAME(accumulate)(int nv, int nl, V tile[TILE_N][TILE_V], MASK tail, int i, int j,
                              int inputs, const Weights *w, const Lines *from) {
     EACH(l, nl) EACH(v, nv) tile[l][v] = NAME(zero)();
-    for (ptrdiff_t p = 0; p < inputs; p++) {
-        const T *line = LINE(from, p) + i;
-        V a[TILE_V];
-        EACH(v, nv) a[v] = NAME(load_part)(line, v, nv, tail);
-        EACH(l, nl) {
-            V weight = NAME(spread)(WEIGHT(w, j + l, p));
-            EACH(v, nv) tile[l][v] = NAME(fnma)(tile[l][v], a[v], weight);
-        }
-    }
+    for (ptrdiff_t p = 0; p < inputs; p++)
+        NAME(rank_one)(nv, nl, tile, tail, LINE(from, p) + i, w, j, p);
 }
 
 INLINE void NAME(subtract_tile)(int nv, int nl, int i, int span, int j, int inputs,
@@ -125,28 +129,34 @@ INLINE int NAME(is_run)(const int32_t *rows, int count) {
     return rows[count - 1] - rows[0] == count - 1;
 }
 
+/* Add the first `lines` lines of a tile to the target, at the slab's rows i: and j: */
+INLINE void NAME(deposit)(int nv, int nl, V tile[TILE_N][TILE_V], int i, int span, int j, int lines,
+                          const int32_t *rows, T *target, ptrdiff_t step) {
+    EACH(v, nv) {
+        const int32_t *own = rows + i + v * LANES;
+        int count = LEAST(LANES, span - v * LANES);
+        if (count <= 0) break;
+        if (NAME(is_run)(own, count)) {
+            MASK m = NAME(mask)(count);
+            T *start = target + own[0];
+            EACH(l, nl) if (l < lines) {
+                T *at = start + step * rows[j + l];
+                NAME(store_some)(at, m, NAME(add)(NAME(load_some)(at, m), tile[l][v]));
+            }
+        } else {
+            EACH(l, nl) if (l < lines)
+                NAME(scatter_add)(target + step * rows[j + l], own, count, tile[l][v]);
+        }
+    }
+}
+
 INLINE void NAME(update_tile)(int nv, int nl, int i, int span, int j, const Slab *S, T *target,
                               ptrdiff_t step) {
     const Lines from = {(void *)S->data, S->step, NULL};
     const Weights w = {S->data, 1, S->step, 1};
-    int last = span - (nv - 1) * LANES;
-    MASK tail = NAME(mask)(last);
     V tile[TILE_N][TILE_V];
-    NAME(accumulate)(nv, nl, tile, tail, i, j, S->width, &w, &from);
-    EACH(v, nv) {
-        const int32_t *rows = S->rows + i + v * LANES;
-        int count = v < nv - 1 ? LANES : last;
-        if (NAME(is_run)(rows, count)) {
-            MASK m = v < nv - 1 ? NAME(mask)(LANES) : tail;
-            T *start = target + rows[0];
-            EACH(l, nl) {
-                T *at = start + step * S->rows[j + l];
-                NAME(store_some)(at, m, NAME(add)(NAME(load_some)(at, m), tile[l][v]));
-            }
-        } else {
-            EACH(l, nl) NAME(scatter_add)(target + step * S->rows[j + l], rows, count, tile[l][v]);
-        }
-    }
+    NAME(accumulate)(nv, nl, tile, NAME(mask)(span - (nv - 1) * LANES), i, j, S->width, &w, &from);
+    NAME(deposit)(nv, nl, tile, i, span, j, nl, S->rows, target, step);
 }
 
 static TARGET void NAME(update)(const Slab *slab, int columns, void *target, ptrdiff_t step) {
@@ -159,6 +169,69 @@ static TARGET void NAME(update)(const Slab *slab, int columns, void *target, ptr
 #undef TILE
     }
 }
+
+/* A large update, as BLAS would do it, from contiguous copies; but each tile goes straight to its
+ * scattered rows, and what the next strip needs from memory arrives during the arithmetic. */
+#ifdef INTRINSIC
+#define STRIP (TILE_V * LANES)
+#define WISHES 64
+
+static TARGET void NAME(packed_tile)(const T *strip, const T *weights, const Slab *S, int i, int j,
+                                     int lines, T *target, ptrdiff_t step, int *next) {
+    const Weights w = {weights, 1, TILE_N, 1};
+    const int span = LEAST(STRIP, S->count - i), width = S->width, per_line = 64 / sizeof(T);
+    const T *wish[WISHES], *later = (const T *)S->data + i + span - 1;
+    EACH(q, 4) {
+        const T *row = target + S->rows[i + LEAST(q * STRIP / 3, span - 1)];
+        EACH(l, 8) wish[8 * q + l] = row + step * S->rows[j + LEAST(l, lines - 1)];
+    }
+    EACH(l, 8) {
+        const T *column = later + S->step * LEAST(*next + l, width - 1);
+        EACH(q, 4) wish[32 + 4 * l + q] = column + LEAST(1 + q * per_line, STRIP);
+    }
+    *next += 8;
+    V tile[TILE_N][TILE_V];
+    EACH(l, TILE_N) EACH(v, TILE_V) tile[l][v] = NAME(zero)();
+    for (int p = 0, at = 0, pace = (WISHES << 16) / width; p < width; p++, at += pace) {
+        prefetch_far(wish[at >> 16]);
+        NAME(rank_one)(TILE_V, TILE_N, tile, NAME(mask)(LANES), strip + p * STRIP, &w, 0, p);
+    }
+    NAME(deposit)(TILE_V, TILE_N, tile, i, span, j, lines, S->rows, target, step);
+}
+
+static TARGET void NAME(update_large)(const Slab *S, int columns, void *target, ptrdiff_t step,
+                                      void *buffer) {
+    const T *data = (const T *)S->data;
+    const int width = S->width;
+    T *strip = (T *)((char *)buffer + -(uintptr_t)buffer % 64), *weights = strip + STRIP * width;
+    for (ptrdiff_t p = 0; p < width; p++) {
+        const T *column = data + p * S->step;
+        T *to = weights + p * TILE_N;
+        int j = 0;
+        for (; j + TILE_N <= columns; j += TILE_N, to += TILE_N * width) {
+            prefetch_at(column + j, 2 * S->step);
+            memcpy(to, column + j, TILE_N * sizeof(T));
+        }
+        if (j < columns) EACH(l, TILE_N) to[l] = j + l < columns ? column[j + l] : 0;
+    }
+    for (int i = 0; i < S->count; i += STRIP) {
+        MASK m[TILE_V];
+        EACH(v, TILE_V) {
+            int left = S->count - i - v * LANES;
+            m[v] = NAME(mask)(left < 0 ? 0 : LEAST(left, LANES));
+        }
+        for (ptrdiff_t p = 0; p < width; p++) EACH(v, TILE_V)
+            NAME(store)(strip + p * STRIP + v * LANES,
+                        NAME(load_some)(data + p * S->step + i + v * LANES, m[v]));
+        for (int j = 0, next = 0; j < LEAST(columns, i + STRIP); j += TILE_N)
+            NAME(packed_tile)(strip, weights + j * width, S, i, j, LEAST(TILE_N, columns - j),
+                              (T *)target, step, &next);
+    }
+}
+#define UPDATE_LARGE NAME(update_large)
+#else
+#define UPDATE_LARGE NULL
+#endif
 
 static TARGET int NAME(cholesky)(void *panel, int height, int width) {
     T *L = (T *)panel;
@@ -363,9 +436,10 @@ static TARGET void NAME(backward_column)(const Slab *S, int length, void *own, c
 
 static const Kernels NAME(kernels) = {
     NAME(subtract), NAME(substitute), NAME(update), NAME(cholesky), NAME(forward), NAME(backward),
-    NAME(forward_column), NAME(backward_column),
+    NAME(forward_column), NAME(backward_column), UPDATE_LARGE,
 };
 
+#undef UPDATE_LARGE
 #undef VARIANT
 #undef SINGLE
 #undef COMPLEX

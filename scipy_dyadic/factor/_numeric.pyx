@@ -61,7 +61,7 @@ cdef class Factorization(Job):
         if self.workers > 1:
             self.done = self.arena.filled(self.L.panels, 0)
         self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
-        cdef int64_t size = min(self.L.tallest, BUFFER_ROWS) * self.L.widest * values.itemsize
+        cdef int64_t size = (min(self.L.tallest, BUFFER_ROWS) + 80) * self.L.widest * values.itemsize
         cdef void* buffer
         for slot in range(self.workers):
             if self.L.widest == 1:
@@ -231,7 +231,9 @@ cdef inline double update(
         scratch.rows[i] = local[rows[i]]
     cdef Slab slab = Slab(S, source.height, source.width, count, scratch.rows)
     cdef double volume = <double>count * columns * source.width
-    if volume < job.dense.blas_volume:
+    if job.dense.own.update_large != NULL and source.width >= 8 and columns >= 16 and count >= 64:
+        job.dense.own.update_large(&slab, columns, block, target.height, scratch.buffer)
+    elif volume < job.dense.blas_volume or job.dense.own.update_large != NULL:
         job.dense.own.update(&slab, columns, block, target.height)
     else:
         update_by_blas(&job.dense, &slab, columns, block, target.height, <scalar*>scratch.buffer)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
@@ -21,30 +20,26 @@ from ._schedule import Schedule, factor_costs
 from ._supernodes import find_panels
 
 
-def E(name, default):
-    return type(default)(os.environ.get(name, default))
-
-
 # Below this many flops for each row, plain columns beat supernodes.
 COLUMN_FLOPS = 280.0
 # See `Rules` in _supernodes.pyx. Zeros cost memory and slow every solve, so few are allowed.
 PANEL_RULES = {
-    "narrowest": E("NAR", 48),
-    "widest": E("WID", PANEL_LIMIT),
-    "aspect": E("ASP", 8.0),
-    "free_zeros": E("FZ", 24.0),
-    "zero_share": E("ZS", 0.05),
+    "narrowest": 48,
+    "widest": 192,
+    "aspect": 3.0,
+    "free_zeros": 24.0,
+    "zero_share": 0.08,
 }
 # Costs are in flops at full speed. Starting an update takes as long as this many...
 _LINK_COST = 1000.0
 # ...a solve spends this many on each entry and panel...
-_ENTRY_COST, _PANEL_COST = 40.0, E("PC", 1000.0)
+_ENTRY_COST, _PANEL_COST = 40.0, 1000.0
 # ...and waking a thread pays from about this many on.
-THREADED_COST = E("TC", 1.5e7)
+THREADED_COST = 1.5e7
 # Tasks for each factor or solve: enough to balance many threads, few enough to keep subtrees whole.
-_FACTOR_TASKS, _SOLVE_TASKS = E("FT", 32), E("ST", 12)
+_FACTOR_TASKS, _SOLVE_TASKS = 32, 12
 # A panel of this cost outweighs the wait for another thread.
-_HEAVY_COST = E("HC", 3e5)
+_HEAVY_COST = 3e5
 
 # Leaves of a tree that is read off an elimination order, unless `leaf_size` says otherwise.
 _LEAF_SIZE = 256

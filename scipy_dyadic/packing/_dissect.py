@@ -19,21 +19,21 @@ from .._typing import Array, Effort, Indices, MatrixLike, Seed
 from ..graph._view import numbered, view_of
 from ._band import band_tree
 from ._leaf import RULES, order_leaf
-from ._separate import CAREFUL, QUICK, E, Search, hub_degree, separate
+from ._separate import CAREFUL, QUICK, Search, hub_degree, separate
 from ._subgraph import MergedGraph
 
-# Up to this many rows, minimum fill alone is about as good as any dissection, and quicker.
-_UNCUT_ROWS = 2000
-# The top separators hold most of the flops: "auto" stops at this share of the rows...
-_LEAF_SHARE = 1 / E("SHARE", 40)
+# Up to this many rows, threads do not pay, and minimum fill alone is often as good as dissection.
+_SMALL_ROWS = 2000
+# The top separators hold most of the flops: "auto" stops at this share of a component's rows...
+_LEAF_SHARE = 1 / 24
 # ...and no effort cuts fewer vertices than these.
-_LEAF_VERTICES = {"auto": E("LV", 250), "thorough": 60}
+_LEAF_VERTICES = {"auto": 400, "thorough": 60}
 # Minimum fill is hard to beat while its flops are within this factor of those without any fill.
-_LITTLE_FILL = E("LF", 15)
+_LITTLE_FILL, _LITTLE_FILL_IF_SMALL = 30, 80
 # A dissection costs about this many times the cube of its top separator.
-_FLOPS_PER_CUBE = E("FC", 5)
-# Meshes have separators within this multiple of rows^(2/3). Other graphs may do better uncut.
-_GEOMETRIC = 2.0
+_FLOPS_PER_CUBE = 5
+# A graph whose separator exceeds this multiple of rows^(2/3) may be no mesh, and do better uncut.
+_GEOMETRIC = 0.85
 # Above this many rows, a careful search is kept for the top three levels.
 _CAREFUL_ROWS = 20_000
 # Up to this many vertices, "thorough" tries every rule for ordering a leaf.
@@ -47,6 +47,7 @@ class _Node:
     """A set of vertices, which may be ordered as a leaf, cut, or both until the better is known."""
 
     rows: int
+    piece: int  # the rows of the nearest node at or above it that touches no other
     seed: int
     depth: int = 0
     order: Indices = field(default_factory=lambda: _NO_ROWS)
@@ -87,15 +88,16 @@ class _Dissection:
             self.finished.append(node.rows)
             return ()
         node.separator = cut.separator
+        piece = node.piece if len(cut.separator) else 0
         node.sides = [
-            _Node(rows, (node.seed * 1021 + 101 * side) % 2**61, node.depth + 1)
+            _Node(rows, piece or rows, (node.seed * 1021 + 101 * side) % 2**61, node.depth + 1)
             for side, rows in enumerate(cut.rows[::2], 1)
         ]
         further: list[Task] = []
         if self.leaf_size is None and self.effort == "auto":
-            flops = _FLOPS_PER_CUBE * cut.rows[1] ** 3
-            probe = node.depth == 0 and self.has_little_fill(flops, node.rows)
-            if node.depth == 0 and cut.rows[1] > _GEOMETRIC * node.rows ** (2 / 3):
+            top = node.depth == 0 and not probe
+            probe = top and self.has_little_fill(_FLOPS_PER_CUBE * cut.rows[1] ** 3, node.rows)
+            if top and cut.rows[1] > _GEOMETRIC * node.rows ** (2 / 3):
                 further.append(partial(self.order, node, vertices))
         return [
             partial(self.visit, side, own, search, probe)
@@ -105,14 +107,17 @@ class _Dissection:
     def wants_cut(self, node: _Node, vertices: int) -> bool:
         if self.leaf_size is not None:
             return node.rows > self.leaf_size
-        if self.effort == "auto" and node.depth == 0:
-            return node.rows > _UNCUT_ROWS
+        if node.depth == 0 and node.rows > _SMALL_ROWS:
+            return True
+        if self.effort == "auto" and self.rows <= _SMALL_ROWS and node.depth:
+            return False
         return vertices > _LEAF_VERTICES[self.effort] and (
-            self.effort == "thorough" or node.rows > _LEAF_SHARE * self.rows
+            self.effort == "thorough" or node.rows > _LEAF_SHARE * node.piece
         )
 
     def has_little_fill(self, flops: float, rows: int) -> bool:
-        return flops < _LITTLE_FILL * self.flops_per_row * rows
+        factor = _LITTLE_FILL if self.rows > _SMALL_ROWS else _LITTLE_FILL_IF_SMALL
+        return flops < factor * self.flops_per_row * rows
 
     def order(self, node: _Node, vertices: Indices) -> Iterable[Task]:
         thorough = self.effort == "thorough" and len(vertices) <= _ALL_RULES_VERTICES
@@ -178,13 +183,13 @@ def dissect_view(
     """`dissect` on a graph view, with checked options. The rows `kept` stay out of the tree."""
     pattern = numbered(G).pattern
     plain = effort == "auto" and leaf_size is None and not len(kept)
-    if plain and pattern.n > _UNCUT_ROWS and (tree := band_tree(pattern)):
+    if plain and pattern.n > _SMALL_ROWS and (tree := band_tree(pattern)):
         return tree
-    threads = count_workers(workers) if pattern.n > _UNCUT_ROWS else 1
+    threads = count_workers(workers) if pattern.n > _SMALL_ROWS else 1
     job = _Dissection(pattern, kept, effort, leaf_size, threads)
-    root = _Node(job.rows, seed)
+    root = _Node(job.rows, job.rows, seed)
     search = QUICK if effort == "auto" and leaf_size is None else CAREFUL
-    probe = effort == "thorough" and leaf_size is None
+    probe = leaf_size is None and (effort == "thorough" or job.rows <= _SMALL_ROWS)
     if further := job.visit(root, job.vertices, search, probe):
         run_tasks(further, threads, report and (lambda: report(sum(job.finished) / job.rows)))
     return job.tree(root)

@@ -29,7 +29,7 @@ cdef enum Rule:
     DAMPED_FILL  # between the two
 
 
-RULES = MEAN_FILL, DAMPED_FILL, DEGREE  # best first
+RULES = DAMPED_FILL, MEAN_FILL, DEGREE  # best first
 
 
 cdef struct Vertex:

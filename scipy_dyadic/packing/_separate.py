@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -15,28 +14,24 @@ from ._cut import Cut, cut_as_given, cut_components, cut_hubs, cut_multilevel, c
 from ._subgraph import MergedGraph, Subgraph
 
 
-def E(name, default):
-    return type(default)(os.environ.get(name, default))
-
-
 # A component with a larger share of the rows must itself be cut to balance the sides.
 _GIANT_SHARE = 0.65
 # Outskirts within this many neighborhoods in size mark a band, which they cut as well as anything.
 _THIN = 2.5
 # Where one kind of cut wins by these factors, the sides will be alike, and the other is dropped.
-_LATTICE_MARGIN, _MESH_MARGIN = E("LM", 1.05), E("MM", 1.4)
+_LATTICE_MARGIN, _MESH_MARGIN = 1.05, 1.4
 
 
 class Search(NamedTuple):
     """How hard to look for one separator. `cut_multilevel` explains the later fields."""
 
-    outskirts: int = E("OUT", 2)  # cuts along the outskirts of far vertices
-    multilevel: int = E("RUNS", 1)  # cuts through coarser graphs
+    outskirts: int = 2  # cuts along the outskirts of far vertices
+    multilevel: int = 1  # cuts through coarser graphs
     adapts: bool = True  # whether the sides drop a kind of cut that lost clearly
-    coarsest: int = E("COARSEST", 100)
-    directions: int = E("DIRS", 4)
-    pair_size: int = E("PSIZE", 2000)
-    patience: int = E("PAT", 3)
+    coarsest: int = 100
+    directions: int = 4
+    pair_size: int = 2000
+    patience: int = 3
 
 
 QUICK = Search()

@@ -1,0 +1,1 @@
+"""An approximate factor, for SciPy's iterative solvers. Import from `scipy_dyadic`."""

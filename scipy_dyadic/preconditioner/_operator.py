@@ -1,0 +1,139 @@
+"""`dyadic_preconditioner`: an approximate P Pᴴ, as a linear operator."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.sparse.linalg import LinearOperator
+
+from .._errors import NotPositiveDefiniteError
+from .._input import Matrix, as_matrix
+from .._memory import require_memory
+from .._options import inverse_permutation
+from .._typing import Array, Indices, MatrixLike, Seed, Triangle
+from .._vectors import LinearMap, apply
+from ..factor._analysis import as_options
+from ..factor._cholesky import factorize
+from ..factor._symbolic import Symbolic
+from ..graph._view import view_of
+from ..packing._dissect import dissect_view
+from ._incomplete import Incomplete
+
+# Shares of the dropped entries that go back onto the diagonal, tried in turn. Less converges
+# faster, but only the last cannot break down.
+_COMPENSATIONS = (0.0, 0.03, 0.1, 0.3, 1.0)
+# With that last one, the diagonal is raised by this many epsilons, against rounding.
+_GUARD_EPSILONS = 64
+# Each row has its place in the order, its scale, its pivot and the start of its column.
+_ROW_BYTES = 28
+
+
+class Preconditioner(LinearOperator):  # type: ignore[misc]
+    """A Hermitian positive definite approximation of A⁻¹."""
+
+    def __init__(self, kernel: LinearMap, n: int, dtype: np.dtype[Any], nnz: int, nbytes: int):
+        self._kernel, self.nnz, self.nbytes = kernel, nnz, nbytes
+        super().__init__(dtype, (n, n))
+
+    def _matmat(self, x: MatrixLike) -> Array:
+        return apply(self._kernel, self.shape[0], self.dtype, x)
+
+    _matvec = _rmatvec = _rmatmat = _matmat
+
+    def _adjoint(self) -> Preconditioner:
+        return self
+
+
+def dyadic_preconditioner(
+    A: MatrixLike,
+    tol: float = 5e-3,
+    *,
+    max_bytes: float | None = None,
+    triangle: Triangle = None,
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+    rng: Seed = 0,
+) -> LinearOperator:
+    """An incomplete Cholesky preconditioner that never breaks down, for ``M=`` in `cg`.
+
+    It is P Pᴴ for an approximate P with Pᴴ A P ≈ I. It is positive definite for every positive
+    definite `A` and every `tol`, and does not depend on how the rows are scaled. An indefinite `A`
+    may go unnoticed: an approximate factor cannot prove definiteness.
+
+    Parameters
+    ----------
+    A : sparse or dense square matrix
+    tol : float, optional
+        Drop an entry below this share of the geometric mean of its two diagonal entries. A smaller
+        one costs more and converges faster; 0 is exact.
+    max_bytes : int, optional
+        Drop more where needed to keep ``nbytes`` within this.
+    triangle, dtype, workers, rng
+        As for `DyadicFactor`.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        With attributes ``nnz`` and ``nbytes``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.sparse.linalg import cg
+    >>> from scipy_dyadic import dyadic_preconditioner, gallery
+    >>> A = gallery.grid(20, 20, 20)
+    >>> x, info = cg(A, np.ones(8000), M=dyadic_preconditioner(A), maxiter=20)
+    >>> info
+    0
+    """
+    options = as_options("packing", "auto", None, rng, triangle, dtype, workers)
+    tolerance = _as_size("tol", tol)
+    limit = math.inf if max_bytes is None else _as_size("max_bytes", max_bytes)
+    matrix = as_matrix(A, triangle, dtype, options.workers)
+    n, dtype = matrix.pattern.n, matrix.values.dtype
+    if limit < _ROW_BYTES * n + 8:
+        raise ValueError(f"max_bytes must be at least {_ROW_BYTES * n + 8:,} for {n:,} rows")
+    if (matrix.diagonal <= 0).any():
+        raise NotPositiveDefiniteError(int((matrix.diagonal <= 0).argmax()))
+    view = view_of(matrix.pattern)
+    order = dissect_view(view, "auto", None, options.seed, options.workers, None).elimination_order
+    if tolerance == 0:
+        symbolic = Symbolic(matrix.pattern.copy(), order)
+        if (nbytes := symbolic.nbytes(dtype.itemsize)) <= limit:
+            exact = factorize(symbolic, matrix, options.workers)
+            return Preconditioner(exact.substitute, n, dtype, symbolic.nnz, nbytes)
+    L = _incomplete(matrix, order, tolerance, (limit - _ROW_BYTES * n - 8) / (4 + dtype.itemsize))
+
+    def kernel(b: Array) -> Array:
+        x = L.solve(np.ascontiguousarray(b.T).reshape(-1, n))
+        return np.ascontiguousarray(x.T).reshape(b.shape)
+
+    nbytes = _ROW_BYTES * n + 8 + L.rows.nbytes + L.values.nbytes
+    return Preconditioner(kernel, n, dtype, n + len(L.rows), nbytes)
+
+
+def _as_size(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, not {value}")
+    return float(value)
+
+
+def _incomplete(matrix: Matrix, order: Indices, tolerance: float, entries: float) -> Incomplete:
+    def reserve(more: int) -> None:
+        remedy = "Raise tol, or set max_bytes"
+        require_memory(more * (4 + matrix.values.itemsize), "growing the preconditioner", remedy)
+
+    scaled = matrix, order, inverse_permutation(order), 1 / np.sqrt(matrix.diagonal)
+    guard = _GUARD_EPSILONS * float(np.finfo(matrix.values.dtype).eps)
+    for share in _COMPENSATIONS:
+        L = Incomplete(*scaled, tolerance, share, guard * (share == 1), entries, reserve)
+        if (failed := L.failed) is None:
+            return L
+        del L
+    raise NotPositiveDefiniteError(order[failed])
