@@ -1,1 +1,6 @@
-"""x"""
+"""Regular dyadic matrices, and the paper's Algorithm 1 with its explicit P."""
+
+from ._matrix import DyadicMatrix
+from ._orthogonalize import gram_root, inverse, orthogonalize
+
+__all__ = ["DyadicMatrix", "gram_root", "inverse", "orthogonalize"]

@@ -8,23 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import NotPositiveDefiniteError, warn_singular
+from .._errors import NotPositiveDefiniteError
 from .._input import Matrix
 from .._memory import require_memory
 from .._progress import Report
 from .._threads import count_workers, run_job, serial_blas
 from .._typing import Array, Floats, Sparse
 from ._numeric import Factorization
+from ._singular import EPSILON, check_pivot, is_suspect
 from ._solve import Substitution
 from ._symbolic import THREADED_COST, Symbolic
 
 # BLAS threads a product only above about this many multiplications.
 _BLAS_THREADS_VOLUME = 60_000
-# Rounding perturbs a matrix of unit diagonal by a few epsilons, so a smaller eigenvalue is noise.
-_SINGULAR_EPSILONS = 4.0
-_EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
 # With no diagonal entry below this, subnormal numbers are far below the rounding error.
-_FLUSH_ABOVE = {char: float(np.finfo(char).tiny) / _EPSILON[char] ** 2 for char in "fdFD"}
+_FLUSH_ABOVE = {char: float(np.finfo(char).tiny) / EPSILON[char] ** 2 for char in "fdFD"}
 
 
 class Cholesky:
@@ -81,27 +79,11 @@ class Cholesky:
     def logdet(self) -> float:
         return 2 * float(np.log(self.check().diagonal_of(self.values)).sum())
 
-    def is_suspect(self, ratio: float) -> bool:
-        """Whether a squared pivot this small, relative to its diagonal entry, could be noise."""
-        eps = _EPSILON[self.dtype.char]
-        return ratio <= min(max(eps**0.4, 1000 * self.n * eps), 0.5)
-
     def check_pivot(self, position: int, diagonal: Floats) -> None:
-        """Warn if a suspect pivot reveals a singular matrix.
-
-        One step of inverse iteration bounds the least eigenvalue of A scaled to a unit diagonal. It
-        starts from the pivot's row plus the constant vector, which is null in a Laplacian.
-        """
-        row, root = int(self.layout.order[position]), np.sqrt(abs(diagonal))
-        if self.base.kept:
-            root[self.layout.order[-self.base.kept :]] = 0
-        start = root / root.max()
-        start[row] += np.sqrt(np.square(start).sum())
-        with np.errstate(all="ignore"):  # overflow, too, means singular
-            x = self.substitute((start * root).astype(self.dtype)) * root
-            bound = (start * x.real).sum() / np.square(abs(x)).sum()
-        if not bound > _SINGULAR_EPSILONS * _EPSILON[self.dtype.char]:
-            warn_singular(row)
+        """Warn if this pivot reveals that the eliminated rows are singular."""
+        eliminated = self.layout.position < self.n - self.base.kept if self.base.kept else True
+        row = int(self.layout.order[position])
+        check_pivot(self.substitute, self.dtype, row, diagonal * eliminated)
 
 
 def quiet_blas(symbolic: Symbolic, vectors: int = 0) -> AbstractContextManager[None]:
@@ -127,6 +109,7 @@ def factorize(
     workers: int | None,
     report: Report | None = None,
     storage: Array | None = None,
+    warn: bool = True,
 ) -> Cholesky:
     """Factor a matrix that lies within the symbolic factor's pattern, in `storage` if it fits."""
     dtype = matrix.values.dtype
@@ -134,7 +117,8 @@ def factorize(
     values = new_values(symbolic, dtype) if values is None else values
     schedule = symbolic.schedule
     threads = count_workers(workers) if schedule.count > 1 else 1
-    flush = matrix.diagonal.min(initial=math.inf) > _FLUSH_ABOVE[dtype.char]
+    pivots = matrix.diagonal[symbolic.order[: -symbolic.kept]] if symbolic.kept else matrix.diagonal
+    flush = pivots.min(initial=math.inf) > _FLUSH_ABOVE[dtype.char]
     job = Factorization(symbolic.layout, schedule, matrix, values, flush, threads)
     with quiet_blas(symbolic):
         run_job(job, report and (lambda tasks: report(float(schedule.done[tasks]))))
@@ -142,6 +126,6 @@ def factorize(
         raise NotPositiveDefiniteError(symbolic.layout.order[job.failed])
     factor = Cholesky(symbolic, values, workers)
     ratio, position = job.weakest
-    if factor.is_suspect(ratio):
+    if warn and is_suspect(ratio, factor.n, dtype):
         factor.check_pivot(position, matrix.diagonal)
     return factor

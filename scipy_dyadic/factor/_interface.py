@@ -19,13 +19,13 @@ from .._options import as_dtype, as_rows, as_workers
 from .._progress import Progress, Report, phase, reporting
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
-from .._vectors import apply
+from .._vectors import HermitianOperator, apply
 from ._analysis import Options, Ordering, analyse, as_options, own_ordering
 from ._cholesky import Cholesky, factorize
 from ._explicit import dense_inverse
 from ._file import read_state, write_state
 from ._modify import as_columns, modify
-from ._operators import InverseOperator, TriangularOperator
+from ._operators import TriangularOperator
 from ._selected import inverse_at, inverse_diagonal, inverse_on_pattern
 from ._state import State, plan_state, restore_factor, restore_plan
 from ._statistics import draw, reciprocal_condition
@@ -341,7 +341,7 @@ class DyadicFactor:
     @property
     def inv_operator(self) -> LinearOperator:
         """A⁻¹ as a `~scipy.sparse.linalg.LinearOperator`, for ``M=`` or ``OPinv=``."""
-        return InverseOperator(self._current)
+        return HermitianOperator(self.solve, self.shape[0], self.dtype)
 
     @property
     def P(self) -> LinearOperator:

@@ -13,6 +13,7 @@ from ._analysis import Options, analyse
 from ._cholesky import Cholesky, factorize, new_values
 from ._entries import locate, recover
 from ._rotate import path_entries, rotate
+from ._singular import is_suspect
 
 # A rotation spends on each entry the time of about this many flops of a factorization...
 _ROTATION_FLOPS = 30
@@ -62,7 +63,7 @@ def modify(factor: Cholesky, C: Sparse, sign: int, options: Options, inplace: bo
         raise NotPositiveDefiniteError(layout.order[position])
     joins_rows = len(C.indices) > C.shape[1]
     result = Cholesky(base, values, factor.workers, factor.added + ((C,) if joins_rows else ()))
-    if result.is_suspect(ratio):  # rounding errors have the size of the entries before the change
+    if is_suspect(ratio, result.n, result.dtype):  # rounding errors go by the former entries
         result.check_pivot(position, diagonal_of_a(result) + abs(C).power(2).sum(axis=1))
     return result
 

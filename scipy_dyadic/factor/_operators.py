@@ -1,4 +1,4 @@
-"""A⁻¹, P and R as SciPy's linear operators."""
+"""P and R as SciPy's linear operators."""
 
 from __future__ import annotations
 
@@ -26,23 +26,6 @@ def times_r(factor: Cholesky, x: Array, adjoint: bool = False) -> Array:
     layout = factor.layout
     ordered = np.ascontiguousarray(x[layout.order])
     return multiply(layout, factor.values, ordered, not adjoint)[layout.position]
-
-
-class InverseOperator(LinearOperator):  # type: ignore[misc]
-    """A⁻¹, which is its own adjoint."""
-
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        super().__init__(source().dtype, (source().n,) * 2)
-
-    def _matmat(self, x: MatrixLike) -> Array:
-        factor = self._source()
-        return apply(factor.substitute, factor.n, factor.dtype, x)
-
-    _matvec = _rmatvec = _rmatmat = _matmat
-
-    def _adjoint(self) -> InverseOperator:
-        return self
 
 
 class TriangularOperator(LinearOperator):  # type: ignore[misc]

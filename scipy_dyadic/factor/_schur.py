@@ -16,7 +16,9 @@ from ._cholesky import Cholesky, factorize
 from ._symbolic import Symbolic
 
 
-def eliminate(matrix: Matrix, order: Indices, kept: int, workers: int | None) -> tuple[Cholesky, Array]:
+def eliminate(
+    matrix: Matrix, order: Indices, kept: int, workers: int | None, warn: bool = True
+) -> tuple[Cholesky, Array]:
     """The partial factor in this order, and the Schur complement on its last `kept` rows."""
     require_memory(
         2 * kept * kept * matrix.values.itemsize,
@@ -24,7 +26,7 @@ def eliminate(matrix: Matrix, order: Indices, kept: int, workers: int | None) ->
         "Keep fewer rows, or apply it through solves with a DyadicFactor of the other rows",
     )
     symbolic = Symbolic(matrix.pattern, order, kept=kept)
-    factor = factorize(symbolic, matrix, workers)
+    factor = factorize(symbolic, matrix, workers, warn=warn)
     first, offset = factor.layout.first - (symbolic.n - kept), factor.layout.offset
     S = np.empty((kept, kept), factor.dtype)
     for panel in np.flatnonzero(first[:-1] >= 0):

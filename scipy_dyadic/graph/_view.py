@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -11,7 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._input import Pattern, as_pattern
-from .._typing import Array, MatrixLike
+from .._options import as_permutation
+from .._typing import Array, Indices, MatrixLike
 
 
 class _NoAttributes(dict[str, Any]):
@@ -118,6 +119,16 @@ class Numbered(NamedTuple):
 
     def named(self, rows: Array) -> Array:
         return rows if self.nodes is None else self.nodes[rows]
+
+    def order_of(self, perm: Iterable[Any] | None) -> Indices:
+        """The rows of a permutation of the nodes; by default, of the nodes as they are."""
+        if perm is None:
+            return np.arange(self.pattern.n, dtype=np.int32)
+        rows: Any = perm
+        if self.nodes is not None:
+            row = {node: number for number, node in enumerate(self.nodes.tolist())}
+            rows = [row.get(node, -1) for node in perm]
+        return as_permutation("perm", rows, self.pattern.n)
 
     def row_of(self, node: Hashable) -> int:
         if self.nodes is None and node in _Nodes(self.pattern):

@@ -1,1 +1,32 @@
+"""Orders from patterns alone: the paper's packing, and the recursive packing of the solver."""
+
 from ._dissect import dissect, find_separator
+from ._measures import density, distance_error, filling, half_widths, zero_rectangle
+from ._pack import Packing, minimize_bandwidth, pack
+from ._steps import (
+    classical_scaling,
+    flesh_to_body,
+    neighborhood_distances,
+    neighborhood_matrix,
+    order_from_distances,
+    select_skeleton,
+)
+
+__all__ = [
+    "Packing",
+    "classical_scaling",
+    "density",
+    "dissect",
+    "distance_error",
+    "filling",
+    "find_separator",
+    "flesh_to_body",
+    "half_widths",
+    "minimize_bandwidth",
+    "neighborhood_distances",
+    "neighborhood_matrix",
+    "order_from_distances",
+    "pack",
+    "select_skeleton",
+    "zero_rectangle",
+]

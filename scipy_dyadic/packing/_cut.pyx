@@ -139,10 +139,13 @@ def cut_outskirts(Subgraph part, int32_t source, int32_t patience):
     return finish(part, split), source
 
 
-def cut_multilevel(Subgraph part, Search search, uint64_t seed):
+def cut_multilevel(Subgraph part, settings, uint64_t seed):
     """Coarsen a connected graph, pack and cut it, and refine the cut on each finer graph."""
     cdef Arena arena = Arena()
     cdef Split* split = new_split(part.G.n, arena)
+    cdef Search search = Search(
+        settings.coarsest, settings.directions, settings.pair_size, settings.patience
+    )
     cdef Descent descent = Descent(search, new_refiner(part.G.n, arena), seed)
     with nogil:
         descend(&part.G, split, &descent, arena)

@@ -23,7 +23,7 @@ _LATTICE_MARGIN, _MESH_MARGIN = 1.05, 1.4
 
 
 class Search(NamedTuple):
-    """How hard to look for one separator. `cut_multilevel` explains the later fields."""
+    """How hard to look for one separator. _cut.pyx explains the later fields."""
 
     outskirts: int = 2  # cuts along the outskirts of far vertices
     multilevel: int = 1  # cuts through coarser graphs
@@ -93,7 +93,7 @@ def _separate_connected(
             return cut, search
     outskirts = partial(_cut_outskirts, part, source, search)
     multilevel: list[Callable[[], Cut | None]] = [
-        partial(cut_multilevel, part, search._asdict(), seed + run)
+        partial(cut_multilevel, part, search, seed + run)
         for run in range(search.multilevel)
     ]
     along, *through = run_all([outskirts, *multilevel], workers)

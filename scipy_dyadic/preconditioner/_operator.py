@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -15,7 +16,7 @@ from .._input import Matrix, as_matrix
 from .._memory import require_memory
 from .._options import inverse_permutation
 from .._typing import Array, Indices, MatrixLike, Seed, Triangle
-from .._vectors import LinearMap, apply
+from .._vectors import HermitianOperator, LinearMap, apply
 from ..factor._analysis import as_options
 from ..factor._cholesky import factorize
 from ..factor._symbolic import Symbolic
@@ -32,20 +33,12 @@ _GUARD_EPSILONS = 64
 _ROW_BYTES = 28
 
 
-class Preconditioner(LinearOperator):  # type: ignore[misc]
+class Preconditioner(HermitianOperator):
     """A Hermitian positive definite approximation of A⁻¹."""
 
     def __init__(self, kernel: LinearMap, n: int, dtype: np.dtype[Any], nnz: int, nbytes: int):
-        self._kernel, self.nnz, self.nbytes = kernel, nnz, nbytes
-        super().__init__(dtype, (n, n))
-
-    def _matmat(self, x: MatrixLike) -> Array:
-        return apply(self._kernel, self.shape[0], self.dtype, x)
-
-    _matvec = _rmatvec = _rmatmat = _matmat
-
-    def _adjoint(self) -> Preconditioner:
-        return self
+        super().__init__(partial(apply, kernel, n, dtype), n, dtype)
+        self.nnz, self.nbytes = nnz, nbytes
 
 
 def dyadic_preconditioner(

@@ -1,0 +1,84 @@
+"""Each solver behind the same three calls. One that is not installed raises ImportError."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from scipy_dyadic import DyadicFactor
+
+
+class Dyadic:
+    def __init__(self, A):
+        self.factor = DyadicFactor(A)
+        self.solve = self.factor.solve
+
+    def refactor(self, A):
+        self.factor.refactor(A, inplace=True)
+
+
+class SuperLU:
+    """It cannot reuse an analysis, so it starts again."""
+
+    def __init__(self, A):
+        self.solve = splu(A).solve
+
+    refactor = __init__
+
+
+class Cholmod:
+    """Through scikit-sparse 0.4."""
+
+    def __init__(self, A):
+        from sksparse.cholmod import cholesky
+
+        self.solve = self.factor = cholesky(sp.csc_matrix(A))
+
+    def refactor(self, A):
+        self.factor.cholesky_inplace(sp.csc_matrix(A))
+
+
+class Pardiso:
+    """Through pypardiso, as Cholesky with parallel ordering and no iterative refinement."""
+
+    def __init__(self, A):
+        from pypardiso import PyPardisoSolver
+
+        self.solver = PyPardisoSolver(mtype=2)
+        self.solver.set_iparm(1, 1)
+        self.solver.set_iparm(2, 3)
+        self.wanted = A.indices >= np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
+        indptr = np.append(0, self.wanted.cumsum())[A.indptr].astype(np.int32)
+        self.half = sp.csr_matrix((A.data[self.wanted], A.indices[self.wanted], indptr), A.shape)
+        self.run(12, np.zeros(A.shape[0]))
+
+    def run(self, phase, b):
+        self.solver.set_phase(phase)
+        return self.solver._call_pardiso(self.half, b)
+
+    def refactor(self, A):
+        self.half.data = A.data[self.wanted]
+        self.run(22, np.zeros(A.shape[0]))
+
+    def solve(self, b):
+        return self.run(33, b)
+
+    def __del__(self):
+        if hasattr(self, "solver"):
+            self.solver.free_memory(everything=True)
+
+
+SOLVERS = {"dyadic": Dyadic, "SuperLU": SuperLU, "CHOLMOD": Cholmod, "PARDISO": Pardiso}
+
+# SuperLU needs many minutes and gigabytes for these.
+OUT_OF_REACH = {("SuperLU", "grid 60³"), ("SuperLU", "mesh 3-D"), ("SuperLU", "mixed model")}
+
+
+def find_solver(name, matrix):
+    """The solver, loaded; or NotImplementedError, which asv takes as a skip."""
+    if (name, matrix) in OUT_OF_REACH:
+        raise NotImplementedError(f"{name} is too slow on {matrix}")
+    try:
+        SOLVERS[name](sp.csc_array(np.eye(50) + 1))
+    except ImportError as error:
+        raise NotImplementedError(f"{name} is not installed") from error
+    return SOLVERS[name]

@@ -1,0 +1,258 @@
+"""`DyadicMatrix`, held as U + Wᵀ for vertically dyadic U and W."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from .._formats import read_entries
+from .._input import as_matrix, as_square
+from .._memory import require_memory
+from .._options import as_generator, as_integer, check_choice
+from .._threads import count_workers
+from .._tree import DyadicTree
+from .._tree_product import places, tree_product
+from .._typing import Array, MatrixLike, Seed, Sparse
+from .._vectors import apply
+from . import _strips
+
+Kind: TypeAlias = Literal["vertical", "horizontal", "symmetric", "general"]
+
+
+class DyadicMatrix(LinearOperator):  # type: ignore[misc]
+    """A real matrix of 2^height - 1 blocks of `breadth` rows, in one of the dyadic patterns.
+
+    It takes O(dk log(d/k)) memory for d rows and breadth k, and never changes. Make one with
+    `from_matrix`, `random` or `constant`. Sums, real multiples, ``.T`` and ``@`` work. A product
+    is a `DyadicMatrix` where the paper's first theorem says so, and else a dense array.
+
+    Attributes
+    ----------
+    kind : {"vertical", "horizontal", "symmetric", "general"}
+        "general" has the symmetric pattern, with any values.
+    height, breadth : int
+
+    Examples
+    --------
+    >>> from scipy_dyadic.algebra import DyadicMatrix
+    >>> V = DyadicMatrix.constant("vertical", 2, 1)
+    >>> V.toarray().astype(int).tolist()
+    [[1, 1, 0], [0, 1, 0], [0, 1, 1]]
+    >>> (V @ V).kind, (V.T @ V).kind, type(V @ V.T).__name__
+    ('vertical', 'general', 'ndarray')
+    """
+
+    kind: Kind
+    height: int
+    breadth: int
+    _strips: tuple[Array, ...]  # U or W; for "general" both, and W has no diagonal blocks
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        raise TypeError("make a DyadicMatrix with from_matrix, random or constant")
+
+    @classmethod
+    def _of(cls, kind: Kind, *strips: Array) -> DyadicMatrix:
+        self = object.__new__(cls)
+        self.kind, self._strips = kind, strips
+        self.height, padded, self.breadth = strips[0].shape
+        LinearOperator.__init__(self, np.dtype(float), (padded - self.breadth,) * 2)
+        return self
+
+    @classmethod
+    def constant(cls, kind: Kind, height: int, breadth: int, value: float = 1.0) -> DyadicMatrix:
+        """The matrix with one value all over its pattern: for 1, the paper's V, H or S(N, k)."""
+        return cls._filled(kind, np.full(_strips_shape(kind, height, breadth), float(value)))
+
+    @classmethod
+    def random(cls, kind: Kind, height: int, breadth: int, rng: Seed = None) -> DyadicMatrix:
+        """A matrix of standard normal entries; but a symmetric one is made positive definite, by
+        a diagonal that dominates them.
+        """
+        values = as_generator(rng).standard_normal(_strips_shape(kind, height, breadth))
+        matrix = cls._filled(kind, values)
+        if kind == "symmetric":
+            sums = cls._of(kind, abs(matrix._strips[0])) @ np.ones(matrix.shape[0])
+            return matrix._plus(cls.from_matrix(sp.diags_array(sums + 1), kind, height, breadth))
+        return matrix
+
+    @classmethod
+    def _filled(cls, kind: Kind, values: Array) -> DyadicMatrix:
+        _, height, _, k = values.shape
+        U, *others = np.where(_strips.support(height, k), values, 0.0)
+        if kind == "symmetric":
+            for level, strip in enumerate(U):
+                blocks = _strips.centres(strip, level, k)
+                blocks[:] = np.triu(blocks) + np.triu(blocks, 1).swapaxes(1, 2)
+        return cls._of(kind, U, *map(_strips.without_diagonal, others))
+
+    @classmethod
+    def from_matrix(cls, A: MatrixLike, kind: Kind, height: int, breadth: int) -> DyadicMatrix:
+        """A sparse or dense matrix as a dyadic one. A smaller one is padded with the identity.
+
+        Raises
+        ------
+        ValueError
+            If A is too large, has a nonzero outside the pattern, or lacks the symmetry asked for.
+        """
+        strips, A = np.zeros(_strips_shape(kind, height, breadth)), as_square(A)
+        n, size = A.shape[0], strips.shape[2] - breadth
+        if n > size:
+            raise ValueError(f"A has {n} rows, but height {height}, breadth {breadth} hold {size}")
+        if A.dtype.kind == "c":
+            raise TypeError("a DyadicMatrix is real; DyadicFactor takes complex matrices")
+        rows, cols, values = read_entries(as_matrix(A).tocsc() if kind == "symmetric" else A)
+        clean = sp.csc_array((values.astype(bool if A.dtype == bool else float), (rows, cols)), A.shape)
+        clean.eliminate_zeros()
+        rows, cols, values = read_entries(sp.block_diag([clean, sp.eye_array(size - n)], "coo"))
+        if (broken := ~np.isfinite(values)).any():
+            raise ValueError(f"A must be finite, but A[{rows[broken][0]}, {cols[broken][0]}] is not")
+        left = np.ones(len(rows), bool)
+        sides = [(rows, cols)] * (kind != "horizontal") + [(cols, rows)] * (kind != "vertical")
+        for side, (i, j) in enumerate(sides):
+            levels, inside = _strips.place(i, j, breadth)
+            if side < len(strips):
+                new = left & inside
+                strips[side, levels[new], i[new], j[new] % breadth] = values[new]
+            left &= ~inside
+        if left.any():
+            raise ValueError(
+                f"A[{rows[left][0]}, {cols[left][0]}] lies outside the {kind} dyadic pattern of "
+                f"height {height} and breadth {breadth}. Pack A first, or use a larger breadth"
+            )
+        return cls._of(kind, *strips)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the entries take."""
+        return sum(strips.nbytes for strips in self._strips)
+
+    @property
+    def tree(self) -> DyadicTree:
+        """The regular tree of its blocks."""
+        blocks = np.arange(self.shape[0], dtype=np.int32).reshape(-1, self.breadth)
+        nodes = [DyadicTree(rows) for rows in blocks[::2]]
+        for level in range(1, self.height):
+            own = blocks[2**level - 1 :: 2 ** (level + 1)]
+            nodes = list(map(DyadicTree, own, nodes[::2], nodes[1::2]))
+        return nodes[0]
+
+    def _parts(self) -> tuple[Array | None, Array | None]:
+        """U and W, or None for one that is zero."""
+        first = self._strips[0]
+        if self.kind == "horizontal":
+            return None, first
+        if self.kind == "symmetric":
+            return first, _strips.without_diagonal(first)
+        return first, self._strips[1] if self.kind == "general" else None
+
+    @classmethod
+    def _from_parts(cls, U: Array | None, W: Array | None) -> DyadicMatrix:
+        if U is None or W is None:
+            kind: Kind = "vertical" if W is None else "horizontal"
+            return cls._of(kind, *(part for part in (U, W) if part is not None))
+        U, k = U.copy(), U.shape[2]
+        for level in range(len(U)):
+            _strips.centres(U[level], level, k)[:] += _strips.centres(W[level], level, k).swapaxes(1, 2)
+        return cls._of("general", U, _strips.without_diagonal(W))
+
+    def tocsc(self) -> Sparse:
+        """The nonzero entries, as a `scipy.sparse.csc_array`."""
+        result = sp.csc_array(self.shape)
+        for transposed, strips in enumerate(self._parts()):
+            if strips is not None:
+                rows, cols, values = _strips.entries(strips)
+                result += sp.csc_array((values, (rows, cols)[:: 1 - 2 * transposed]), self.shape)
+        return result
+
+    def toarray(self) -> Array:
+        """The dense matrix."""
+        require_memory(8 * self.shape[0] ** 2, "the dense matrix", "Use tocsc()")
+        return np.asarray(self.tocsc().toarray())
+
+    def _transpose(self) -> DyadicMatrix:
+        return self if self.kind == "symmetric" else self._from_parts(*self._parts()[::-1])
+
+    _adjoint = _transpose
+
+    def _matmat(self, x: MatrixLike) -> Array:
+        def kernel(b: Array) -> Array:
+            padded = np.pad(b.reshape(len(b), -1), ((0, self.breadth), (0, 0)))
+            U, W = self._parts()
+            upright = None if U is None else _strips.times(U, padded)
+            total = _sum(upright, None if W is None else _strips.transpose_times(W, padded))
+            return np.asarray(total)[: len(b)].reshape(b.shape)
+
+        return apply(kernel, self.shape[0], self.dtype, x)
+
+    _matvec = _matmat
+
+    def _match(self, other: DyadicMatrix) -> None:
+        if (self.height, self.breadth) != (other.height, other.breadth):
+            raise ValueError(f"{self} and {other} differ in height or breadth")
+
+    def _plus(self, other: DyadicMatrix) -> DyadicMatrix:
+        self._match(other)
+        if self.kind == other.kind:
+            return self._of(self.kind, *map(np.add, self._strips, other._strips))
+        return self._from_parts(*map(_sum, self._parts(), other._parts()))
+
+    def _product(self, other: DyadicMatrix) -> DyadicMatrix | Array:
+        """(U + Wᵀ)(V + Xᵀ), term by term. Only U Xᵀ is not dyadic."""
+        self._match(other)
+        (U, W), (V, X) = self._parts(), other._parts()
+        upright = None if U is None or V is None else _strips.product(U, V)
+        lying = None if W is None or X is None else _strips.product(X, W)
+        if W is not None and V is not None:
+            upright = _sum(upright, _strips.transpose_product(W, V))
+            lying = _sum(lying, _strips.without_diagonal(_strips.transpose_product(V, W)))
+        if U is None or X is None:
+            return self._from_parts(upright, lying)
+        require_memory(8 * self.shape[0] ** 2, "the dense product", "Apply its factors in turn")
+        nodes = list(places(self.tree))
+        dense = tree_product(nodes, _strips.stacked(U), _strips.stacked(X), count_workers(None))
+        if upright is not None or lying is not None:
+            rows, cols, values = read_entries(self._from_parts(upright, lying).tocsc())
+            dense[rows, cols] += values
+        return dense
+
+    def dot(self, x: Any) -> Any:
+        """The product with a dyadic matrix, a real number, a vector or any other matrix."""
+        if isinstance(x, DyadicMatrix):
+            return self._product(x)
+        if isinstance(x, Real):
+            return self._of(self.kind, *(strips * float(x) for strips in self._strips))
+        return super().dot(x)
+
+    def __matmul__(self, x: Any) -> Any:
+        return self._product(x) if isinstance(x, DyadicMatrix) else super().__matmul__(x)
+
+    def __add__(self, other: Any) -> Any:
+        return self._plus(other) if isinstance(other, DyadicMatrix) else super().__add__(other)
+
+    def __rmul__(self, x: Any) -> Any:
+        return self.dot(x) if isinstance(x, Real) else super().__rmul__(x)
+
+    def __truediv__(self, x: float) -> Any:
+        return self.dot(1 / x)
+
+    def __neg__(self) -> Any:
+        return self.dot(-1)
+
+    def __repr__(self) -> str:
+        return f"<DyadicMatrix: {self.kind}, height {self.height}, breadth {self.breadth}>"
+
+
+def _sum(first: Array | None, second: Array | None) -> Array | None:
+    return second if first is None else first if second is None else first + second
+
+
+def _strips_shape(kind: Kind, height: int, breadth: int) -> tuple[int, int, int, int]:
+    check_choice("kind", kind, ("vertical", "horizontal", "symmetric", "general"))
+    height, k = as_integer("height", height), as_integer("breadth", breadth)
+    count = 2 if kind == "general" else 1
+    require_memory(8 * count * height * k * k << height, "the dyadic matrix", "Lower its height")
+    return count, height, k << height, k

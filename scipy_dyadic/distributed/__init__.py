@@ -1,0 +1,9 @@
+"""The dyadic tree as a task graph on dask.distributed, for factors beyond one machine's memory."""
+
+from .._errors import import_extra
+
+import_extra("distributed", "distributed")
+
+from ._factor import DistributedFactor  # noqa: E402
+
+__all__ = ["DistributedFactor"]

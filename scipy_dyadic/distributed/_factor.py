@@ -1,0 +1,212 @@
+"""`DistributedFactor`: the client's side, which packs the pattern and submits the tasks."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from operator import getitem
+from typing import Any, NamedTuple, Self
+
+import dask
+import numpy as np
+from distributed import Client
+from numpy.typing import DTypeLike
+from scipy.sparse.linalg import LinearOperator
+
+from .._input import Matrix, as_matrix, restrict
+from .._typing import Array, Effort, MatrixLike, Seed, Triangle
+from .._vectors import HermitianOperator, apply
+from ..factor._analysis import as_options
+from ..factor._singular import check_pivot, is_suspect
+from ..graph._view import view_of
+from ..packing._dissect import dissect_view
+from . import _tasks
+from ._fronts import choose_subtrees, entries_of, find_fronts, share_out
+
+
+class _Group(NamedTuple):
+    """The fronts of one task: all of a worker's subtrees, or one upper separator.
+
+    With a single large task in its queue, Dask never moves a worker's factor to balance load.
+    """
+
+    fronts: list[int]
+    worker: str
+
+
+class DistributedFactor:
+    """A factor that lives on the workers of a Dask cluster.
+
+    Each subtree is factored on a worker and stays there. Only Schur complements and slices of
+    right-hand sides travel. If a worker is lost, Dask computes its part again.
+
+    Parameters
+    ----------
+    A : sparse or dense square matrix
+    client : distributed.Client
+    effort, triangle, dtype, rng
+        As for `scipy_dyadic.DyadicFactor`.
+
+    Attributes
+    ----------
+    shape : tuple of int
+    dtype : numpy.dtype
+    """
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+
+    def __init__(
+        self,
+        A: MatrixLike,
+        client: Client,
+        *,
+        effort: Effort = "auto",
+        triangle: Triangle = None,
+        dtype: DTypeLike | None = None,
+        rng: Seed = 0,
+    ) -> None:
+        if not isinstance(client, Client):
+            raise TypeError(f"client must be a distributed.Client, not {client!r}")
+        self._client: Any = client
+        self._options = as_options("packing", effort, None, rng, triangle, dtype)
+        matrix = as_matrix(A, triangle, dtype)
+        self._pattern, self.shape = matrix.pattern.copy(), (matrix.pattern.n,) * 2
+        self._residents: list[Any] = []  # a future for each group
+        self._closed = False
+        if not (workers := sorted(self._client.nthreads())):
+            raise RuntimeError("the cluster has no workers; call client.wait_for_workers first")
+        self._plan(workers)
+        self._factorize(matrix)
+
+    def _plan(self, workers: list[str]) -> None:
+        view, options = view_of(self._pattern), self._options
+        for leaf_size in (None, max(1, self.shape[0] // (4 * len(workers)))):
+            tree = dissect_view(view, options.effort, leaf_size, options.seed, None, None)
+            subtrees, even = choose_subtrees(tree, len(workers))
+            if even:
+                break
+        fronts = self._fronts = find_fronts(self._pattern, tree, subtrees)
+        low = [k for k, front in enumerate(fronts) if not front.children]
+        high = [k for k, front in enumerate(fronts) if front.children]
+        shares = share_out([len(fronts[k].own) + 1 for k in low], len(workers))
+        self._groups = [
+            _Group([low[item] for item in share], worker)
+            for share, worker in zip(shares, workers, strict=True)
+            if share
+        ]
+        shares = share_out([len(fronts[k].own) * len(fronts[k].rows) for k in high], len(workers))
+        pairs = zip(shares, reversed(workers), strict=True)
+        self._groups += sorted(_Group([high[k]], worker) for share, worker in pairs for k in share)
+
+    def _submit(self, function: Callable[..., Any], *args: Any, worker: str | None = None) -> Any:
+        # Inputs go in the task, not by `scatter`, so that the scheduler can run it again.
+        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            return self._client.submit(function, *args, pure=False, **place)
+
+    def _children(self, group: _Group) -> list[int]:
+        return [child for child, _ in self._fronts[group.fronts[0]].children]
+
+    def _factorize(self, matrix: Matrix) -> None:
+        A, residents, summaries = matrix.tocsc(), [], []
+        schurs: dict[int, Any] = {}
+        try:
+            for group in self._groups:
+                fronts = [self._fronts[k] for k in group.fronts]
+                task = partial(_tasks.factor_group, fronts, [entries_of(A, own) for own in fronts])
+                below = [schurs.pop(child) for child in self._children(group)]
+                both = self._submit(task, *below, worker=group.worker)
+                residents.append(self._submit(getitem, both, 0))
+                results = self._submit(getitem, both, 1)
+                summaries.append(self._submit(_tasks.pivots_of, results))
+                for slot, k in enumerate(group.fronts):
+                    schurs[k] = self._submit(_tasks.schur_of, results, slot)
+            del both, results, below
+            pivots = [front for group in self._client.gather(summaries) for front in group]
+        except BaseException:
+            self._client.cancel(residents + summaries + list(schurs.values()))
+            raise
+        self._residents, self.dtype = residents, matrix.values.dtype
+        self._logdet = float(sum(front.logdet for front in pivots))
+        ratio, row = min(front.weakest for front in pivots)
+        if is_suspect(ratio, self.shape[0], self.dtype):
+            check_pivot(self._substitute, self.dtype, row, matrix.diagonal)
+
+    def _check(self) -> None:
+        if self._closed:
+            raise RuntimeError("this DistributedFactor is closed")
+        if not self._residents:
+            raise RuntimeError("this factor is invalid: an in-place refactor failed. Refactor again")
+
+    def _substitute(self, b: Array) -> Array:
+        self._check()
+        fronts, steps = self._fronts, []
+        passed: dict[int, Any] = {}  # vectors on each front's kept rows: up, and then down again
+        for group, residents in zip(self._groups, self._residents, strict=True):
+            slices = [b[fronts[k].rows[fronts[k].own]] for k in group.fronts]
+            below = [passed[child] for child in self._children(group)]
+            halfway = self._submit(_tasks.forward, residents, slices, *below)
+            for slot, k in enumerate(group.fronts):
+                passed[k] = self._submit(_tasks.rows_of, halfway, slot, fronts[k].boundary)
+            steps.append((group, residents, halfway))
+        solved = []
+        for group, residents, halfway in reversed(steps):
+            above = [passed[k] for k in group.fronts]
+            solved.append(self._submit(_tasks.backward, residents, halfway, *above))
+            for child, places in fronts[group.fronts[0]].children:
+                passed[child] = self._submit(_tasks.rows_of, solved[-1], 0, places)
+        x = np.empty(b.shape, b.dtype)
+        for group, vectors in zip(self._groups[::-1], self._client.gather(solved), strict=True):
+            for k, vector in zip(group.fronts, vectors, strict=True):
+                x[fronts[k].rows] = vector
+        return x
+
+    def solve(self, b: MatrixLike) -> Array:
+        """A⁻¹ b, as `scipy_dyadic.DyadicFactor.solve` gives it."""
+        self._check()
+        return apply(self._substitute, self.shape[0], self.dtype, b)
+
+    __call__ = solve
+
+    def logdet(self) -> float:
+        """The natural logarithm of det A."""
+        self._check()
+        return self._logdet
+
+    @property
+    def inv_operator(self) -> LinearOperator:
+        """A⁻¹ as a `~scipy.sparse.linalg.LinearOperator`."""
+        return HermitianOperator(self.solve, self.shape[0], self.dtype)
+
+    def refactor(self, A: MatrixLike, inplace: bool = False) -> DistributedFactor:
+        """New values on the same pattern, without packing again.
+
+        It follows the rules of `scipy_dyadic.DyadicFactor.refactor`. A new factor must be closed
+        in its turn.
+        """
+        if self._closed:
+            self._check()
+        result = self if inplace else copy.copy(self)
+        result._residents = []
+        matrix = as_matrix(A, self._options.triangle, self._options.dtype)
+        result._factorize(restrict(matrix, self._pattern))
+        return result
+
+    def close(self) -> None:
+        """Free the workers' memory. The cluster goes on."""
+        for future in self._residents:
+            future.release()
+        self._residents, self._closed = [], True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        status = ", closed" if self._closed else ""
+        figures = f"{self.dtype}, {self.shape[0]:,} rows, {len(self._fronts)} fronts{status}"
+        return f"<DistributedFactor: {figures}>"

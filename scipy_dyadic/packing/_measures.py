@@ -1,0 +1,96 @@
+"""The paper's measures of how well an order packs a matrix, and its rule for cutting one.
+
+`perm` lists the rows or nodes in their new order; the default is the order that they have.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .._input import Pattern
+from .._options import as_integer, inverse_permutation
+from .._typing import Array, Floats, Indices, MatrixLike
+from ..graph._view import numbered
+from ._band import largest_rectangle
+from ._steps import widened
+from ._swaps import extents
+
+
+def widths_of(pattern: Pattern, order: Indices) -> Array:
+    position = inverse_permutation(order)
+    first, last = extents(pattern, position)
+    return np.maximum(position - first, last - position).astype(np.int64)
+
+
+def half_widths(A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None) -> Array:
+    """The vector l: for each row of A, how far its farthest entry lies from the diagonal.
+
+    Parameters
+    ----------
+    A : networkx.Graph or matrix
+    perm : array_like, optional
+        The order in which distances are taken. The result stays in A's own numbering.
+
+    Examples
+    --------
+    >>> from scipy_dyadic import gallery
+    >>> from scipy_dyadic.packing import half_widths
+    >>> half_widths(gallery.grid(4), [0, 2, 3, 1]).tolist()
+    [3, 3, 2, 1]
+    """
+    graph = numbered(A)
+    return widths_of(graph.pattern, graph.order_of(perm))
+
+
+def density(A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None) -> Floats:
+    """η_i = |D_i| / (2 l_i + 1): how full each row is within its half-width."""
+    graph = numbered(A)
+    return np.diff(graph.pattern.indptr) / (2 * widths_of(graph.pattern, graph.order_of(perm)) + 1)
+
+
+def filling(A: nx.Graph | MatrixLike, half_bandwidth: int, order: int = 1) -> float:
+    """F(s): the entries of Σ(s), over those of a full band of s times this half-bandwidth."""
+    pattern, order = numbered(A).pattern, as_integer("order", order)
+    n = pattern.n
+    width = min(order * as_integer("half_bandwidth", half_bandwidth, 0), n - 1)
+    entries = len(widened(pattern, order).indices)
+    return entries / (n * (2 * width + 1) - width * (width + 1)) if n else 1.0
+
+
+def distance_error(
+    A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None, m: int = 1
+) -> float:
+    """δ_m: how far |D_i △ D_j| / 2 is from the distance in the order, for rows at most m apart."""
+    graph, m = numbered(A), as_integer("m", m)
+    sets, total = graph.pattern.tocsc()[:, graph.order_of(perm)], 0.0
+    for gap in range(1, min(m + 1, graph.pattern.n)):
+        differing = np.diff((sets[:, gap:] != sets[:, :-gap]).tocsc().indptr)
+        total += 2 * abs(gap - differing / 2).sum()
+    return float(total / (max(graph.pattern.n, 1) * m))
+
+
+def zero_rectangle(
+    A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None
+) -> tuple[Array, Array, Array]:
+    """Cut a packed matrix at the largest rectangle of zeros in its upper right corner.
+
+    Returns
+    -------
+    left, separator, right : ndarray
+        The rectangle's rows, those between, and its columns.
+
+    Examples
+    --------
+    >>> from scipy_dyadic import gallery
+    >>> from scipy_dyadic.packing import zero_rectangle
+    >>> [part.tolist() for part in zero_rectangle(gallery.band(6, 2))]
+    [[0, 1], [2, 3], [4, 5]]
+    """
+    graph = numbered(A)
+    order = graph.order_of(perm)
+    start, stop = largest_rectangle(extents(graph.pattern, inverse_permutation(order))[1][order])
+    return graph.named(order[:start]), graph.named(order[start:stop]), graph.named(order[stop:])

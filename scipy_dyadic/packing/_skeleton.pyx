@@ -1,0 +1,95 @@
+"""Neighborhoods of higher order, and the paper's Algorithm 4: the choice of a skeleton."""
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from .._arena cimport Arena
+from .._arrays cimport Columns, columns_of, ints, longs
+from ..graph._search cimport ball
+from ._coarsen cimport draw
+
+import numpy as np
+
+cnp.import_array()
+
+
+def widen(pattern, int32_t order, reserve):
+    """The starts and rows of every D_i(order), unsorted. `reserve` is told of each growth."""
+    cdef Columns A = columns_of(pattern)
+    cdef Arena arena = Arena()
+    cdef int32_t* level = arena.filled(A.n, 0)
+    indptr, indices = np.zeros(A.n + 1, np.int64), np.empty(0, np.int32)
+    cdef int64_t* start = longs(indptr)
+    cdef int32_t* rows
+    cdef int32_t i = 0, row
+    cdef int64_t capacity = 0
+    while i < A.n:
+        capacity = max(2 * capacity, A.start[A.n]) + A.n
+        reserve(capacity - len(indices))
+        indices.resize(capacity, refcheck=False)
+        rows = ints(indices)
+        with nogil:
+            while i < A.n and start[i] + A.n <= capacity:
+                start[i + 1] = start[i] + ball(&A, i, order, rows + start[i], level)
+                for row in rows[start[i]:start[i + 1]]:
+                    level[row] = 0
+                i += 1
+    indices.resize(start[A.n], refcheck=False)
+    return indptr, indices
+
+
+def choose_skeleton(pattern, uint64_t random):
+    """The skeletons of all components, one after the other."""
+    cdef Columns A = columns_of(pattern)
+    cdef Arena arena = Arena()
+    skeleton = np.empty(A.n, np.int32)
+    cdef int32_t* chosen = ints(skeleton)
+    cdef int32_t* level = arena.filled(A.n, 0)
+    cdef int32_t* covered = arena.filled(A.n, 0)
+    cdef int32_t* rows = arena.ints(A.n)
+    cdef int32_t* seeds = arena.ints(A.n)
+    cdef int32_t k, seed, size, start, stop, row, count = 0
+    with nogil:
+        for k in range(A.n):
+            seeds[k] = k
+        shuffle(seeds, A.n, &random)
+        for seed in seeds[:A.n]:
+            if level[seed]:
+                continue
+            chosen[count], size, start = seed, ball(&A, seed, A.n, rows, level), 0
+            count += 1
+            while start < size:  # one outskirt, X, at a time
+                stop = start
+                while stop < size and level[rows[stop]] == level[rows[start]]:
+                    stop += 1
+                shuffle(rows + start, stop - start, &random)
+                for k in range(start, stop):
+                    if level[rows[k]] > 2 and not covered[rows[k]]:
+                        chosen[count] = widest_inner_neighbor(&A, rows[k], level, &random)
+                        for row in A.index[A.start[chosen[count]]:A.start[chosen[count] + 1]]:
+                            covered[row] |= level[row] == level[rows[k]]
+                        count += 1
+                start = stop
+    return skeleton[:count].copy()
+
+
+cdef void shuffle(int32_t* rows, int32_t count, uint64_t* random) noexcept nogil:
+    cdef int32_t k, other
+    for k in range(1, count):
+        other = <int32_t>draw(random, k + 1)
+        rows[k], rows[other] = rows[other], rows[k]
+
+
+cdef int32_t widest_inner_neighbor(
+    const Columns* A, int32_t j, const int32_t* level, uint64_t* random
+) noexcept nogil:
+    """One of j's neighbors in the outskirt before its own, at random among those with most."""
+    cdef int32_t a, best = -1, ties = 0
+    cdef int64_t size, most = 0
+    for a in A.index[A.start[j]:A.start[j + 1]]:
+        size = A.start[a + 1] - A.start[a]
+        if level[a] == level[j] - 1 and size >= most:
+            ties = ties + 1 if size == most else 1
+            most = size
+            best = a if draw(random, ties) == 0 else best
+    return best

@@ -1,0 +1,150 @@
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.linalg import LinAlgWarning
+from support import assert_close, random_values, with_values
+
+from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, gallery
+
+distributed = pytest.importorskip("distributed")
+
+from scipy_dyadic.distributed import DistributedFactor  # noqa: E402
+
+GRID = gallery.grid(70, 70)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with (
+        distributed.LocalCluster(
+            n_workers=3,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            worker_dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def client(cluster):
+    cluster.wait_for_workers(3, timeout=120)
+    return cluster
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def held(client):
+    """The bytes of results on each worker."""
+    return client.run(lambda dask_worker: dask_worker.state.nbytes)
+
+
+@pytest.mark.parametrize(
+    "A",
+    [
+        GRID,
+        with_values(gallery.grid(12, 12, 12), complex),
+        with_values(gallery.grid(20, 20), np.float32),
+        gallery.shuffled(sp.block_diag([gallery.grid(20, 20), gallery.grid(30), sp.eye_array(300)])),
+        gallery.band(5000, 4),
+        gallery.mixed_model(3000),
+        gallery.grid(3),
+        sp.csc_array([[2.0]]),
+        sp.csc_array((0, 0)),
+    ],
+)
+def test_equal_to_the_local_factor(client, A):
+    local, b = DyadicFactor(A), random_values((A.shape[0], 3), A.dtype)
+    with DistributedFactor(A, client) as F:
+        assert (F.shape, F.dtype) == (A.shape, A.dtype)
+        assert F.logdet() == pytest.approx(local.logdet(), rel=100 * float(np.finfo(A.dtype).eps))
+        assert_close(F.solve(b), local.solve(b), A.dtype)
+        assert_close(F.inv_operator @ b[:, 0], local.solve(b[:, 0]), A.dtype)
+
+
+def test_refactor_and_errors(client):
+    b, bad = random_values(4900), GRID.tolil()
+    bad[1234, 1234] = -1
+    with DistributedFactor(GRID, client) as F:
+        x = F.solve(b)
+        with F.refactor(sp.eye_array(4900)) as other:
+            assert_close(other.solve(b), b)
+        with pytest.raises(NotPositiveDefiniteError) as caught:
+            F.refactor(bad)
+        assert caught.value.row == 1234
+        with pytest.raises(ValueError, match="outside the analysed pattern"):
+            F.refactor(GRID @ GRID)
+        assert np.array_equal(F.solve(b), x)
+        with pytest.raises(NotPositiveDefiniteError):
+            F.refactor(bad, inplace=True)
+        with pytest.raises(RuntimeError, match="invalid"):
+            F.solve(b)
+        assert np.array_equal(F.refactor(4 * GRID, inplace=True).solve(b), x / 4)
+    with pytest.raises(TypeError, match="Client"):
+        DistributedFactor(GRID, None)
+
+
+@pytest.mark.parametrize("n", range(300, 304))
+def test_a_singular_matrix_is_not_silent(client, n):
+    half = sp.diags_array(np.random.default_rng(n).random(n - 1) + 1, offsets=1)
+    W = half + half.T
+    with pytest.raises((NotPositiveDefiniteError, LinAlgWarning)):
+        DistributedFactor(sp.diags_array(W.sum(axis=1)) - W, client)
+
+
+def test_the_factor_is_spread_out_and_close_frees_it(client):
+    A = gallery.grid(250, 250)
+    F = DistributedFactor(A, client)
+    F.solve(np.ones(62_500))
+    eventually(lambda: sum(held(client).values()) < 1.3 * DyadicFactor(A).nbytes)
+    sizes = list(held(client).values())
+    assert sum(sizes) > 8 * DyadicFactor(A).nnz
+    assert max(sizes) < 0.45 * sum(sizes)
+    F.close()
+    eventually(lambda: not any(held(client).values()))
+    with pytest.raises(RuntimeError, match="closed"):
+        F.solve(np.ones(62_500))
+
+
+def test_a_factor_survives_being_moved(client):
+    b = random_values(4900)
+    with DistributedFactor(GRID, client) as F:
+        x = F.solve(b)
+        client.retire_workers([min(client.nthreads())], close_workers=False, remove=False)
+        assert np.array_equal(F.solve(b), x)
+    client.restart()
+
+
+def test_a_worker_killed_between_solves(client):
+    b = random_values(4900)
+    with DistributedFactor(GRID, client) as F:
+        x, (victim, pid) = F.solve(b), min(client.run(os.getpid).items())
+        assert held(client)[victim] > 0
+        os.kill(pid, signal.SIGKILL)
+        assert np.array_equal(F.solve(b), x)
+        eventually(lambda: victim not in client.nthreads())
+
+
+def test_a_worker_killed_during_the_factorization(client):
+    def die_on_the_next_front():
+        from scipy_dyadic.distributed import _tasks
+
+        _tasks.eliminate = lambda *args, **kwargs: os.kill(os.getpid(), signal.SIGKILL)
+
+    victim, b = min(client.nthreads()), random_values(4900)
+    client.run(die_on_the_next_front, workers=[victim])
+    with DistributedFactor(GRID, client) as F:
+        assert victim not in client.nthreads()
+        assert_close(F.solve(b), DyadicFactor(GRID).solve(b))

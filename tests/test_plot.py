@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from scipy_dyadic import DyadicFactor, analyze, gallery, plot
+
+plt = pytest.importorskip("matplotlib.pyplot")
+RED, WHITE = (214 / 255, 39 / 255, 40 / 255, 1), (1, 1, 1, 1)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_the_top_cross_is_red_between_two_empty_corners():
+    A = gallery.shuffled(gallery.dyadic(4, 2))
+    axes = plt.subplots(1, 2)[1]
+    before, after = plot.packing(A, analyze(A, leaf_size=2), ax=axes)
+    assert (before, after) == tuple(axes)
+    assert np.array_equal((before.images[0].get_array() != WHITE).any(axis=2), A.toarray() != 0)
+    picture = after.images[0].get_array()
+    assert np.allclose(picture[14:16], RED)
+    assert np.allclose(picture[:14, 16:], WHITE)
+
+
+def test_a_large_matrix_makes_a_small_picture():
+    assert plot.spy(gallery.grid(100_000)).images[0].get_array().shape == (300, 300, 4)
+
+
+@pytest.mark.parametrize("shape", [(12, 12), (6, 6, 6)])
+def test_separators_on_the_mesh(shape):
+    F = DyadicFactor(gallery.grid(*shape), leaf_size=20)
+    points = np.indices(shape).reshape(len(shape), -1).T
+    top = plot.separators(F, points).lines[-1]
+    drawn = top.get_data_3d() if len(shape) == 3 else top.get_data()
+    assert np.array_equal(np.transpose(drawn), points[np.sort(F.tree.rows)])
+    with pytest.raises(ValueError, match="points must have shape"):
+        plot.separators(F, points[1:])
