@@ -13,9 +13,16 @@ PHASES = "first", "refactor", "solve", "solve32"
 
 def measure(make, A):
     B = right_hand_sides(A, 32)
-    first, factor = fastest(lambda: make(A).solve(B[:, 0]), 1), make(A)
-    later = lambda: factor.refactor(A), lambda: factor.solve(B[:, 0]), lambda: factor.solve(B)
-    return [first, *map(fastest, later)]
+    made = []
+
+    def first():
+        made.clear()
+        made.append(make(A))
+        made[0].solve(B[:, 0])
+
+    start = fastest(first, 1)
+    again = start if make is SOLVERS["SuperLU"] else fastest(lambda: made[0].refactor(A))
+    return start, again, fastest(lambda: made[0].solve(B[:, 0])), fastest(lambda: made[0].solve(B))
 
 
 def main():

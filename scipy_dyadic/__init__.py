@@ -1,5 +1,13 @@
 """Sparse Cholesky for SciPy, by recursive packing and dyadic factorization."""
 
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("._job", __name__) is None:
+    raise ImportError(
+        "scipy_dyadic was imported from a source folder whose kernels are not built. Run "
+        "'pip install -e .' there, or start Python in another folder to use an installed copy"
+    )
+
 from ._errors import NotPositiveDefiniteError
 from ._tree import DyadicTree
 from .factor._interface import DyadicFactor, DyadicPlan, analyze, dyadic_factorized

@@ -8,6 +8,13 @@ from libc.string cimport memset
 
 cdef extern from "_platform.h" nogil:
     void advise_huge_pages(void* block, size_t size)
+    void return_free_memory()
+
+
+def trim():
+    """Hand freed scratch memory back to the system, so that it does not add to a later peak."""
+    with nogil:
+        return_free_memory()
 
 
 @cython.final

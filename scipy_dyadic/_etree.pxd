@@ -19,6 +19,7 @@ cdef class EliminationTree:
     cdef int32_t nodes
     cdef int32_t* first  # node v is the columns first[v]:first[v + 1] of the order
     cdef int32_t* parent  # -1 at a root
+    cdef int32_t* post  # the nodes in postorder
     cdef int32_t* count  # entries in the first column of v in the factor
     cdef readonly object order
     cdef readonly int64_t nnz
@@ -30,4 +31,4 @@ cdef class EliminationTree:
     cdef int _count(self, Adjacency G) except -1 nogil
 
 
-cdef int32_t* postorder(Arena arena, const int32_t* parent, int32_t n) except NULL nogil
+cdef int postorder(const int32_t* parent, int32_t n, int32_t* post, Arena arena) except -1 nogil

@@ -33,9 +33,11 @@ cdef class EliminationTree:
             self._group(A, columns, kept)
             self.parent = self.arena.ints(self.nodes)
             self.count = self.arena.ints(self.nodes)
+            self.post = self.arena.ints(self.nodes)
             mark = self.arena.mark()
             self._permute(A, columns, &G)
             self._link(G)
+            postorder(self.parent, self.nodes, self.post, self.arena)
             self._count(G)
             self.arena.release(mark)
 
@@ -43,13 +45,12 @@ cdef class EliminationTree:
         """The columns in postorder, and the number of columns in the subtree of each of those."""
         columns, sizes = np.empty((2, len(self.order)), np.int32)
         cdef Arena arena = Arena()
-        cdef int32_t* post = postorder(arena, self.parent, self.nodes)
         cdef int32_t* below = arena.filled(self.nodes + 1, 0) + 1
         cdef int32_t* column = ints(columns)
         cdef int32_t* size = ints(sizes)
         cdef int32_t k, v, j, count = 0
         for k in range(self.nodes):
-            v = post[k]
+            v = self.post[k]
             for j in range(self.first[v], self.first[v + 1]):
                 below[v] += 1
                 column[count], size[count] = j, below[v]
@@ -130,7 +131,7 @@ cdef class EliminationTree:
         each leaf, and take it off where two paths join and above i. Sums up the tree remain.
         """
         cdef int32_t n = self.nodes, k, v, i, join, weight
-        cdef int32_t* post = postorder(self.arena, self.parent, n)
+        cdef const int32_t* post = self.post
         cdef int32_t* earliest = self.arena.filled(n, -1)  # first postorder rank in the subtree
         cdef int32_t* seen = self.arena.filled(n, -1)  # rank of row i's latest entry
         cdef int32_t* above = self.arena.ints(n)
@@ -168,9 +169,8 @@ cdef class EliminationTree:
         return 0
 
 
-cdef int32_t* postorder(Arena arena, const int32_t* parent, int32_t n) except NULL nogil:
+cdef int postorder(const int32_t* parent, int32_t n, int32_t* post, Arena arena) except -1 nogil:
     """A postorder of a forest whose parents follow their children; the largest child goes last."""
-    cdef int32_t* post = arena.ints(n)
     cdef void* mark = arena.mark()
     cdef int32_t* size = arena.filled(n + 1, 1) + 1  # so that -1 can stand for a common root
     cdef int32_t* largest = arena.filled(n + 1, 0) + 1  # size of the largest child, until placed
@@ -191,4 +191,4 @@ cdef int32_t* postorder(Arena arena, const int32_t* parent, int32_t n) except NU
         end[v] = rank[v] - largest[v]
         post[rank[v]] = v
     arena.release(mark)
-    return post
+    return 0

@@ -85,7 +85,8 @@ def _expand(A: Any, size: int) -> Entries:
         raise ValueError(f"indptr decreases after position {falls[0]}")
     if (count := indptr[-1]) > min(len(A.indices), len(A.data)):
         raise ValueError(f"indptr ends at {count}, past the end of indices or data")
-    major = np.repeat(np.arange(size, dtype=np.int32), np.diff(indptr.astype(np.int64)))
+    lengths: Array = np.diff(indptr.astype(np.int64))
+    major = np.repeat(np.arange(size, dtype=np.int32), lengths)
     return Entries(major, np.asarray(A.indices)[:count], np.asarray(A.data)[:count])
 
 

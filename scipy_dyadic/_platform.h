@@ -4,6 +4,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
 
 #if defined(_MSC_VER)
 #define WIN32_LEAN_AND_MEAN
@@ -47,6 +48,14 @@ static inline void advise_huge_pages(void *block, size_t size) {
     if (size >= 1 << 22) madvise((char *)block + skip, size - skip, MADV_HUGEPAGE);
 #endif
 }
+
+/* glibc keeps what a thread has freed for that thread alone, unless it is told otherwise. */
+#if defined(__GLIBC__)
+#include <malloc.h>
+#define return_free_memory() ((void)malloc_trim(0))
+#else
+#define return_free_memory() ((void)0)
+#endif
 
 /* Wait a moment for another thread, more politely the longer it has taken. */
 static inline void back_off(int64_t attempt) {

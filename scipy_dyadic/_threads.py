@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
 from queue import SimpleQueue
@@ -162,7 +162,7 @@ def run_tasks(
         raise backlog.error
 
 
-def run_all(calls: list[Callable[[], T]], workers: int) -> list[T]:
+def run_all(calls: Sequence[Callable[[], T]], workers: int) -> list[T]:
     """The results of independent calls, in order."""
     if workers == 1 or len(calls) < 2:
         return [call() for call in calls]

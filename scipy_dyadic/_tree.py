@@ -206,5 +206,6 @@ def tree_of_order(pattern: Pattern, order: Indices, leaf_size: int) -> DyadicTre
         while middle - sizes[middle - 1] >= (start + top) / 2:
             middle -= int(sizes[middle - 1])
         nodes.append((rows[top:stop], False))
-        stack += (start, middle), (middle, top)
+        sides = (start, middle), (middle, top)
+        stack += sides if rows[middle - 1] < rows[top - 1] else sides[::-1]
     return grow(reversed(nodes))

@@ -42,7 +42,9 @@ def places(tree: DyadicTree) -> Iterator[Place]:
 
 def product_flops(nodes: list[Place]) -> float:
     return 2.0 * sum(
-        len(rows) * (stop - start) * width for rows, _, spans in nodes for start, stop, width in spans
+        len(rows) * (stop - start) * width
+        for rows, _, spans in nodes
+        for start, stop, width in spans
     )
 
 
@@ -52,7 +54,7 @@ def tree_product(
     """P Qᴴ from stacked matrices in dyadic order; renumbered so that row i is `perm[i]`."""
     n = len(P)
     out = np.empty((n, n), np.result_type(P, Q))
-    P, Q = P.astype(out.dtype, copy=False), Q.astype(out.dtype, copy=False).conj()
+    adjoint = np.ascontiguousarray(Q.conj().T)
     position = None if perm is None or (perm == np.arange(n)).all() else perm.argsort()
 
     def fill(blocks: list[tuple[int, Place]]) -> None:
@@ -60,9 +62,10 @@ def tree_product(
             rows = slice(first, min(first + _BLOCK_ROWS, place.rows.stop))
             block = out[rows] if position is None else np.empty_like(out[rows])
             for start, stop, width in place.spans:
-                np.matmul(P[rows, :width], Q[start:stop, :width].T, out=block[:, start:stop])
+                np.matmul(P[rows, :width], adjoint[:width, start:stop], out=block[:, start:stop])
             if perm is not None and position is not None:
-                out[perm[rows]] = block.take(position, axis=1, mode="clip")
+                for row, line in zip(perm[rows], block, strict=True):
+                    line.take(position, out=out[row], mode="clip")
 
     blocks = sorted((first, place) for place in nodes for first in place.rows[::_BLOCK_ROWS])
     tasks = [partial(fill, blocks[at : at + 16]) for at in range(0, len(blocks), 16)]

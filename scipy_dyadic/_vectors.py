@@ -55,7 +55,9 @@ def apply(kernel: LinearMap, n: int, dtype: np.dtype[Any], b: MatrixLike) -> Arr
 
 def _apply_sparse(kernel: LinearMap, dtype: np.dtype[Any], b: Any, result: np.dtype[Any]) -> Array:
     rows, cols, values = read_entries(b, "b")
-    clean = sp.csc_array((values.astype(bool if b.dtype == bool else result), (rows, cols)), b.shape)
+    clean = sp.csc_array(
+        (values.astype(bool if b.dtype == bool else result), (rows, cols)), b.shape
+    )
     out = np.empty(b.shape, result)
     for start in range(0, b.shape[1], _SPARSE_BLOCK):
         block = slice(start, start + _SPARSE_BLOCK)

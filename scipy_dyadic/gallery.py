@@ -104,7 +104,7 @@ def mixed_dyadic(
     *,
     rng: Seed = 0,
 ) -> Sparse:
-    """The paper's mixed example: a banded top cross, two full ones, and block-tridiagonal quarters."""
+    """The paper's mixed example: a banded top cross, two full ones, block-tridiagonal quarters."""
     rows, cols, n = _dyadic_pairs(as_integer("height", height, 3), breadth)
     block, other = rows // breadth + 1, cols // breadth + 1
     in_cross = block & -block >= 2 ** (height - 2)

@@ -84,7 +84,7 @@ def separators(tree: Any, points: ArrayLike, *, ax: Axes | None = None) -> Axes:
     tree, points = _tree_of(tree), np.asarray(points, float)
     if points.shape not in ((tree.size, 2), (tree.size, 3)):
         raise ValueError(f"points must have shape ({tree.size}, 2 or 3), not {points.shape}")
-    projection = "3d" if points.shape[1] == 3 else "rectilinear"
+    projection = "3d" if points.shape[1] > 2 else "rectilinear"
     if ax is None:
         ax = _pyplot().figure().add_subplot(projection=projection)
     elif (ax.name == "3d") != (projection == "3d"):

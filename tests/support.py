@@ -21,7 +21,9 @@ def real_matrices(folder="."):
     """The real-world matrices beside the checkout, as parameters of a test."""
     paths = sorted((REAL_MATRICES / folder).glob("*.npz"))
     absent = pytest.mark.skip(reason="no real-world matrices in ../shared/matrices")
-    return [pytest.param(path, id=path.stem) for path in paths] or [pytest.param(None, marks=absent)]
+    return [pytest.param(path, id=path.stem) for path in paths] or [
+        pytest.param(None, marks=absent)
+    ]
 
 
 def random_values(shape, dtype=np.float64, seed=0):

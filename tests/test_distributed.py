@@ -57,7 +57,9 @@ def held(client):
         GRID,
         with_values(gallery.grid(12, 12, 12), complex),
         with_values(gallery.grid(20, 20), np.float32),
-        gallery.shuffled(sp.block_diag([gallery.grid(20, 20), gallery.grid(30), sp.eye_array(300)])),
+        gallery.shuffled(
+            sp.block_diag([gallery.grid(20, 20), gallery.grid(30), sp.eye_array(300)])
+        ),
         gallery.band(5000, 4),
         gallery.mixed_model(3000),
         gallery.grid(3),

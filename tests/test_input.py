@@ -128,7 +128,9 @@ def test_empty_and_single():
     F = DyadicFactor(sp.csc_array((0, 0)))
     assert (F.logdet(), F.nnz, F.tree.height, F.rcond()) == (0, 0, 1, 1)
     assert F.solve([]).shape == F.solve(np.zeros(0)).shape == F.inv_diagonal().shape == (0,)
-    assert F.inv().shape == F.P.tocsc().shape == F.R.tocsc().shape == F.selected_inv().shape == (0, 0)
+    assert (
+        F.inv().shape == F.P.tocsc().shape == F.R.tocsc().shape == F.selected_inv().shape == (0, 0)
+    )
     assert F.sample(2).shape == (2, 0)
     assert F.update(np.zeros((0, 1))).perm.size == 0
     assert dyadic_preconditioner(np.zeros((0, 0))).shape == (0, 0)
@@ -282,7 +284,9 @@ def test_empty_row():
 def test_a_laplacian_never_passes_silently(dtype, shape, decades):
     for seed in range(4):
         half = sp.triu(gallery.grid(*shape), 1)
-        half.data = 10 ** np.random.default_rng(seed).uniform(-decades, decades, half.nnz) / (3 + seed)
+        half.data = 10 ** np.random.default_rng(seed).uniform(-decades, decades, half.nnz) / (
+            3 + seed
+        )
         W = half + half.T
         with pytest.raises((NotPositiveDefiniteError, LinAlgWarning)):
             DyadicFactor(sp.diags_array(W.sum(axis=1)) - W, dtype=dtype)

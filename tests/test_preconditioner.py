@@ -19,7 +19,9 @@ def iterations(A, M):
     return len(steps)
 
 
-@given(B=matrices(), tol=st.sampled_from([1e-3, 0.03, 0.2, 0.5, 10]), cap=st.sampled_from([None, 70]))
+@given(
+    B=matrices(), tol=st.sampled_from([1e-3, 0.03, 0.2, 0.5, 10]), cap=st.sampled_from([None, 70])
+)
 def test_positive_definite_even_far_from_diagonal_dominance(B, tol, cap):
     n, B = B.shape[0], dense(B) - np.diag(B.diagonal())
     A = B @ B.conj().T + 1e-6 * np.eye(n)

@@ -34,7 +34,10 @@ def test_threads_share_a_factor_or_build_their_own_and_blas_is_left_as_it_was():
 
 def test_workers_follow_blas_limits():
     with threadpool_limits(1):
-        assert (count_workers(None), count_workers(3)) == (1 if blas_threads() else os.cpu_count(), 3)
+        assert (count_workers(None), count_workers(3)) == (
+            1 if blas_threads() else os.cpu_count(),
+            3,
+        )
     outside = count_workers(None)
     with serial_blas():
         assert count_workers(None) == outside
@@ -106,7 +109,9 @@ def test_ctrl_c_stops_a_factorization_midway(workers):
 
 def test_progress_rises_through_packing_and_factoring_in_the_calling_thread():
     seen = []
-    DyadicFactor(gallery.grid(40, 40, 40), progress=lambda f: seen.append((f, threading.get_ident())))
+    DyadicFactor(
+        gallery.grid(40, 40, 40), progress=lambda f: seen.append((f, threading.get_ident()))
+    )
     fractions, threads = zip(*seen, strict=True)
     assert set(threads) == {threading.get_ident()}
     assert list(fractions) == sorted(fractions)

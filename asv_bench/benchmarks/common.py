@@ -46,7 +46,7 @@ def right_hand_sides(A, count):
 def fastest(action, seconds=0.5, least=2):
     """The least time of repeated calls, for a benchmark that tracks a ratio of times."""
     times = []
-    while len(times) < least or (sum(times) < size(seconds, 0) and len(times) < 100):
+    while sum(times) < (15 if len(times) < least else size(seconds, 0)) and len(times) < 100:
         start = time.perf_counter()
         action()
         times.append(time.perf_counter() - start)

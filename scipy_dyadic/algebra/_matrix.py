@@ -105,11 +105,15 @@ class DyadicMatrix(LinearOperator):  # type: ignore[misc]
         if A.dtype.kind == "c":
             raise TypeError("a DyadicMatrix is real; DyadicFactor takes complex matrices")
         rows, cols, values = read_entries(as_matrix(A).tocsc() if kind == "symmetric" else A)
-        clean = sp.csc_array((values.astype(bool if A.dtype == bool else float), (rows, cols)), A.shape)
+        clean = sp.csc_array(
+            (values.astype(bool if A.dtype == bool else float), (rows, cols)), A.shape
+        )
         clean.eliminate_zeros()
         rows, cols, values = read_entries(sp.block_diag([clean, sp.eye_array(size - n)], "coo"))
         if (broken := ~np.isfinite(values)).any():
-            raise ValueError(f"A must be finite, but A[{rows[broken][0]}, {cols[broken][0]}] is not")
+            raise ValueError(
+                f"A must be finite, but A[{rows[broken][0]}, {cols[broken][0]}] is not"
+            )
         left = np.ones(len(rows), bool)
         sides = [(rows, cols)] * (kind != "horizontal") + [(cols, rows)] * (kind != "vertical")
         for side, (i, j) in enumerate(sides):
@@ -156,7 +160,9 @@ class DyadicMatrix(LinearOperator):  # type: ignore[misc]
             return cls._of(kind, *(part for part in (U, W) if part is not None))
         U, k = U.copy(), U.shape[2]
         for level in range(len(U)):
-            _strips.centres(U[level], level, k)[:] += _strips.centres(W[level], level, k).swapaxes(1, 2)
+            _strips.centres(U[level], level, k)[:] += _strips.centres(W[level], level, k).swapaxes(
+                1, 2
+            )
         return cls._of("general", U, _strips.without_diagonal(W))
 
     def tocsc(self) -> Sparse:

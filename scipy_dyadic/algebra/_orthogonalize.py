@@ -121,7 +121,9 @@ def _is_tridiagonal(sigma: Array) -> bool:
     return True
 
 
-def _orthonormalize(blocks: Array, explained: Array, level: int, G: Orthonormalizer | None) -> Array:
+def _orthonormalize(
+    blocks: Array, explained: Array, level: int, G: Orthonormalizer | None
+) -> Array:
     """G of each Schur complement Σ̃ of a level."""
     k, result = blocks.shape[1], blocks - explained
     noise = (k << level + 2) * np.finfo(float).eps * blocks.diagonal(axis1=1, axis2=2)

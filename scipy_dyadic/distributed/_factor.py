@@ -138,7 +138,9 @@ class DistributedFactor:
         if self._closed:
             raise RuntimeError("this DistributedFactor is closed")
         if not self._residents:
-            raise RuntimeError("this factor is invalid: an in-place refactor failed. Refactor again")
+            raise RuntimeError(
+                "this factor is invalid: an in-place refactor failed. Refactor again"
+            )
 
     def _substitute(self, b: Array) -> Array:
         self._check()

@@ -51,7 +51,11 @@ def choose_subtrees(tree: DyadicTree, workers: int) -> tuple[list[DyadicTree], b
         sizes = [subtree.size for subtree in subtrees]
         most = max(sum(sizes[item] for item in share) for share in share_out(sizes, workers))
         even, largest = most <= _IMBALANCE * sum(sizes) / workers, subtrees[int(np.argmax(sizes))]
-        if even or len(subtrees) >= _MOST_SUBTREES * workers or not (largest.left and largest.right):
+        if (
+            even
+            or len(subtrees) >= _MOST_SUBTREES * workers
+            or not (largest.left and largest.right)
+        ):
             return subtrees, even
         subtrees.remove(largest)
         subtrees += largest.left, largest.right

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from .._arena import trim
 from .._errors import import_extra
 from .._input import Pattern
 from .._options import as_dtype, as_permutation, as_seed, as_workers, check_choice
@@ -21,6 +22,8 @@ from ._symbolic import Symbolic
 Ordering: TypeAlias = str | ArrayLike | DyadicTree
 
 _METHODS = ("packing", "natural", "metis")
+# Above this size, the workspace of the analysis is worth returning to the system.
+_TRIMMED_ROWS = 50_000
 
 
 class Options(NamedTuple):
@@ -82,6 +85,8 @@ def analyse(
     order, tree = _find_order(pattern, ordering, options, report)
     ordered = perf_counter()
     symbolic = Symbolic(pattern, order, tree, options.leaf_size)
+    if pattern.n > _TRIMMED_ROWS:
+        trim()
     symbolic.pattern = pattern.copy()  # only now, when the workspace is free again
     if timings is not None:
         timings.update(packing=ordered - start, analysis=perf_counter() - ordered)

@@ -40,8 +40,8 @@ class Cholesky:
     @property
     def symbolic(self) -> Symbolic:
         """The base, with the pattern of A brought up to date. The layout is the same."""
-        if self.added:
-            self.base, self.added = self.base.extended(self.added), ()
+        if added := self.added:
+            self.base, self.added = self.base.extended(added), ()
         return self.base
 
     def check(self) -> Cholesky:

@@ -127,6 +127,7 @@ cdef void gram(
     cdef int32_t s, i, j, row, column
     cdef int64_t p, k
     cdef const scalar* block
+    cdef const scalar* own
     cdef scalar total
     cdef Panel panel
     for s in range(L.panels):
@@ -141,5 +142,6 @@ cdef void gram(
                 if i < panel.height and row_at(&panel, i) == row:
                     total = 0
                     for k in range(min(i + 1, j + 1, panel.width)):
-                        total = total + block[k * panel.height + i] * conj(block[k * panel.height + j])
+                        own = block + k * panel.height
+                        total = total + own[i] * conj(own[j])
                     out[p] = out[p] + total

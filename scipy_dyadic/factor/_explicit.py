@@ -91,6 +91,7 @@ def dense_inverse(factor: Cholesky) -> Array:
 def _inverse_on_tree(factor: Cholesky, nodes: list[Place], perm: Indices) -> Array:
     slots = np.empty(factor.n, np.intp)
     for rows, slot, _ in nodes:
+        perm[rows.start : rows.stop].sort()  # a matrix in dyadic order then needs no permuting
         slots[rows.start : rows.stop] = np.arange(slot, slot + len(rows))
     stacked = factor.substitute(_units(factor, perm, slots), forward=False)[perm]
     return tree_product(nodes, stacked, stacked, count_workers(factor.workers), perm)

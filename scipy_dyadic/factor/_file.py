@@ -30,13 +30,17 @@ def write_state(state: State, path: Path) -> None:
     }
     listing = [[name, array.dtype.str, len(array)] for name, array in arrays.items()]
     header = json.dumps({"options": state["options"], "arrays": listing}).encode()
-    pieces = [_PREAMBLE.pack(_MAGIC, state["format"], len(header)), header]
+    pieces: list[bytes | memoryview] = [
+        _PREAMBLE.pack(_MAGIC, state["format"], len(header)),
+        header,
+    ]
+    pieces += [array.view(np.uint8).data for array in arrays.values()]
     path = Path(os.path.realpath(path))
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with draft.open("xb") as file:
             checksum = 0
-            for piece in (*pieces, *(array.view(np.uint8).data for array in arrays.values())):
+            for piece in pieces:
                 file.write(piece)
                 checksum = zlib.crc32(piece, checksum)
             file.write(_CHECKSUM.pack(checksum))
@@ -56,7 +60,9 @@ def read_state(file: BinaryIO) -> State:
     size = os.fstat(file.fileno()).st_size
     preamble = file.read(_PREAMBLE.size)
     if not preamble or not _MAGIC.startswith(preamble[: len(_MAGIC)]):
-        raise ValueError("it was not written by DyadicFactor.save, or was changed as if it were text")
+        raise ValueError(
+            "it was not written by DyadicFactor.save, or was changed as if it were text"
+        )
     if len(preamble) < _PREAMBLE.size:
         raise ValueError("it is truncated")
     _, version, length = _PREAMBLE.unpack(preamble)
@@ -85,7 +91,9 @@ def _parse(header: bytes) -> tuple[object, list[tuple[str, np.dtype[np.generic],
         fields = json.loads(header)
         listing = fields["arrays"]
         if all(dtype in _DTYPES and type(n) is int and n >= 0 for _, dtype, n in listing):
-            return fields["options"], [(str(name), np.dtype(dtype), n) for name, dtype, n in listing]
+            return fields["options"], [
+                (str(name), np.dtype(dtype), n) for name, dtype, n in listing
+            ]
     except (ValueError, TypeError, KeyError, RecursionError):
         pass
     raise ValueError("it is damaged: its header cannot be read")

@@ -279,7 +279,11 @@ class DyadicFactor:
         self._factorize(symbolic, matrix, report, storage)
 
     def _factorize(
-        self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Array | None = None
+        self,
+        symbolic: Symbolic,
+        matrix: Matrix,
+        report: Report | None,
+        storage: Array | None = None,
     ) -> None:
         start = perf_counter()
         self._cholesky = factorize(symbolic, matrix, self._options.workers, report, storage)
@@ -422,7 +426,7 @@ class DyadicFactor:
 
         Returns
         -------
-        ndarray of shape (*size, n)
+        ndarray of shape ``(*size, n)``
             P z for standard normal z, which is circularly symmetric for a complex factor.
         """
         return draw(self._current(), size, rng)

@@ -27,7 +27,7 @@ cdef class Layout:
     file its arguments came from. Panels from `eliminated` on are dense, and update no others.
     """
 
-    def __init__(self, pattern, order, first, below, eliminated=None):
+    def __init__(self, pattern, order, first, below, int32_t eliminated):
         cdef int32_t n = len(order), panels = len(below), s, j, width
         self.order, self.first = order, first
         self.position, self.panel_of = np.empty(n, np.int32), np.empty(n, np.int32)
@@ -39,7 +39,7 @@ cdef class Layout:
         cdef const int32_t* counts = ints(below)
         self.arena = Arena()
         self.L = Structure(
-            n, panels, panels if eliminated is None else eliminated, 0, 0, ints(order), position,
+            n, panels, eliminated, 0, 0, ints(order), position,
             ints(first), panel_of, offset, row_start, NULL, NULL, NULL,
         )
         for s in range(panels):

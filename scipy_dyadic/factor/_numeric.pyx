@@ -21,6 +21,9 @@ cnp.import_array()
 
 cdef enum:
     BUFFER_ROWS = 384  # of a BLAS product that has to be scattered: it should stay in cache
+    PACKED_ROWS = 64  # an update at least this large in all three ways repays copying its operands
+    PACKED_COLUMNS = 16
+    PACKED_WIDTH = 8
     SCALAR_PRODUCTS = 24  # up to this many, an update by one column is quicker than a call
 
 
@@ -61,13 +64,13 @@ cdef class Factorization(Job):
         if self.workers > 1:
             self.done = self.arena.filled(self.L.panels, 0)
         self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
-        cdef int64_t size = (min(self.L.tallest, BUFFER_ROWS) + 80) * self.L.widest * values.itemsize
+        cdef int64_t lines = min(self.L.tallest, BUFFER_ROWS) + 80  # as `update_large` needs
         cdef void* buffer
         for slot in range(self.workers):
             if self.L.widest == 1:
                 buffer = self.arena.zeros(self.L.n * values.itemsize)
             else:
-                buffer = self.arena.take(size)
+                buffer = self.arena.take(lines * self.L.widest * values.itemsize)
             self.scratch[slot] = Scratch(
                 self.arena.ints(self.L.n), self.arena.ints(self.L.tallest), buffer, -1, -1, 0,
                 INFINITY,
@@ -156,7 +159,7 @@ cdef inline int gather_panel(
 cdef inline int gather_column(
     Factorization job, Worker* worker, int32_t j, scalar* values, scalar* x
 ) except -1 nogil:
-    """The same where every panel is one column: it is summed in x, which is zero before and after."""
+    """The same where every panel is one column: it is summed in x, zero before and after."""
     cdef const Structure* L = job.L
     cdef const scalar* entries = <const scalar*>job.entries
     cdef const scalar* source
@@ -231,9 +234,11 @@ cdef inline double update(
         scratch.rows[i] = local[rows[i]]
     cdef Slab slab = Slab(S, source.height, source.width, count, scratch.rows)
     cdef double volume = <double>count * columns * source.width
-    if job.dense.own.update_large != NULL and source.width >= 8 and columns >= 16 and count >= 64:
+    cdef bint vectors = job.dense.own.update_large != NULL
+    cdef bint large = count >= PACKED_ROWS and columns >= PACKED_COLUMNS
+    if vectors and large and source.width >= PACKED_WIDTH:
         job.dense.own.update_large(&slab, columns, block, target.height, scratch.buffer)
-    elif volume < job.dense.blas_volume or job.dense.own.update_large != NULL:
+    elif vectors or volume < job.dense.blas_volume:
         job.dense.own.update(&slab, columns, block, target.height)
     else:
         update_by_blas(&job.dense, &slab, columns, block, target.height, <scalar*>scratch.buffer)

@@ -23,7 +23,9 @@ _CHUNK = 2**16
 def _invert(factor: Cholesky) -> Array:
     """A⁻¹ wherever the factor stores an entry."""
     require_memory(
-        factor.values.nbytes, "the selected inverse", "Ask F.inv_entries for a few entries at a time"
+        factor.values.nbytes,
+        "the selected inverse",
+        "Ask F.inv_entries for a few entries at a time",
     )
     inverse, schedule = np.empty_like(factor.values), factor.base.schedule
     workers = count_workers(factor.workers) if schedule.count > 1 else 1

@@ -70,7 +70,10 @@ def restore_plan(state: State) -> tuple[Symbolic, Options]:
         raise ValueError("its panels do not cover the columns")
     tree = None
     if "tree_sizes" in state:
-        sizes, leaves = _array(state, "tree_sizes", np.int64), _array(state, "tree_leaves", np.bool_)
+        sizes, leaves = (
+            _array(state, "tree_sizes", np.int64),
+            _array(state, "tree_leaves", np.bool_),
+        )
         checked_order(tree := unflatten(order, sizes, leaves), pattern)
     panels = Panels(panel_order, first, below)
     return Symbolic(pattern, order, tree, options.leaf_size, panels=panels), options

@@ -28,7 +28,21 @@ cdef struct Groups:
     int32_t* below  # rows under the diagonal block
 
 
-def find_panels(EliminationTree tree, Rules rules, int32_t kept=0):
+def single_columns(EliminationTree tree, int32_t kept):
+    """What `find_panels` returns, for panels of one column each."""
+    cdef int32_t n = len(tree.order) - kept, v, j, k = 0
+    order, below = tree.order.copy(), np.empty(n, np.int32)
+    cdef const int32_t* given = ints(tree.order)
+    cdef int32_t* columns = ints(order)
+    cdef int32_t* counts = ints(below)
+    for v in tree.post[:tree.nodes]:
+        for j in range(tree.first[v], min(tree.first[v + 1], n)):
+            columns[k], counts[k] = given[j], tree.count[v] - (j - tree.first[v]) - 1
+            k += 1
+    return order, np.arange(n + 1, dtype=np.int32), below
+
+
+def find_panels(EliminationTree tree, Rules rules, int32_t kept):
     """An equivalent elimination order, the first column of each panel, and the rows below each.
 
     The last `kept` columns stay where they are, and get no panels.
@@ -80,7 +94,7 @@ cdef int join_chains(EliminationTree tree, Groups groups, Rules rules, Arena are
         child = heir[v]
         if child >= 0:
             width = groups.width[v] + groups.width[child]
-            if width <= rules.narrowest or width <= width_limit(rules, width + groups.below[v]) & ~7:
+            if width <= max(rules.narrowest, width_limit(rules, width + groups.below[v]) & ~7):
                 groups.top[child], groups.width[v] = v, width
     resolve(groups)
     return 0
@@ -128,7 +142,8 @@ cdef int32_t* place(
     for s in range(panels):
         v = tree.parent[top[s]]
         parent[s] = label[groups.top[v]] if 0 <= v < n else -1
-    cdef int32_t* post = postorder(arena, parent, panels)
+    cdef int32_t* post = arena.ints(panels)
+    postorder(parent, panels, post, arena)
     first[0] = 0
     for s in range(panels):
         v = top[post[s]]

@@ -38,7 +38,9 @@ cdef char* sweep_buffer(const Sweep* sweep, Arena arena) except NULL nogil:
     return <char*>arena.take(sweep.itemsize * sweep.count * BLOCK_ROWS if sweep.count > 1 else 0)
 
 
-cdef inline char* entry(const Sweep* sweep, const Panel* panel, int64_t i, int64_t j) noexcept nogil:
+cdef inline char* entry(
+    const Sweep* sweep, const Panel* panel, int64_t i, int64_t j
+) noexcept nogil:
     return sweep.values + sweep.itemsize * (panel.offset + i + j * panel.height)
 
 

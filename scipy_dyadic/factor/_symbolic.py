@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,11 +16,12 @@ from ._dense import PANEL_LIMIT
 from ._layout import Layout
 from ._routes import Routes
 from ._schedule import Schedule, factor_costs
-from ._supernodes import find_panels
-
+from ._supernodes import find_panels, single_columns
 
 # Below this many flops for each row, plain columns beat supernodes.
 COLUMN_FLOPS = 280.0
+# Their indices take twice the memory of their values, so above this size only the sparsest stay.
+_COLUMN_ENTRIES = 400_000
 # See `Rules` in _supernodes.pyx. Zeros cost memory and slow every solve, so few are allowed.
 PANEL_RULES = {
     "narrowest": 48,
@@ -43,6 +43,24 @@ _HEAVY_COST = 3e5
 
 # Leaves of a tree that is read off an elimination order, unless `leaf_size` says otherwise.
 _LEAF_SIZE = 256
+
+
+T = TypeVar("T")
+
+
+class _lazy(Generic[T]):
+    """`functools.cached_property` without the lock that Python 3.11 shares among all instances,
+    which would make threads queue, and could stay held in a forked child.
+    """
+
+    def __init__(self, compute: Callable[[Symbolic], T]) -> None:
+        self.compute = compute
+
+    def __get__(self, instance: Symbolic | None, owner: type) -> T:
+        if instance is None:
+            raise AttributeError(self.compute.__name__)
+        value: T = vars(instance).setdefault(self.compute.__name__, self.compute(instance))
+        return value
 
 
 class Panels(NamedTuple):
@@ -80,19 +98,25 @@ class Symbolic:
     def nbytes(self, itemsize: int) -> int:
         """The memory of the values, the pattern, and the layout at its usual size."""
         rows, panels = int(self.panels.below.sum()), len(self.panels.below)
-        return itemsize * self.size + 8 * rows + 4 * len(self.pattern.indices) + 32 * self.n + 56 * panels
+        return (
+            itemsize * self.size
+            + 8 * rows
+            + 4 * len(self.pattern.indices)
+            + 32 * self.n
+            + 56 * panels
+        )
 
-    @cached_property
+    @_lazy
     def tree(self) -> DyadicTree:
         leaf_size = self.leaf_size or _LEAF_SIZE
         return self.given_tree or tree_of_order(self.pattern, self.order, leaf_size)
 
-    @cached_property
+    @_lazy
     def layout(self) -> Layout:
         eliminated = int(self.panels.first.searchsorted(self.n - self.kept))
         return Layout(self.pattern, *self.panels, eliminated)
 
-    @cached_property
+    @_lazy
     def schedule(self) -> Schedule:
         """The tasks of a factorization."""
         if self.layout.widest == 1:  # a column's work is in proportion to its entries
@@ -102,7 +126,7 @@ class Symbolic:
         costs = factor_costs(self.layout, _LINK_COST)
         return Schedule(self.layout, costs, costs.sum() / _FACTOR_TASKS, _HEAVY_COST)
 
-    @cached_property
+    @_lazy
     def routes(self) -> Routes:
         """The tasks of a solve."""
         total = _ENTRY_COST * self.size + _PANEL_COST * len(self.panels.below)
@@ -118,7 +142,7 @@ class Symbolic:
         if len(pattern.indices) == len(self.pattern.indices):
             return self
         grown = Symbolic(pattern, self.panels.order, None, self.leaf_size, 0, self.panels)
-        grown.layout = self.layout
+        vars(grown)["layout"] = self.layout
         if grown.nnz == self.nnz:  # else a stored zero has become an entry, perhaps across the tree
             grown.order, grown.given_tree = self.order, self.given_tree
         return grown
@@ -126,10 +150,8 @@ class Symbolic:
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:
     n = len(forest.order)
-    if forest.flops < COLUMN_FLOPS * n:
-        order, first, below = find_panels(forest, PANEL_RULES | {"narrowest": 1, "widest": 1}, kept)
-        below = (np.repeat(below + first[1:] - 1, np.diff(first)) - np.arange(n - kept)).astype("i")
-        first = np.arange(n - kept + 1, dtype=np.int32)
+    if forest.flops < COLUMN_FLOPS * n and (forest.nnz < _COLUMN_ENTRIES or forest.nnz < 4 * n):
+        order, first, below = single_columns(forest, kept)
     else:
         order, first, below = find_panels(forest, PANEL_RULES, kept)
     if kept:

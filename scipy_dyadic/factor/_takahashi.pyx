@@ -10,15 +10,18 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from .._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, complex64, complex128, conj, lower_bound, precision_of, scalar,
-    scalars,
+    COMPLEX64, FLOAT32, FLOAT64, complex64, complex128, conj, lower_bound, precision_of, real,
+    scalar, scalars, scaled,
 )
 from .._job cimport Job, Worker, shared_write
-from ._dense cimport MAX_WIDTH, Block, Dense, Lines, Slab, Weights, dense_for, gemm
+from ._dense cimport Block, Dense, Lines, Slab, Weights, dense_for, gemm
 from ._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
 from ._schedule cimport Schedule, Task
 
 cnp.import_array()
+
+cdef enum:
+    GATHERED = 96  # columns of Z[r, r] at a time; their top square is mirrored within the cache
 
 
 cdef class SelectedInversion(Job):
@@ -45,7 +48,7 @@ cdef class SelectedInversion(Job):
         self.done = self.arena.filled(self.L.panels, 0)
         self.places = self.arena.ints(<int64_t>self.workers * self.L.tallest)
         self.blocks = <void**>self.arena.take(sizeof(void*) * self.workers)
-        cdef int64_t size = <int64_t>self.L.tallest * min(self.L.tallest, MAX_WIDTH)
+        cdef int64_t size = <int64_t>self.L.tallest * min(self.L.tallest, GATHERED)
         for slot in range(self.workers):
             self.blocks[slot] = self.arena.take(size * values.itemsize)
 
@@ -71,7 +74,7 @@ cdef int invert_task(SelectedInversion job, Worker* worker, scalar* inverse) exc
         if up >= task.stop and job.wait(worker, job.done + up, 1):
             return 1
         while start < panel.below:
-            stop = min(start + MAX_WIDTH, panel.below)
+            stop = min(start + GATHERED, panel.below)
             gather(job.L, &panel, start, stop, inverse, G, places)
             apply_columns(&job.dense, &panel, start, stop, G, <scalar*>job.values, inverse)
             if job.spend(worker, 4.0 * (panel.width + 8) * panel.height * (stop - start)):
@@ -99,9 +102,10 @@ cdef void gather(
             column = inverse + above.offset + <int64_t>places[j] * above.height
             for i in range(j, panel.below):
                 G[(j - start) * step + i - start] = column[places[i]]
-            for i in range(j + 1, stop):
-                G[(i - start) * step + j - start] = conj(column[places[i]])
         begin = end
+    for j in range(1, stop - start):
+        for i in range(j):
+            G[j * step + i] = conj(G[i * step + j])
 
 
 cdef inline void find_places(
@@ -142,8 +146,20 @@ cdef void apply_columns(
              Block(B + stop, step, c"N"), 1, Block(Z + start, step, 0))
 
 
+cdef inline void finish_column(int32_t height, const scalar* column, scalar* Z) noexcept nogil:
+    cdef double reciprocal = 1 / real(column[0]), total = reciprocal
+    cdef int32_t i
+    for i in range(1, height):
+        Z[i] = scaled(Z[i], reciprocal)
+        total -= real(conj(Z[i]) * column[i])
+    Z[0] = <scalar>(total * reciprocal)
+
+
 cdef void finish(const Dense* dense, const Panel* panel, scalar* D, scalar* Z) noexcept nogil:
     cdef int32_t width = panel.width, step = panel.height
+    if width == 1:
+        finish_column(step, D, Z)
+        return
     cdef int64_t j, last = <int64_t>(width - 1) * step
     cdef Weights by_inverse = Weights(D + last + width - 1, -step, -1, False)
     cdef Weights by_inverse_adjoint = Weights(D, 1, step, True)

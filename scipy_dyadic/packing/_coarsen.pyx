@@ -90,7 +90,9 @@ cdef inline void grow(
     clusters.count += 1
 
 
-cdef void contract(const Graph* G, const Clusters* clusters, Graph* C, int64_t* slot) noexcept nogil:
+cdef void contract(
+    const Graph* G, const Clusters* clusters, Graph* C, int64_t* slot
+) noexcept nogil:
     cdef int32_t c, v, d
     cdef int64_t p, q, begin, end = 0
     cdef bint fresh

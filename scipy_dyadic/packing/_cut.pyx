@@ -20,15 +20,11 @@ import numpy as np
 cnp.import_array()
 
 
-cdef struct Search:
+cdef struct Descent:
     int32_t coarsest  # vertices at which coarsening stops
     int32_t directions  # lines tried on the coarsest graph
     int32_t pair_size  # larger graphs are coarsened in bigger clusters, which is quicker
     int32_t patience  # of refinement
-
-
-cdef struct Descent:
-    Search search
     Refiner* refiner
     uint64_t random
 
@@ -108,7 +104,7 @@ def cut_components(Subgraph part):
         if count > 1:
             split.weight[0] = most
             for k in range(count):
-                to = LEFT if k == largest or split.weight[0] <= split.weight[1] else RIGHT
+                to = lighter_side(split) if k != largest else LEFT
                 if k != largest:
                     split.weight[to] += weigh(G, queue, ends[k], ends[k + 1])
                 for v in range(ends[k], ends[k + 1]):
@@ -117,7 +113,13 @@ def cut_components(Subgraph part):
     return (finish(part, split) if count > 1 else None), most, (v, outskirt[v])
 
 
-cdef int32_t weigh(const Graph* G, const int32_t* queue, int32_t start, int32_t stop) noexcept nogil:
+cdef inline int8_t lighter_side(const Split* split) noexcept nogil:
+    return LEFT if split.weight[0] <= split.weight[1] else RIGHT
+
+
+cdef int32_t weigh(
+    const Graph* G, const int32_t* queue, int32_t start, int32_t stop
+) noexcept nogil:
     cdef int32_t k, total = 0
     for k in range(start, stop):
         total += G.weight[queue[k]]
@@ -143,29 +145,29 @@ def cut_multilevel(Subgraph part, settings, uint64_t seed):
     """Coarsen a connected graph, pack and cut it, and refine the cut on each finer graph."""
     cdef Arena arena = Arena()
     cdef Split* split = new_split(part.G.n, arena)
-    cdef Search search = Search(
-        settings.coarsest, settings.directions, settings.pair_size, settings.patience
+    cdef Descent descent = Descent(
+        settings.coarsest, settings.directions, settings.pair_size, settings.patience,
+        new_refiner(part.G.n, arena), seed,
     )
-    cdef Descent descent = Descent(search, new_refiner(part.G.n, arena), seed)
     with nogil:
         descend(&part.G, split, &descent, arena)
     return finish(part, split)
 
 
 cdef int descend(const Graph* G, Split* split, Descent* descent, Arena arena) except -1 nogil:
-    cdef const Search* search = &descent.search
     cdef void* mark = arena.mark()
     cdef Split* other
     cdef Graph* coarse
     cdef int32_t* cluster
     cdef int32_t v
-    if G.n <= search.coarsest:
+    if G.n <= descent.coarsest:
         cut_scaled(G, split, descent, arena)
     else:
         cluster = arena.ints(G.n)
         coarse = coarsen(
-            G, cluster, 4 if G.n > search.pair_size else 2,
-            <int32_t>min(2.0 * G.total / search.coarsest + 1, G.total // 2), &descent.random, arena,
+            G, cluster, 4 if G.n > descent.pair_size else 2,
+            <int32_t>min(2.0 * G.total / descent.coarsest + 1, G.total // 2), &descent.random,
+            arena,
         )
         other = new_split(coarse.n, arena)
         if coarse.n < 0.9 * G.n:
@@ -174,7 +176,7 @@ cdef int descend(const Graph* G, Split* split, Descent* descent, Arena arena) ex
             for v in range(G.n):
                 split.side[v] = other.side[cluster[v]]
             tally(G, split)
-            refine(G, split, descent.refiner, search.patience)
+            refine(G, split, descent.refiner, descent.patience)
         else:
             cut_scaled(G, split, descent, arena)
     arena.release(mark)
@@ -190,7 +192,7 @@ cdef int cut_scaled(const Graph* G, Split* split, Descent* descent, Arena arena)
     cdef int32_t k, v
     cdef int64_t axis
     cdef float share
-    for k in range(descent.search.directions):
+    for k in range(descent.directions):
         for v in range(G.n):
             coordinate[v] = 0
         for axis in range(AXES):
@@ -201,7 +203,7 @@ cdef int cut_scaled(const Graph* G, Split* split, Descent* descent, Arena arena)
                 coordinate[v] += share * axes[axis * G.n + v]
         rank(coordinate, G.n, line, arena)
         cut_line(G, line, other, arena)
-        refine(G, other, descent.refiner, descent.search.patience)
+        refine(G, other, descent.refiner, descent.patience)
         if k == 0 or score(other.weight) < score(split.weight):
             copy_split(G.n, other, split)
     return 0
@@ -243,7 +245,7 @@ def cut_hubs(Subgraph part, by_degree, int32_t patience):
         split.weight[0] = rows[largest]
         for v in range(G.n):
             if above[v] == v:
-                split.side[v] = LEFT if v == largest or split.weight[0] <= split.weight[1] else RIGHT
+                split.side[v] = lighter_side(split) if v != largest else LEFT
                 split.weight[split.side[v]] += rows[v] * (v != largest)
         for v in range(G.n):
             split.side[v] = SEPARATOR if above[v] < 0 else split.side[find(above, v)]

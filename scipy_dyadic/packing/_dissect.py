@@ -34,6 +34,8 @@ _LITTLE_FILL, _LITTLE_FILL_IF_SMALL = 30, 80
 _FLOPS_PER_CUBE = 5
 # A graph whose separator exceeds this multiple of rows^(2/3) may be no mesh, and do better uncut.
 _GEOMETRIC = 0.85
+# A separator of up to this many vertices is as quick to update in any order.
+_SHORT_SEPARATOR = 16
 # Above this many rows, a careful search is kept for the top three levels.
 _CAREFUL_ROWS = 20_000
 # Up to this many vertices, "thorough" tries every rule for ordering a leaf.
@@ -145,17 +147,17 @@ class _Dissection:
         """The tree in rows. Each separator follows the order of the leaves along it, so that a
         leaf updates runs of consecutive rows.
         """
-        if not root.sides:
-            return DyadicTree(self.graph.rows_of(root.order))
         nodes = self.choose(root)
-        leaves = np.concatenate([node.order for node in nodes if not node.sides])
-        ranks = np.full(len(self.graph.vertices), len(leaves), np.int32)
-        ranks[leaves] = np.arange(len(leaves))
-        for node in nodes:
-            if node.sides:
+        long = [node for node in nodes if node.sides and len(node.separator) > _SHORT_SEPARATOR]
+        if long:
+            leaves = np.concatenate([node.order for node in nodes if not node.sides])
+            ranks = np.full(len(self.graph.vertices), len(leaves), np.int32)
+            ranks[leaves] = np.arange(len(leaves))
+            for node in long:
                 contact = self.graph.first_contact(node.separator, ranks)
-                node.order = node.separator[contact.argsort(kind="stable")]
-        return grow((self.graph.rows_of(node.order), not node.sides) for node in nodes)
+                node.separator = node.separator[contact.argsort(kind="stable")]
+        own = (node.separator if node.sides else node.order for node in nodes)
+        return grow(zip(map(self.graph.rows_of, own), (not n.sides for n in nodes), strict=True))
 
 
 def _children_first(root: _Node) -> list[_Node]:

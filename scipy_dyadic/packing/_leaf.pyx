@@ -277,7 +277,9 @@ cdef inline int32_t form_element(Quotient* Q, int32_t pivot) noexcept nogil:
     return rows
 
 
-cdef inline void measure_elements(Quotient* Q, const int32_t* members, int32_t count) noexcept nogil:
+cdef inline void measure_elements(
+    Quotient* Q, const int32_t* members, int32_t count
+) noexcept nogil:
     """Find how many rows of each nearby element lie outside the new one."""
     cdef Vertex* all = Q.vertex
     cdef int64_t* outside = Q.outside

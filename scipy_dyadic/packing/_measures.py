@@ -23,7 +23,7 @@ from ._swaps import extents
 def widths_of(pattern: Pattern, order: Indices) -> Array:
     position = inverse_permutation(order)
     first, last = extents(pattern, position)
-    return np.maximum(position - first, last - position).astype(np.int64)
+    return np.asarray(np.maximum(position - first, last - position), np.int64)
 
 
 def half_widths(A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None) -> Array:
@@ -47,9 +47,10 @@ def half_widths(A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None) -> 
 
 
 def density(A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None) -> Floats:
-    """η_i = |D_i| / (2 l_i + 1): how full each row is within its half-width."""
+    """``η_i = |D_i| / (2 l_i + 1)``: how full each row is within its half-width."""
     graph = numbered(A)
-    return np.diff(graph.pattern.indptr) / (2 * widths_of(graph.pattern, graph.order_of(perm)) + 1)
+    widths = widths_of(graph.pattern, graph.order_of(perm))
+    return np.asarray(np.diff(graph.pattern.indptr) / (2 * widths + 1))
 
 
 def filling(A: nx.Graph | MatrixLike, half_bandwidth: int, order: int = 1) -> float:
@@ -64,7 +65,7 @@ def filling(A: nx.Graph | MatrixLike, half_bandwidth: int, order: int = 1) -> fl
 def distance_error(
     A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None, m: int = 1
 ) -> float:
-    """δ_m: how far |D_i △ D_j| / 2 is from the distance in the order, for rows at most m apart."""
+    """δ_m: how far ``|D_i △ D_j| / 2`` is from the true distance, for rows at most m apart."""
     graph, m = numbered(A), as_integer("m", m)
     sets, total = graph.pattern.tocsc()[:, graph.order_of(perm)], 0.0
     for gap in range(1, min(m + 1, graph.pattern.n)):

@@ -21,7 +21,7 @@ from ._swaps import extents, search_bandwidth, swap_adjacent
 
 # This many steps take a fraction of a second, so that several attempts can be afforded.
 _QUICK_WORK = 2e7
-# A wrong reflection folds the whole configuration; of this many skeletons, one rarely fails to avoid it.
+# A wrong reflection folds the whole configuration; this many skeletons rarely all have one.
 _SKELETONS = 3
 # On a large graph "auto" goes to order 2 only if that costs less than this for each entry...
 _WIDENING_PER_ENTRY = 40

@@ -1,6 +1,6 @@
 """Thin and straighten a separator by one-sided vertex Fiduccia-Mattheyses moves."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memcpy
 
@@ -67,10 +67,10 @@ cdef void refine(const Graph* G, Split* split, Refiner* refiner, int32_t patienc
 
     A push turns back after about `patience` fruitless moves for each vertex of the separator.
     """
-    cdef int32_t turn, idle = 0
+    cdef int32_t idle = 0
     cdef int8_t to = RIGHT if split.weight[0] > split.weight[1] else LEFT
     refiner.scale = 1 if G.total == G.n else 4.0 * G.n / G.total
-    for turn in range(MOST_PASSES):
+    for _ in range(MOST_PASSES):
         idle = 0 if push(G, split, refiner, to, patience) else idle + 1
         if idle == 2:
             break

@@ -13,7 +13,6 @@ from .._threads import run_all
 from ._cut import Cut, cut_as_given, cut_components, cut_hubs, cut_multilevel, cut_outskirts
 from ._subgraph import MergedGraph, Subgraph
 
-
 # A component with a larger share of the rows must itself be cut to balance the sides.
 _GIANT_SHARE = 0.65
 # Outskirts within this many neighborhoods in size mark a band, which they cut as well as anything.
@@ -91,12 +90,9 @@ def _separate_connected(
         cut = cut_outskirts(part, source, search.patience)[0]
         if cut.score < _THIN * mean * part.rows / n:
             return cut, search
-    outskirts = partial(_cut_outskirts, part, source, search)
-    multilevel: list[Callable[[], Cut | None]] = [
-        partial(cut_multilevel, part, search, seed + run)
-        for run in range(search.multilevel)
-    ]
-    along, *through = run_all([outskirts, *multilevel], workers)
+    calls: list[Callable[[], Cut | None]] = [partial(_cut_outskirts, part, source, search)]
+    calls += [partial(cut_multilevel, part, search, seed + k) for k in range(search.multilevel)]
+    along, *through = run_all(calls, workers)
     across = _best(through)
     best = _best([*cuts, along, across])
     if best is None:  # in a nearly complete graph, only the sparsest row may have a cut

@@ -74,7 +74,7 @@ def select_skeleton(G: nx.Graph | MatrixLike, *, rng: Seed = 0) -> Indices:
 
 
 def neighborhood_distances(G: nx.Graph | MatrixLike, rows: ArrayLike) -> Floats:
-    """The table of |D_i △ D_j| / 2 among some rows, which estimates how far apart they belong.
+    """The table of ``|D_i △ D_j| / 2`` among some rows: an estimate of how far apart they belong.
 
     Examples
     --------

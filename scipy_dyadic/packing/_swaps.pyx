@@ -174,7 +174,7 @@ cdef inline int64_t critical_change(const Order* order, int32_t v, int32_t w) no
 
 
 cdef void descend(Order* order) noexcept nogil:
-    """Swap rows that reach the bandwidth towards their neighbors' middle, while fewer entries do."""
+    """Swap rows that reach the bandwidth towards their neighbors' middle, while that helps."""
     cdef bint improved = True
     cdef int32_t v, w, low, high, here, middle, step
     while improved and order.bandwidth > 1:
@@ -195,7 +195,7 @@ cdef void descend(Order* order) noexcept nogil:
 
 
 cdef void shake(Order* order, int32_t swaps, uint64_t* random) noexcept nogil:
-    """Swap rows of nearly full half-width, each with a random row within its neighborhood's span."""
+    """Swap rows of nearly full half-width, each with a random row within its span."""
     cdef int32_t k, v, low, high, wide = order.bandwidth - order.bandwidth // 10
     for _ in range(swaps if order.bandwidth > 1 else 0):
         v = <int32_t>draw(random, order.A.n)

@@ -159,7 +159,9 @@ cdef void solve_all(const Solve* solve, scalar* x) noexcept nogil:
         out += solve.L.n
 
 
-cdef void sweep(Columns L, const scalar* values, const double* reciprocal, scalar* x) noexcept nogil:
+cdef void sweep(
+    Columns L, const scalar* values, const double* reciprocal, scalar* x
+) noexcept nogil:
     cdef int32_t j
     cdef int64_t p
     cdef scalar value, other

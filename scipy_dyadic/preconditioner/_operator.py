@@ -126,7 +126,8 @@ def _incomplete(matrix: Matrix, order: Indices, tolerance: float, entries: float
     guard = _GUARD_EPSILONS * float(np.finfo(matrix.values.dtype).eps)
     for share in _COMPENSATIONS:
         L = Incomplete(*scaled, tolerance, share, guard * (share == 1), entries, reserve)
-        if (failed := L.failed) is None:
+        if L.failed is None:
             return L
+        row = int(order[L.failed])
         del L
-    raise NotPositiveDefiniteError(order[failed])
+    raise NotPositiveDefiniteError(row)

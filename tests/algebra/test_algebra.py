@@ -47,7 +47,10 @@ def test_construction_and_linear_operations(kind, height, k):
 @sizes
 @pytest.mark.parametrize(("first", "second"), list(itertools.product(KINDS, repeat=2)))
 def test_sums_and_products_have_the_tightest_kind(first, second, height, k):
-    L, R = DyadicMatrix.random(first, height, k, rng=0), DyadicMatrix.random(second, height, k, rng=1)
+    L, R = (
+        DyadicMatrix.random(first, height, k, rng=0),
+        DyadicMatrix.random(second, height, k, rng=1),
+    )
     assert (L + R).kind == (first if first == second else "general")
     assert_close((L - R).toarray(), L.toarray() - R.toarray())
     reached = pattern(first, 3, 1) @ pattern(second, 3, 1) > 0

@@ -102,7 +102,9 @@ def test_orderings(ordering):
         assert analyze(A, ordering="metis").nnz < 0.7 * analyze(A, ordering="natural").nnz
         assert DyadicFactor(np.eye(3), ordering="metis").logdet() == 0
     tree = DyadicTree(range(140, 160), DyadicTree(range(140)), DyadicTree(range(160, 300)))
-    F = DyadicFactor(A, ordering={"reversed": range(299, -1, -1), "tree": tree}.get(ordering, ordering))
+    F = DyadicFactor(
+        A, ordering={"reversed": range(299, -1, -1), "tree": tree}.get(ordering, ordering)
+    )
     assert_close(F.solve(A @ np.ones(300)), np.ones(300))
     assert_dyadic(A, F.tree)
     assert (F.tree is tree) == (ordering == "tree")

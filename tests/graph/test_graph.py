@@ -39,7 +39,9 @@ def test_neighborhoods_and_outskirts(A, order, seed):
     for G in (view, view.subgraph([node, *range(0, len(view), 2)])):
         distance = nx.single_source_shortest_path_length(G, node, order)
         assert neighborhood(G, node, order).tolist() == sorted(distance)
-        assert outskirts(G, node, order).tolist() == sorted(v for v in distance if distance[v] == order)
+        assert outskirts(G, node, order).tolist() == sorted(
+            v for v in distance if distance[v] == order
+        )
 
 
 def test_labels_and_bad_arguments():
@@ -58,7 +60,9 @@ def test_the_view_is_read_only():
         G.add_edge(0, 3)
     with pytest.raises(nx.NetworkXError):
         G.edges[0, 1]["weight"] = 2
-    assert (G.has_edge(0, 1), G.has_edge(0, 0), G.has_edge(0, "x"), -1 in G) == (True,) + (False,) * 3
+    assert (G.has_edge(0, 1), G.has_edge(0, 0), G.has_edge(0, "x"), -1 in G) == (True,) + (
+        False,
+    ) * 3
     G.copy().add_edge(0, 1, weight=2)
 
 

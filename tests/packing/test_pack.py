@@ -31,7 +31,9 @@ def test_measures_follow_their_definitions(A, order, m):
     assert np.array_equal(half_widths(A, perm), widths)
     assert np.allclose(packing.density(A, perm), [len(own) for own in D] / (2 * widths + 1))
     assert np.array_equal(packing.neighborhood_distances(A, range(n)), table)
-    assert np.isclose(packing.distance_error(A, perm, m), abs(gaps - table)[gaps <= m].sum() / n / m)
+    assert np.isclose(
+        packing.distance_error(A, perm, m), abs(gaps - table)[gaps <= m].sum() / n / m
+    )
     assert np.array_equal(packing.neighborhood_matrix(A, order).toarray(), wide)
     assert np.isclose(packing.filling(A, m, order), wide.sum() / (gaps <= order * m).sum())
     assert packing.order_from_distances(gaps).tolist() in (perm.tolist(), perm[::-1].tolist())
@@ -45,7 +47,9 @@ def test_zero_rectangle_is_the_largest(A):
     left, separator, right = packing.zero_rectangle(A, perm)
     assert [*left, *separator, *right] == perm.tolist()
     assert not A.toarray()[np.ix_(left, right)].any()
-    assert len(left) * len(right) == max(i * (n - j) for i, j in corners if not packed[:i, j:].any())
+    assert len(left) * len(right) == max(
+        i * (n - j) for i, j in corners if not packed[:i, j:].any()
+    )
 
 
 @given(A=patterns(), seed=st.integers(0, 99))

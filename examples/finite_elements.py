@@ -1,0 +1,36 @@
+"""The heat equation on an L-shaped plate, with scikit-fem: one factor serves every time step."""
+
+import argparse
+
+import matplotlib.pyplot as plt
+import numpy as np
+import skfem
+from skfem.models.poisson import laplace, mass, unit_load
+
+from scipy_dyadic import dyadic_factorized, plot
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--refinements", type=int, default=7)
+mesh = skfem.MeshTri.init_lshaped().refined(parser.parse_args().refinements)
+
+basis = skfem.Basis(mesh, skfem.ElementTriP1())
+free = basis.complement_dofs(basis.get_dofs())  # the edge is held at zero
+K, M = (form.assemble(basis)[free][:, free] for form in (laplace, mass))
+load, step = unit_load.assemble(basis)[free], 0.02
+
+solve = dyadic_factorized(M + step * K)
+u = np.zeros(len(free))
+for _ in range(100):
+    u = solve(M @ u + step * load)
+
+steady = solve.refactor(K).solve(load)  # same pattern, so no new analysis
+print(solve)
+print(f"peak {u.max():.5f}; distance from the steady state {abs(u - steady).max():.1e}")
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.5), layout="constrained")
+temperature = np.zeros(basis.N)
+temperature[free] = u
+figure.colorbar(left.tripcolor(*mesh.p, mesh.t.T, temperature))
+left.set(title="Temperature", aspect="equal")
+plot.separators(solve, mesh.p.T[free], ax=right).set_title("Separators")
+figure.savefig("finite_elements.png")

@@ -1,0 +1,6 @@
+from collections.abc import Callable
+
+class Job:
+    workers: int
+    def lead(self, report: Callable[[int], object] | None = None) -> None: ...
+    def help(self, slot: int) -> None: ...

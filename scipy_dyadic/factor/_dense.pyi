@@ -1,0 +1,4 @@
+PANEL_LIMIT: int
+INSTRUCTION_SETS: tuple[str, ...]
+
+def force(instruction_set: str | None = None, blas_volume: float | None = None) -> None: ...

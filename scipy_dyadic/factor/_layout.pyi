@@ -1,0 +1,15 @@
+from .._typing import Columns, Indices, Offsets
+
+class Layout:
+    order: Indices
+    position: Indices
+    first: Indices
+    panel_of: Indices
+    offset: Offsets
+    row_start: Offsets
+    rows: Indices
+    widest: int
+    tallest: int
+    def __init__(
+        self, pattern: Columns, order: Indices, first: Indices, below: Indices, eliminated: int
+    ) -> None: ...

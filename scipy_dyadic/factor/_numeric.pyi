@@ -1,0 +1,18 @@
+from .._input import Matrix
+from .._job import Job
+from .._typing import Array
+from ._layout import Layout
+from ._schedule import Schedule
+
+class Factorization(Job):
+    failed: int | None
+    weakest: tuple[float, int]
+    def __init__(
+        self,
+        layout: Layout,
+        schedule: Schedule,
+        matrix: Matrix,
+        values: Array,
+        flush: bool,
+        workers: int,
+    ) -> None: ...

@@ -1,0 +1,7 @@
+from ._layout import Layout
+from ._schedule import Schedule
+
+class Routes:
+    count: int
+    schedule: Schedule
+    def __init__(self, layout: Layout, schedule: Schedule) -> None: ...

@@ -1,0 +1,13 @@
+from collections.abc import Sequence
+
+from .._typing import Floats
+from ._layout import Layout
+
+def factor_costs(layout: Layout, link_cost: float) -> Floats: ...
+
+class Schedule:
+    count: int
+    done: Sequence[float]
+    def __init__(
+        self, layout: Layout, costs: Floats | None = None, grain: float = 0, heavy: float = ...
+    ) -> None: ...

@@ -1,0 +1,9 @@
+from collections.abc import Mapping
+
+from .._etree import EliminationTree
+from .._typing import Indices
+
+def single_columns(tree: EliminationTree, kept: int) -> tuple[Indices, Indices, Indices]: ...
+def find_panels(
+    tree: EliminationTree, rules: Mapping[str, float], kept: int
+) -> tuple[Indices, Indices, Indices]: ...

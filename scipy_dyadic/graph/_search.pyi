@@ -1,0 +1,3 @@
+from .._typing import Columns, Indices
+
+def reach(pattern: Columns, row: int, order: int) -> tuple[Indices, Indices]: ...

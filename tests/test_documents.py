@@ -1,0 +1,113 @@
+"""The manual's snippets and the examples run, and the package is tidy to import."""
+
+import ast
+import graphlib
+import gzip
+import importlib.util
+import re
+import runpy
+import sys
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from support import ROOT, run_python
+
+from scipy_dyadic import gallery
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# For each example, its arguments for a small run, and what it must print or draw.
+EXAMPLES = {
+    "cluster_estimates": ("--rows 4000", r"3-D \| 1e\+08 \| 64 \| \d"),
+    "finite_elements": ("--refinements 4", r"peak 0\.14"),
+    "paper_studies": ("--repeats 1", r"pruned: 0\.9"),
+    "preconditioning": ("--side 40", r"float32 +\d iterations to \de-1[4-9]"),
+    "quickstart": ("--side 50", r"residual +\d\.\de-1[4-9]"),
+    "see_the_tree": ("--points 500", "see_the_tree.png"),
+    "shift_invert": ("--side 30", r"relative error \S+e-1\d"),
+    "spatial_model": ("--side 60", r"rho +0\.99"),
+    "two_stages": ("--rows 500", r"residual \d\.\de-1\d"),
+}
+
+
+@pytest.fixture
+def run_example(tmp_path, monkeypatch, capsys):
+    def run(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+        return capsys.readouterr().out + " ".join(path.name for path in tmp_path.iterdir())
+
+    return run
+
+
+@pytest.mark.parametrize("name", [path.stem for path in sorted(ROOT.glob("examples/*.py"))])
+def test_examples(run_example, name):
+    arguments, expected = EXAMPLES[name]
+    assert re.search(expected, run_example(name, *arguments.split()))
+
+
+def test_quickstart_reads_files(run_example, tmp_path):
+    A = gallery.grid(4, 4)
+    sp.save_npz(tmp_path / "A.npz", A)
+    scipy.io.mmwrite(tmp_path / "A.mtx", A, symmetry="symmetric")
+    text = (tmp_path / "A.mtx").read_text()
+    (tmp_path / "A.mtx.gz").write_bytes(gzip.compress(text.encode()))
+    (tmp_path / "windows.mtx").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    for name in ("A.npz", "A.mtx", "A.mtx.gz", "windows.mtx"):
+        logdet = re.search(r"logdet +(\S+)", run_example("quickstart", name))[1]
+        assert float(logdet) == pytest.approx(np.linalg.slogdet(A.toarray())[1])
+    (tmp_path / "comma.mtx").write_text(text.replace(" 4\n", " 4,5\n"))
+    for name, message in (("comma.mtx", "contain ','"), ("absent.mtx", "No such file")):
+        with pytest.raises(SystemExit, match=message):
+            run_example("quickstart", name)
+
+
+def snippets(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)
+def test_snippets(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(snippets(page)), "utf-8")
+    run_python("import runpy; runpy.run_path('page.py', run_name='__main__')", cwd=tmp_path)
+
+
+def test_extras_are_not_loaded_and_are_named_when_missing():
+    printed = run_python("""
+        import sys
+        import scipy_dyadic, scipy_dyadic.algebra, scipy_dyadic.packing, scipy_dyadic.plot
+        extras = {"dask", "distributed", "matplotlib", "pymetis", "tqdm"}
+        assert not extras & set(sys.modules)
+        sys.modules.update(dict.fromkeys(extras))
+        for call in (
+            lambda: __import__("scipy_dyadic.distributed"),
+            lambda: scipy_dyadic.plot.spy([[1]]),
+            lambda: scipy_dyadic.analyze([[1]], ordering="metis"),
+            lambda: scipy_dyadic.analyze([[1]], progress=True),
+        ):
+            try:
+                call()
+            except ImportError as error:
+                print(error)
+    """)
+    extras = re.findall(r"pip install 'scipy_dyadic\[(\w+)\]'", printed)
+    assert extras == ["distributed", "plot", "metis", "progress"]
+
+
+def test_imports_go_one_way():
+    rooms = "", "graph", "packing", "factor", "algebra", "preconditioner", "distributed"
+    imports = {}
+    for file in ROOT.glob("scipy_dyadic/**/*.py"):
+        if file.name != "__init__.py":
+            *package, name = file.relative_to(ROOT).with_suffix("").parts
+            imports[".".join([*package, name])] = {
+                importlib.util.resolve_name("." * node.level + node.module, ".".join(package))
+                for node in ast.walk(ast.parse(file.read_text("utf-8")))
+                if isinstance(node, ast.ImportFrom) and node.level and node.module
+            }
+    graphlib.TopologicalSorter(imports).prepare()  # raises on a cycle
+    for module, used in imports.items():
+        own, *others = (rooms.index(".".join(name.split(".")[1:-1])) for name in (module, *used))
+        assert max(others, default=0) <= own, module
