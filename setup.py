@@ -9,7 +9,9 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 PACKAGE = Path("scipy_dyadic")
-SANITIZE = os.environ.get("SCIPY_DYADIC_SANITIZE") == "1"
+# "sanitize" is for .ci/sanitize; "quick" skips optimization, to check the packaging alone.
+BUILD = os.environ.get("SCIPY_DYADIC_BUILD")
+SANITIZE = BUILD == "sanitize"
 
 if sys.platform == "win32":
     compile_flags, link_flags = ["/O2"], []
@@ -17,7 +19,8 @@ elif SANITIZE:
     link_flags = ["-fsanitize=address,undefined,bounds,float-cast-overflow"]
     compile_flags = [*link_flags, "-O1", "-g", "-fno-wrapv", "-fno-sanitize-recover=all"]
 else:
-    compile_flags, link_flags = ["-O3", "-g0", "-fno-wrapv", "-fno-math-errno"], []
+    level = "-O0" if BUILD == "quick" else "-O3"
+    compile_flags, link_flags = [level, "-g0", "-fno-wrapv", "-fno-math-errno"], []
 
 
 def extension(source: Path) -> Extension:
@@ -39,11 +42,13 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
         build_dir="build/sanitized" if SANITIZE else "build/cython",
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # it relies on fork
         compiler_directives={
             "language_level": 3,
             "boundscheck": SANITIZE,
             "initializedcheck": SANITIZE,
             "wraparound": False,
+            "binding": False,
             "cdivision": True,
             "auto_pickle": False,
         },

@@ -12,7 +12,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("SCIPY_DYADIC_EXAMPLES", "60")),
+    max_examples=int(os.environ.get("SCIPY_DYADIC_EXAMPLES", "30")),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

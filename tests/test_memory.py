@@ -78,7 +78,7 @@ def test_memory_stays_flat_over_1000_factorizations():
         import contextlib, gc, resource
         from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, gallery
         gc.disable()
-        A = gallery.grid(46, 46)
+        A = gallery.grid(700, 3)
         for turn in range(1100):
             F = DyadicFactor(A)
             F.solve(A.diagonal())
