@@ -17,26 +17,28 @@ from scipy_dyadic.distributed import DistributedFactor  # noqa: E402
 GRID = gallery.grid(70, 70)
 
 
+def local_cluster(workers):
+    return distributed.Client(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        set_as_default=False,
+    )
+
+
 @pytest.fixture(scope="module")
-def cluster():
-    with (
-        distributed.LocalCluster(
-            n_workers=3,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            worker_dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+def client():
+    with local_cluster(3) as client:
         yield client
 
 
 @pytest.fixture
-def client(cluster):
-    cluster.wait_for_workers(3, timeout=120)
-    return cluster
+def doomed():
+    """A cluster of its own, for a test that loses a worker."""
+    with local_cluster(2) as client:
+        yield client
 
 
 def eventually(condition):
@@ -120,33 +122,32 @@ def test_the_factor_is_spread_out_and_close_frees_it(client):
         F.solve(np.ones(62_500))
 
 
-def test_a_factor_survives_being_moved(client):
+def test_a_factor_survives_being_moved(doomed):
     b = random_values(4900)
-    with DistributedFactor(GRID, client) as F:
+    with DistributedFactor(GRID, doomed) as F:
         x = F.solve(b)
-        client.retire_workers([min(client.nthreads())], close_workers=False, remove=False)
+        doomed.retire_workers([min(doomed.nthreads())], close_workers=False, remove=False)
         assert np.array_equal(F.solve(b), x)
-    client.restart()
 
 
-def test_a_worker_killed_between_solves(client):
+def test_a_worker_killed_between_solves(doomed):
     b = random_values(4900)
-    with DistributedFactor(GRID, client) as F:
-        x, (victim, pid) = F.solve(b), min(client.run(os.getpid).items())
-        assert held(client)[victim] > 0
+    with DistributedFactor(GRID, doomed) as F:
+        x, (victim, pid) = F.solve(b), min(doomed.run(os.getpid).items())
+        assert held(doomed)[victim] > 0
         os.kill(pid, signal.SIGKILL)
         assert np.array_equal(F.solve(b), x)
-        eventually(lambda: victim not in client.nthreads())
+        eventually(lambda: victim not in doomed.nthreads())
 
 
-def test_a_worker_killed_during_the_factorization(client):
+def test_a_worker_killed_during_the_factorization(doomed):
     def die_on_the_next_front():
         from scipy_dyadic.distributed import _tasks
 
         _tasks.eliminate = lambda *args, **kwargs: os.kill(os.getpid(), signal.SIGKILL)
 
-    victim, b = min(client.nthreads()), random_values(4900)
-    client.run(die_on_the_next_front, workers=[victim])
-    with DistributedFactor(GRID, client) as F:
-        assert victim not in client.nthreads()
+    victim, b = min(doomed.nthreads()), random_values(4900)
+    doomed.run(die_on_the_next_front, workers=[victim])
+    with DistributedFactor(GRID, doomed) as F:
+        assert victim not in doomed.nthreads()
         assert_close(F.solve(b), DyadicFactor(GRID).solve(b))
