@@ -3,6 +3,7 @@
 python asv_bench/compare.py ["grid 300²" ...]
 """
 
+import multiprocessing
 import sys
 
 from benchmarks.common import MATRICES, fastest, right_hand_sides
@@ -11,7 +12,14 @@ from benchmarks.peers import SOLVERS, find_solver
 PHASES = "first", "refactor", "solve", "solve32"
 
 
-def measure(make, A):
+def measure_apart(solver, matrix):
+    """In a process of its own, so that no solver's threads or settings disturb another's."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(measure, (solver, matrix))
+
+
+def measure(solver, matrix):
+    make, A = find_solver(solver, matrix), MATRICES[matrix]()
     B = right_hand_sides(A, 32)
     made = []
 
@@ -28,12 +36,11 @@ def measure(make, A):
 def main():
     print(f"| Matrix | Solver | {' | '.join(PHASES)} |\n{'|---' * 6}|")
     for matrix in sys.argv[1:] or MATRICES:
-        A = MATRICES[matrix]()
-        ours = measure(find_solver("dyadic", matrix), A)
+        ours = measure_apart("dyadic", matrix)
         print(f"| {matrix} | ours, in ms | {' | '.join(f'{1e3 * t:.4g}' for t in ours)} |")
         for name in list(SOLVERS)[1:]:
             try:
-                theirs = measure(find_solver(name, matrix), A)
+                theirs = measure_apart(name, matrix)
             except NotImplementedError as reason:
                 print(reason, file=sys.stderr)
                 continue

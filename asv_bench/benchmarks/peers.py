@@ -1,5 +1,8 @@
 """Each solver behind the same three calls. One that is not installed raises ImportError."""
 
+import os
+from functools import cache
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
@@ -29,6 +32,7 @@ class Cholmod:
     """Through scikit-sparse 0.4."""
 
     def __init__(self, A):
+        os.environ.setdefault("OMP_THREAD_LIMIT", "1")  # its OpenMP loops would fight with BLAS
         from sksparse.cholmod import cholesky
 
         self.solve = self.factor = cholesky(sp.csc_matrix(A))
@@ -37,13 +41,20 @@ class Cholmod:
         self.factor.cholesky_inplace(sp.csc_matrix(A))
 
 
+@cache
+def _pardiso_solver():
+    """One for the process, since making one searches the disk for MKL."""
+    from pypardiso import PyPardisoSolver
+
+    return PyPardisoSolver(mtype=2)
+
+
 class Pardiso:
     """Through pypardiso, as Cholesky with parallel ordering and no iterative refinement."""
 
     def __init__(self, A):
-        from pypardiso import PyPardisoSolver
-
-        self.solver = PyPardisoSolver(mtype=2)
+        self.solver = _pardiso_solver()
+        self.solver.free_memory(everything=True)
         self.solver.set_iparm(1, 1)
         self.solver.set_iparm(2, 3)
         self.wanted = A.indices >= np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
@@ -61,10 +72,6 @@ class Pardiso:
 
     def solve(self, b):
         return self.run(33, b)
-
-    def __del__(self):
-        if hasattr(self, "solver"):
-            self.solver.free_memory(everything=True)
 
 
 SOLVERS = {"dyadic": Dyadic, "SuperLU": SuperLU, "CHOLMOD": Cholmod, "PARDISO": Pardiso}
