@@ -55,6 +55,7 @@ class Pardiso:
     def __init__(self, A):
         self.solver = _pardiso_solver()
         self.solver.free_memory(everything=True)
+        self.solver.iparm[:] = 0  # freeing has filled in the defaults, which refine each solution
         self.solver.set_iparm(1, 1)
         self.solver.set_iparm(2, 3)
         self.wanted = A.indices >= np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
