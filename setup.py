@@ -27,7 +27,7 @@ def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[np.get_include(), str(PACKAGE), str(PACKAGE / "factor")],
+        include_dirs=[np.get_include(), str(PACKAGE / "_runtime"), str(PACKAGE / "_dense")],
         define_macros=[
             ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"),
             ("CYTHON_CCOMPLEX", "0"),  # C99 complex products go through a slow library call

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec as _find_spec
 
-if _find_spec("._job", __name__) is None:
+if _find_spec("._runtime._job", __name__) is None:
     raise ImportError(
         "scipy_dyadic was imported from a source folder whose kernels are not built. Run "
         "'pip install -e .' there, or start Python in another folder to use an installed copy"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._threads import run_all, serial_blas
+from ._runtime._threads import run_all, serial_blas
 from ._tree import DyadicTree
 from ._typing import Array, Indices
 

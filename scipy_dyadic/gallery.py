@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
-from ._options import as_generator, as_integer
+from ._input._options import as_generator, as_integer
 from ._typing import Array, MatrixLike, Seed, Sparse
 
 __all__ = [

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._errors import import_extra
-from ._input import as_pattern
-from ._options import as_permutation, inverse_permutation
+from ._input._matrix import as_pattern
+from ._input._options import as_permutation, inverse_permutation
 from ._tree import DyadicTree, levels
 from ._typing import Array, MatrixLike
 

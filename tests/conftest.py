@@ -3,7 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from scipy_dyadic.factor import _dense, _symbolic
+from scipy_dyadic._dense import _kernels
+from scipy_dyadic.factor import _symbolic
 
 os.environ["MPLBACKEND"] = "agg"
 
@@ -40,11 +41,11 @@ def layout(request, monkeypatch):
         monkeypatch.setattr(_symbolic, name, value)
 
 
-@pytest.fixture(params=[*_dense.INSTRUCTION_SETS, "blas"])
+@pytest.fixture(params=[*_kernels.INSTRUCTION_SETS, "blas"])
 def kernels(request):
     if request.param == "blas":
-        _dense.force("portable", blas_volume=0)
+        _kernels.force("portable", blas_volume=0)
     else:
-        _dense.force(request.param, blas_volume=float("inf"))
+        _kernels.force(request.param, blas_volume=float("inf"))
     yield
-    _dense.force()
+    _kernels.force()

@@ -215,7 +215,7 @@ def test_bad_matrices(invert, name):
     workers=st.integers(1, 4),
 )
 def test_scrambled_indices_never_give_a_wrong_answer(monkeypatch, name, changes, workers):
-    monkeypatch.setattr("scipy_dyadic._input._THREADED_ENTRIES", 0)
+    monkeypatch.setattr("scipy_dyadic._input._matrix._THREADED_ENTRIES", 0)
     M = A.copy()
     for at, value in changes:
         getattr(M, name)[at % len(getattr(M, name))] = value % 27 if at % 2 else value

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support import run_python, star, with_values
 
-from scipy_dyadic import DyadicFactor, _memory, analyze, gallery, schur_complement
+from scipy_dyadic import DyadicFactor, analyze, gallery, schur_complement
+from scipy_dyadic._runtime import _memory
 
 SIZES = r"needs [\d.]+ [GT]B, but only [\d.]+ [MG]B is available"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

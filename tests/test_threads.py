@@ -12,7 +12,7 @@ from support import assert_close, random_values, run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from scipy_dyadic import DyadicFactor, analyze, gallery
-from scipy_dyadic._threads import count_workers, serial_blas
+from scipy_dyadic._runtime._threads import count_workers, serial_blas
 
 A = gallery.grid(18, 18, 18)
 B = random_values((A.shape[0], 5))

@@ -9,15 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from .._formats import read_entries
-from .._input import as_matrix, as_square
-from .._memory import require_memory
-from .._options import as_generator, as_integer, check_choice
-from .._threads import count_workers
+from .._input._formats import read_entries
+from .._input._matrix import as_matrix, as_square
+from .._input._options import as_generator, as_integer, check_choice
+from .._input._vectors import apply
+from .._runtime._memory import require_memory
+from .._runtime._threads import count_workers
 from .._tree import DyadicTree
 from .._tree_product import places, tree_product
 from .._typing import Array, MatrixLike, Seed, Sparse
-from .._vectors import apply
 from . import _strips
 
 Kind: TypeAlias = Literal["vertical", "horizontal", "symmetric", "general"]

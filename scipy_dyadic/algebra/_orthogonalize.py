@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .._errors import NotPositiveDefiniteError, warn_singular
-from .._options import check_choice
-from .._threads import serial_blas
+from .._input._options import check_choice
+from .._runtime._threads import serial_blas
 from .._typing import Array
 from ._matrix import DyadicMatrix
 from ._strips import centres, spans, times, transpose_product, transpose_times

@@ -14,9 +14,9 @@ from distributed import Client
 from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
-from .._input import Matrix, as_matrix, restrict
+from .._input._matrix import Matrix, as_matrix, restrict
+from .._input._vectors import HermitianOperator, apply
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
-from .._vectors import HermitianOperator, apply
 from ..factor._analysis import as_options
 from ..factor._singular import check_pivot, is_suspect
 from ..graph._view import view_of

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input import Matrix, Pattern
+from .._input._matrix import Matrix, Pattern
 from .._tree import DyadicTree
 from .._typing import Indices, Sparse
 

@@ -8,7 +8,7 @@ import numpy as np
 from distributed import get_worker
 
 from .._errors import NotPositiveDefiniteError
-from .._input import Matrix, Pattern
+from .._input._matrix import Matrix, Pattern
 from .._typing import Array, Indices
 from ..factor._cholesky import Cholesky
 from ..factor._schur import eliminate

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._arena import trim
 from .._errors import import_extra
-from .._input import Pattern
-from .._options import as_dtype, as_permutation, as_seed, as_workers, check_choice
-from .._progress import Report
+from .._input._matrix import Pattern
+from .._input._options import as_dtype, as_permutation, as_seed, as_workers, check_choice
+from .._runtime._arena import trim
+from .._runtime._progress import Report
 from .._tree import DyadicTree, checked_order
 from .._typing import Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import NotPositiveDefiniteError
-from .._input import Matrix
-from .._memory import require_memory
-from .._progress import Report
-from .._threads import count_workers, run_job, serial_blas
+from .._input._matrix import Matrix
+from .._runtime._memory import require_memory
+from .._runtime._progress import Report
+from .._runtime._threads import count_workers, run_job, serial_blas
 from .._typing import Array, Floats, Sparse
 from ._numeric import Factorization
 from ._singular import EPSILON, check_pivot, is_suspect

@@ -3,8 +3,8 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
-from .._arena cimport Arena
-from .._arrays cimport (
+from .._runtime._arena cimport Arena
+from .._runtime._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, Columns, Precision, columns_of, complex64, complex128, conj, ints,
     longs, lower_bound, precision_of, scalar, scalars,
 )

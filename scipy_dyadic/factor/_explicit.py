@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._etree import EliminationTree
-from .._memory import require_memory
-from .._threads import count_workers
+from .._runtime._memory import require_memory
+from .._runtime._threads import count_workers
 from .._tree import tree_of_order
 from .._tree_product import Place, places, product_flops, tree_product
 from .._typing import Array, Indices, Sparse

@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._input import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
-from .._memory import format_bytes
-from .._options import as_dtype, as_rows, as_workers
-from .._progress import Progress, Report, phase, reporting
+from .._input._matrix import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
+from .._input._options import as_dtype, as_rows, as_workers
+from .._input._vectors import HermitianOperator, apply
+from .._runtime._memory import format_bytes
+from .._runtime._progress import Progress, Report, phase, reporting
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
-from .._vectors import HermitianOperator, apply
 from ._analysis import Options, Ordering, analyse, as_options, own_ordering
 from ._cholesky import Cholesky, factorize
 from ._explicit import dense_inverse

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._errors import NotPositiveDefiniteError
-from .._formats import as_stored, read_entries
-from .._input import Pattern, as_matrix
+from .._input._formats import as_stored, read_entries
+from .._input._matrix import Pattern, as_matrix
 from .._typing import Floats, MatrixLike, Sparse
 from ._analysis import Options, analyse
 from ._cholesky import Cholesky, factorize, new_values

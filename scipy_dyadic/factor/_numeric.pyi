@@ -1,5 +1,5 @@
-from .._input import Matrix
-from .._job import Job
+from .._input._matrix import Matrix
+from .._runtime._job import Job
 from .._typing import Array
 from ._layout import Layout
 from ._schedule import Schedule

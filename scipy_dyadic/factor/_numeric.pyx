@@ -8,12 +8,12 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from .._arrays cimport (
+from .._runtime._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, Columns, columns_of, complex64, complex128, conj, doubles,
     precision_of, prefetch, real, scalar, scalars, scaled,
 )
-from .._job cimport Job, Worker, shared_read, shared_write
-from ._dense cimport Block, Dense, Slab, begin_flush, dense_for, end_flush, gemm, herk
+from .._runtime._job cimport Job, Worker, shared_read, shared_write
+from .._dense._kernels cimport Block, Dense, Slab, begin_flush, dense_for, end_flush, gemm, herk
 from ._layout cimport Layout, Link, Panel, Structure, map_rows, panel_at, rows_before
 from ._schedule cimport Schedule, Task
 

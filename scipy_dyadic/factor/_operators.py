@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from .._input._vectors import apply
 from .._typing import Array, MatrixLike, Sparse
-from .._vectors import apply
 from ._cholesky import Cholesky
 from ._entries import multiply
 from ._explicit import explicit_p, explicit_r

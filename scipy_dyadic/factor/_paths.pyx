@@ -5,8 +5,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from .._arena cimport Arena
-from .._arrays cimport ints, scalars
+from .._runtime._arena cimport Arena
+from .._runtime._arrays cimport ints, scalars
 from ._layout cimport Layout, Panel, Structure, panel_at, parent_of
 from ._sweep cimport Sweep, backward_step, forward_step, sweep_of
 

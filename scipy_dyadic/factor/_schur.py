@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._input import Matrix, as_matrix
-from .._memory import require_memory
-from .._options import as_distinct_rows
+from .._input._matrix import Matrix, as_matrix
+from .._input._options import as_distinct_rows
+from .._runtime._memory import require_memory
 from .._typing import Array, Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of
 from ..packing._dissect import dissect_view

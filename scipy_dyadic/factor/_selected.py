@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from .._memory import require_memory
-from .._threads import count_workers, run_all, run_job
+from .._runtime._memory import require_memory
+from .._runtime._threads import count_workers, run_all, run_job
 from .._typing import Array, Indices, Sparse
 from ._cholesky import Cholesky, quiet_blas
 from ._entries import locate

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import warn_singular
+from .._input._vectors import LinearMap
 from .._typing import Floats
-from .._vectors import LinearMap
 
 EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
 # Rounding perturbs a matrix of unit diagonal by a few epsilons, so a smaller eigenvalue is noise.

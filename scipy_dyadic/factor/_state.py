@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._input import Pattern, is_canonical
-from .._options import DTYPES, as_permutation
+from .._dense._kernels import PANEL_LIMIT
+from .._input._matrix import Pattern, is_canonical
+from .._input._options import DTYPES, as_permutation
 from .._tree import checked_order, flatten, unflatten
 from .._typing import Array
 from ._analysis import Options, as_options
 from ._cholesky import Cholesky
-from ._dense import PANEL_LIMIT
 from ._symbolic import Panels, Symbolic
 
 FORMAT = 1

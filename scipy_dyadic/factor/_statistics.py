@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._options import as_generator, as_integer
+from .._input._options import as_generator, as_integer
 from .._typing import Array, Seed
 from ._cholesky import Cholesky
 from ._operators import times_p, times_r

@@ -3,8 +3,8 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
-from .._arena cimport Arena
-from .._arrays cimport ints
+from .._runtime._arena cimport Arena
+from .._runtime._arrays cimport ints
 from .._etree cimport EliminationTree, postorder
 
 import numpy as np

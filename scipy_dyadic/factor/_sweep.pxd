@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
-from .._arena cimport Arena
-from ._dense cimport Dense
+from .._runtime._arena cimport Arena
+from .._dense._kernels cimport Dense
 from ._layout cimport Panel, Structure
 
 

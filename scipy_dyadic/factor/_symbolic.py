@@ -8,11 +8,11 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
+from .._dense._kernels import PANEL_LIMIT
 from .._etree import EliminationTree
-from .._input import Pattern, as_pattern
+from .._input._matrix import Pattern, as_pattern
 from .._tree import DyadicTree, tree_of_order
 from .._typing import Indices, Sparse
-from ._dense import PANEL_LIMIT
 from ._layout import Layout
 from ._routes import Routes
 from ._schedule import Schedule, factor_costs

@@ -1,4 +1,4 @@
-from .._job import Job
+from .._runtime._job import Job
 from .._typing import Array
 from ._layout import Layout
 from ._schedule import Schedule

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import networkx as nx
 import numpy as np
 
-from .._options import as_integer
+from .._input._options import as_integer
 from .._typing import Array, MatrixLike
 from ._search import reach
 from ._view import numbered

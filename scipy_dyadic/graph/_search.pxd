@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from .._arrays cimport Columns
+from .._runtime._arrays cimport Columns
 
 
 cdef inline int32_t ball(

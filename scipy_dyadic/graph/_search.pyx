@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t
 
-from .._arrays cimport Columns, columns_of, ints
+from .._runtime._arrays cimport Columns, columns_of, ints
 
 import numpy as np
 

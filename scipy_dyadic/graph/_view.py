@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 import scipy.sparse as sp
 
-from .._input import Pattern, as_pattern
-from .._options import as_permutation
+from .._input._matrix import Pattern, as_pattern
+from .._input._options import as_permutation
 from .._typing import Array, Indices, MatrixLike
 
 

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, uint64_t
 
-from .._arena cimport Arena
+from .._runtime._arena cimport Arena
 from ._subgraph cimport Graph
 
 

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from .._arena cimport Arena
+from .._runtime._arena cimport Arena
 from ._subgraph cimport Graph
 
 cdef enum:

@@ -5,8 +5,8 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
-from .._arena cimport Arena
-from .._arrays cimport ints
+from .._runtime._arena cimport Arena
+from .._runtime._arrays cimport ints
 from ._coarsen cimport coarsen, draw
 from ._line cimport AXES, cut_line, cut_search, rank, scale_landmarks, search
 from ._refine cimport (

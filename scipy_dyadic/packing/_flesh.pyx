@@ -5,8 +5,8 @@ from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
-from .._arena cimport Arena
-from .._arrays cimport Columns, columns_of, doubles, ints, longs
+from .._runtime._arena cimport Arena
+from .._runtime._arrays cimport Columns, columns_of, doubles, ints, longs
 from ._coarsen cimport draw
 
 import numpy as np

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._input import Pattern, as_pattern
-from .._options import as_integer, as_seed, inverse_permutation
+from .._input._matrix import Pattern, as_pattern
+from .._input._options import as_integer, as_seed, inverse_permutation
 from .._typing import Array, Indices, MatrixLike, Seed
 from ..graph._view import Numbered, numbered
 from ._measures import widths_of

@@ -1,6 +1,6 @@
 from libc.stdint cimport int8_t, int32_t
 
-from .._arena cimport Arena
+from .._runtime._arena cimport Arena
 from ._subgraph cimport Graph
 
 cdef enum:

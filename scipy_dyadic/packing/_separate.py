@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._threads import run_all
+from .._runtime._threads import run_all
 from ._cut import Cut, cut_as_given, cut_components, cut_hubs, cut_multilevel, cut_outskirts
 from ._subgraph import MergedGraph, Subgraph
 

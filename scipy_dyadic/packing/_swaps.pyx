@@ -6,8 +6,8 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy
 
-from .._arena cimport Arena
-from .._arrays cimport Columns, columns_of, ints, lower_bound
+from .._runtime._arena cimport Arena
+from .._runtime._arrays cimport Columns, columns_of, ints, lower_bound
 from ._coarsen cimport draw
 
 import numpy as np

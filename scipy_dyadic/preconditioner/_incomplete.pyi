@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from .._input import Matrix
+from .._input._matrix import Matrix
 from .._typing import Array, Floats, Indices
 
 class Incomplete:

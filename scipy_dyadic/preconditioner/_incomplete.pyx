@@ -12,8 +12,8 @@ from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport qsort
 
-from .._arena cimport Arena
-from .._arrays cimport (
+from .._runtime._arena cimport Arena
+from .._runtime._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, Columns, Precision, columns_of, complex64, complex128, conj,
     doubles, ints, longs, precision_of, prefetch, scalar, scalars, scaled, squared,
 )

@@ -12,11 +12,11 @@ from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
 from .._errors import NotPositiveDefiniteError
-from .._input import Matrix, as_matrix
-from .._memory import require_memory
-from .._options import inverse_permutation
+from .._input._matrix import Matrix, as_matrix
+from .._input._options import inverse_permutation
+from .._input._vectors import HermitianOperator, LinearMap, apply
+from .._runtime._memory import require_memory
 from .._typing import Array, Indices, MatrixLike, Seed, Triangle
-from .._vectors import HermitianOperator, LinearMap, apply
 from ..factor._analysis import as_options
 from ..factor._cholesky import factorize
 from ..factor._symbolic import Symbolic

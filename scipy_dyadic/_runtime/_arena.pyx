@@ -6,7 +6,7 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 
-cdef extern from "_platform.h" nogil:
+cdef extern from "platform.h" nogil:
     void advise_huge_pages(void* block, size_t size)
     void return_free_memory()
 

@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 from ._arena cimport Arena
 
 
-cdef extern from "_platform.h" nogil:
+cdef extern from "platform.h" nogil:
     int32_t shared_read(int32_t* address)
     void shared_write(int32_t* address, int32_t value)
     int32_t shared_add(int32_t* address, int32_t value)

@@ -3,10 +3,10 @@
 
 cimport scipy.linalg.cython_blas as blas
 
-from .._arrays cimport COMPLEX64, FLOAT32, FLOAT64, Precision, complex64, complex128
+from .._runtime._arrays cimport COMPLEX64, FLOAT32, FLOAT64, Precision, complex64, complex128
 
 
-cdef extern from "_micro.h" nogil:
+cdef extern from "micro.h" nogil:
     enum: PORTABLE
     const Kernels* KERNELS[3][4]
     int widest_isa()

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
+from .._runtime._memory import require_memory
+from .._typing import Array, MatrixLike
 from ._formats import as_stored, read_entries
-from ._input import working_dtype
-from ._memory import require_memory
-from ._typing import Array, MatrixLike
+from ._matrix import working_dtype
 
 # A linear map of aligned arrays of one dtype, with shape (n,) or (n, k), to new C-ordered ones.
 LinearMap: TypeAlias = Callable[[Array], Array]

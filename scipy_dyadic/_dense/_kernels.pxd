@@ -1,12 +1,12 @@
-# Dense kernels: our own for small blocks (contracts in _micro.h), and BLAS for large ones.
+# Dense kernels: our own for small blocks (contracts in micro.h), and BLAS for large ones.
 
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t
 
-from .._arrays cimport Precision
+from .._runtime._arrays cimport Precision
 
 
-cdef extern from "_micro.h" nogil:
+cdef extern from "micro.h" nogil:
     enum: MAX_WIDTH
 
     ctypedef struct Lines:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from ._typing import Array, MatrixLike
+from .._typing import Array, MatrixLike
 
 
 class Entries(NamedTuple):

@@ -12,11 +12,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
+from .._runtime._threads import count_workers, run_job
+from .._typing import Array, Floats, Indices, MatrixLike, Offsets, Sparse, Triangle
 from ._formats import Entries, as_stored, read_entries
 from ._inspect import Inspection, first_outside
 from ._options import as_dtype, check_choice
-from ._threads import count_workers, run_job
-from ._typing import Array, Floats, Indices, MatrixLike, Offsets, Sparse, Triangle
 
 MAX_ROWS = 2**31 - 2
 

@@ -1,6 +1,6 @@
 /* Dense micro-kernels for small fronts, and their choice at run time.
  *
- * The kernels are written once, in _micro_body.h, over a handful of vector operations. This file
+ * The kernels are written once, in micro_body.h, over a handful of vector operations. This file
  * defines those operations for each instruction set and dtype, and includes the body for each.
  * The portable twin is the same body with vectors of one element.
  *
@@ -14,7 +14,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "_platform.h"
+#include "platform.h"
 
 #define MAX_WIDTH 256 /* of a panel; sizes the kernels' stack buffers */
 
@@ -88,16 +88,16 @@ enum { PORTABLE, AVX2, AVX512 };
 
 #define VARIANT portable_s
 #define SINGLE
-#include "_micro_body.h"
+#include "micro_body.h"
 #define VARIANT portable_d
-#include "_micro_body.h"
+#include "micro_body.h"
 #define VARIANT portable_c
 #define SINGLE
 #define COMPLEX
-#include "_micro_body.h"
+#include "micro_body.h"
 #define VARIANT portable_z
 #define COMPLEX
-#include "_micro_body.h"
+#include "micro_body.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
@@ -106,17 +106,17 @@ enum { PORTABLE, AVX2, AVX512 };
 #define ISA AVX2_ISA
 #define VARIANT avx2_s
 #define SINGLE
-#include "_micro_body.h"
+#include "micro_body.h"
 #define VARIANT avx2_d
-#include "_micro_body.h"
+#include "micro_body.h"
 
 #undef ISA
 #define ISA AVX512_ISA
 #define VARIANT avx512_s
 #define SINGLE
-#include "_micro_body.h"
+#include "micro_body.h"
 #define VARIANT avx512_d
-#include "_micro_body.h"
+#include "micro_body.h"
 
 static int widest_isa(void) {
     __builtin_cpu_init();

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ._errors import import_extra
+from .._errors import import_extra
 
 Report: TypeAlias = Callable[[float], object]
 Progress: TypeAlias = bool | Report

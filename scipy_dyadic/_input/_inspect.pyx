@@ -5,11 +5,11 @@ from libc.math cimport fabs, hypot, isfinite, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
-from ._arrays cimport (
+from .._runtime._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, Columns, Precision, columns_of, complex64, complex128, conj,
     doubles, imag, lower_bound, precision_of, real, scalar, scalars,
 )
-from ._job cimport Job, Worker
+from .._runtime._job cimport Job, Worker
 
 import numpy as np
 

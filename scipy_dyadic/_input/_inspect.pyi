@@ -1,5 +1,5 @@
-from ._job import Job
-from ._typing import Array, Columns, Floats
+from .._runtime._job import Job
+from .._typing import Array, Columns, Floats
 
 class Inspection(Job):
     diagonal: Floats

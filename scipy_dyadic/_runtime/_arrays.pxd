@@ -109,5 +109,5 @@ cdef inline int64_t lower_bound(
     return low
 
 
-cdef extern from "_platform.h" nogil:
+cdef extern from "platform.h" nogil:
     void prefetch(const void* address)

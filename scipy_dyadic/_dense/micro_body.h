@@ -1,9 +1,9 @@
-/* The micro-kernels of one variant. _micro.h includes this once for each, and has their contracts.
+/* The micro-kernels of one variant. micro.h includes this once for each, and has their contracts.
  *
  * Arguments named nv (vectors) and nl (lines) are constants wherever a function is inlined, so
  * that its loops unroll and its tile stays in registers.
  */
-#include "_micro_vector.h"
+#include "micro_vector.h"
 
 #define LINE(lines, j) \
     ((T *)(lines)->data + (lines)->step * ((lines)->pick ? (lines)->pick[j] : (j)))
