@@ -20,7 +20,7 @@ from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ..factor._analysis import as_options
 from ..factor._singular import check_pivot, is_suspect
 from ..graph._view import view_of
-from ..packing._dissect import dissect_view
+from ..packing.recursive._dissect import dissect_view
 from . import _tasks
 from ._fronts import choose_subtrees, entries_of, find_fronts, share_out
 

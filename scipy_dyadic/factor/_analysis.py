@@ -16,7 +16,7 @@ from .._runtime._progress import Report
 from .._tree import DyadicTree, checked_order
 from .._typing import Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of
-from ..packing._dissect import check_options, dissect_view
+from ..packing.recursive._dissect import check_options, dissect_view
 from ._symbolic import Symbolic
 
 Ordering: TypeAlias = str | ArrayLike | DyadicTree

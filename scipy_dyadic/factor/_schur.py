@@ -10,7 +10,7 @@ from .._input._options import as_distinct_rows
 from .._runtime._memory import require_memory
 from .._typing import Array, Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of
-from ..packing._dissect import dissect_view
+from ..packing.recursive._dissect import dissect_view
 from ._analysis import as_options
 from ._cholesky import Cholesky, factorize
 from ._symbolic import Symbolic

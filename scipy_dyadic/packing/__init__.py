@@ -1,9 +1,8 @@
 """Orders from patterns alone: the paper's packing, and the recursive packing of the solver."""
 
-from ._dissect import dissect, find_separator
-from ._measures import density, distance_error, filling, half_widths, zero_rectangle
-from ._pack import Packing, minimize_bandwidth, pack
-from ._steps import (
+from .printed._measures import density, distance_error, filling, half_widths, zero_rectangle
+from .printed._pack import Packing, minimize_bandwidth, pack
+from .printed._steps import (
     classical_scaling,
     flesh_to_body,
     neighborhood_distances,
@@ -11,6 +10,7 @@ from ._steps import (
     order_from_distances,
     select_skeleton,
 )
+from .recursive._dissect import dissect, find_separator
 
 __all__ = [
     "Packing",

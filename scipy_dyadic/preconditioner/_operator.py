@@ -21,7 +21,7 @@ from ..factor._analysis import as_options
 from ..factor._cholesky import factorize
 from ..factor._symbolic import Symbolic
 from ..graph._view import view_of
-from ..packing._dissect import dissect_view
+from ..packing.recursive._dissect import dissect_view
 from ._incomplete import Incomplete
 
 # Shares of the dropped entries that go back onto the diagonal, tried in turn. Less converges

@@ -3,10 +3,10 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Columns, columns_of, ints, longs
-from ..graph._search cimport ball
-from ._coarsen cimport draw
+from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport Columns, columns_of, ints, longs
+from ...graph._search cimport ball
+from ..recursive.cuts._coarsen cimport draw
 
 import numpy as np
 

@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from .._runtime._arena cimport Arena
-from ._subgraph cimport Graph
+from ...._runtime._arena cimport Arena
+from .._subgraph cimport Graph
 
 cdef enum:
     WINDOW = 256  # vertices are visited in random order within windows, which stay in cache

@@ -11,11 +11,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .._input._matrix import Pattern
-from .._input._options import as_integer, inverse_permutation
-from .._typing import Array, Floats, Indices, MatrixLike
-from ..graph._view import numbered
-from ._band import largest_rectangle
+from ..._input._matrix import Pattern
+from ..._input._options import as_integer, inverse_permutation
+from ..._typing import Array, Floats, Indices, MatrixLike
+from ...graph._view import numbered
+from ..recursive._band import largest_rectangle
 from ._steps import widened
 from ._swaps import extents
 

@@ -1,7 +1,7 @@
 from libc.stdint cimport int8_t, int32_t
 
-from .._runtime._arena cimport Arena
-from ._subgraph cimport Graph
+from ...._runtime._arena cimport Arena
+from .._subgraph cimport Graph
 
 cdef enum:
     LEFT, RIGHT, SEPARATOR

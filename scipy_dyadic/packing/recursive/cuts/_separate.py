@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime._threads import run_all
+from ...._runtime._threads import run_all
+from .._subgraph import MergedGraph, Subgraph
 from ._cut import Cut, cut_as_given, cut_components, cut_hubs, cut_multilevel, cut_outskirts
-from ._subgraph import MergedGraph, Subgraph
 
 # A component with a larger share of the rows must itself be cut to balance the sides.
 _GIANT_SHARE = 0.65

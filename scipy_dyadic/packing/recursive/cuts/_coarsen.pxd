@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, uint64_t
 
-from .._runtime._arena cimport Arena
-from ._subgraph cimport Graph
+from ...._runtime._arena cimport Arena
+from .._subgraph cimport Graph
 
 
 cdef inline uint64_t draw(uint64_t* state, uint64_t bound) noexcept nogil:

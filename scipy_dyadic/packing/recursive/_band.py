@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._input._matrix import Pattern
-from .._tree import DyadicTree
-from .._typing import Array
+from ..._input._matrix import Pattern
+from ..._tree import DyadicTree
+from ..._typing import Array
 
 # No order can have fewer entries than A, so a profile within this factor of them is as good as any.
 _FULL = 1.05

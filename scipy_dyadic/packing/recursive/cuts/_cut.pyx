@@ -5,15 +5,15 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
-from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport ints
+from ...._runtime._arena cimport Arena
+from ...._runtime._arrays cimport ints
 from ._coarsen cimport coarsen, draw
 from ._line cimport AXES, cut_line, cut_search, rank, scale_landmarks, search
 from ._refine cimport (
     LEFT, RIGHT, SEPARATOR, Refiner, Split, copy_split, new_refiner, new_split, refine, score,
     tally,
 )
-from ._subgraph cimport Graph, Subgraph
+from .._subgraph cimport Graph, Subgraph
 
 import numpy as np
 

@@ -5,9 +5,9 @@ from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
-from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Columns, columns_of, doubles, ints, longs
-from ._coarsen cimport draw
+from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport Columns, columns_of, doubles, ints, longs
+from ..recursive.cuts._coarsen cimport draw
 
 import numpy as np
 

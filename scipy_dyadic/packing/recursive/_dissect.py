@@ -10,17 +10,17 @@ from functools import partial
 import networkx as nx
 import numpy as np
 
-from .._input._matrix import Pattern
-from .._input._options import as_integer, as_seed, as_workers, check_choice
-from .._runtime._progress import Progress, Report, reporting
-from .._runtime._threads import Task, count_workers, run_tasks
-from .._tree import DyadicTree, children_first, grow
-from .._typing import Array, Effort, Indices, MatrixLike, Seed
-from ..graph._view import numbered, view_of
+from ..._input._matrix import Pattern
+from ..._input._options import as_integer, as_seed, as_workers, check_choice
+from ..._runtime._progress import Progress, Report, reporting
+from ..._runtime._threads import Task, count_workers, run_tasks
+from ..._tree import DyadicTree, children_first, grow
+from ..._typing import Array, Effort, Indices, MatrixLike, Seed
+from ...graph._view import numbered, view_of
 from ._band import band_tree
-from ._leaf import RULES, order_leaf
-from ._separate import CAREFUL, QUICK, Search, hub_degree, separate
+from ._minimum_fill import RULES, order_leaf
 from ._subgraph import MergedGraph
+from .cuts._separate import CAREFUL, QUICK, Search, hub_degree, separate
 
 # Up to this many rows, threads do not pay, and minimum fill alone is often as good as dissection.
 _SMALL_ROWS = 2000

@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from .._typing import Columns, Indices, Offsets
+from ..._typing import Columns, Indices, Offsets
 
 def widen(
     pattern: Columns, order: int, reserve: Callable[[int], None]

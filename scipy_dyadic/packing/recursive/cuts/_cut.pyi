@@ -1,5 +1,5 @@
-from .._typing import Indices
-from ._subgraph import Subgraph
+from ...._typing import Indices
+from .._subgraph import Subgraph
 
 class Cut:
     left: Indices

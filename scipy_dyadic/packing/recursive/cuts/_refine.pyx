@@ -4,8 +4,8 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memcpy
 
-from .._runtime._arena cimport Arena
-from ._subgraph cimport Graph
+from ...._runtime._arena cimport Arena
+from .._subgraph cimport Graph
 
 # A side may hold up to this share of the rows; within that, balance is worth only a little.
 cdef double LARGEST_SIDE = 0.65

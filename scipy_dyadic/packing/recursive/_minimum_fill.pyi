@@ -1,4 +1,4 @@
-from .._typing import Indices
+from ..._typing import Indices
 from ._subgraph import MergedGraph
 
 RULES: tuple[int, ...]

@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._input._matrix import Pattern, as_pattern
-from .._input._options import as_integer, as_seed, inverse_permutation
-from .._typing import Array, Indices, MatrixLike, Seed
-from ..graph._view import Numbered, numbered
+from ..._input._matrix import Pattern, as_pattern
+from ..._input._options import as_integer, as_seed, inverse_permutation
+from ..._typing import Array, Indices, MatrixLike, Seed
+from ...graph._view import Numbered, numbered
 from ._measures import widths_of
 from ._steps import printed_order, widened
 from ._swaps import extents, search_bandwidth, swap_adjacent

@@ -4,10 +4,10 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
-from .._runtime._arena cimport Arena
+from ...._runtime._arena cimport Arena
 from ._coarsen cimport draw
 from ._refine cimport LEFT, RIGHT, SEPARATOR, Split, score, tally
-from ._subgraph cimport Graph
+from .._subgraph cimport Graph
 
 cdef enum:
     LANDMARKS = 8

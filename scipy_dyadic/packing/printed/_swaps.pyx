@@ -6,9 +6,9 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy
 
-from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Columns, columns_of, ints, lower_bound
-from ._coarsen cimport draw
+from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport Columns, columns_of, ints, lower_bound
+from ..recursive.cuts._coarsen cimport draw
 
 import numpy as np
 

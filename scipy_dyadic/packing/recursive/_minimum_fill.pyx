@@ -11,8 +11,8 @@ from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memmove
 
-from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport ints
+from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport ints
 from ._subgraph cimport Graph, MergedGraph
 
 import numpy as np

@@ -13,12 +13,12 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input._matrix import Pattern
-from .._input._options import as_distinct_rows, as_integer, as_rows, as_seed
-from .._runtime._memory import require_memory
-from .._runtime._threads import count_workers, run_all
-from .._typing import Array, Floats, Indices, MatrixLike, Seed, Sparse
-from ..graph._view import numbered
+from ..._input._matrix import Pattern
+from ..._input._options import as_distinct_rows, as_integer, as_rows, as_seed
+from ..._runtime._memory import require_memory
+from ..._runtime._threads import count_workers, run_all
+from ..._typing import Array, Floats, Indices, MatrixLike, Seed, Sparse
+from ...graph._view import numbered
 from ._flesh import align, configure, distances, scale_to_line
 from ._skeleton import choose_skeleton, widen
 

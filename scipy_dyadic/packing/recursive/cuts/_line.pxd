@@ -1,8 +1,8 @@
 from libc.stdint cimport int32_t, uint64_t
 
-from .._runtime._arena cimport Arena
+from ...._runtime._arena cimport Arena
 from ._refine cimport Split
-from ._subgraph cimport Graph
+from .._subgraph cimport Graph
 
 cdef enum:
     AXES = 3

@@ -1,0 +1,1 @@
+"""One node of the recursion: coarsen its graph, pack it on a line, cut, and refine."""
