@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._etree import EliminationTree
 from ._input._matrix import Pattern
 from ._input._options import as_permutation
+from ._plan._etree import EliminationTree
 from ._typing import Array, Indices, Offsets
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from scipy_dyadic._dense import _kernels
-from scipy_dyadic.factor import _symbolic
+from scipy_dyadic._plan import _symbolic
 
 os.environ["MPLBACKEND"] = "agg"
 

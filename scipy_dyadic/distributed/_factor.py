@@ -16,8 +16,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._input._matrix import Matrix, as_matrix, restrict
 from .._input._vectors import HermitianOperator, apply
+from .._plan._analysis import as_options
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
-from ..factor._analysis import as_options
 from ..factor._singular import check_pivot, is_suspect
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view

@@ -9,10 +9,10 @@ from distributed import get_worker
 
 from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix, Pattern
+from .._plan._symbolic import Symbolic
 from .._typing import Array, Indices
 from ..factor._cholesky import Cholesky
 from ..factor._schur import eliminate
-from ..factor._symbolic import Symbolic
 from ._fronts import Front
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix
+from .._plan._symbolic import THREADED_COST, Symbolic
 from .._runtime._memory import require_memory
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_job, serial_blas
@@ -17,7 +18,6 @@ from .._typing import Array, Floats, Sparse
 from ._numeric import Factorization
 from ._singular import EPSILON, check_pivot, is_suspect
 from ._solve import Substitution
-from ._symbolic import THREADED_COST, Symbolic
 
 # BLAS threads a product only above about this many multiplications.
 _BLAS_THREADS_VOLUME = 60_000

@@ -1,5 +1,5 @@
+from .._plan._layout import Layout
 from .._typing import Array, Columns, Indices, Offsets
-from ._layout import Layout
 
 def multiply(layout: Layout, values: Array, x: Array, adjoint: bool) -> Array: ...
 def stored_rows(layout: Layout) -> Indices: ...

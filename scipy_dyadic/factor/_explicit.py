@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from .._etree import EliminationTree
+from .._plan._etree import EliminationTree
 from .._runtime._memory import require_memory
 from .._runtime._threads import count_workers
 from .._tree import tree_of_order

@@ -16,11 +16,12 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._input._matrix import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
 from .._input._options import as_dtype, as_rows, as_workers
 from .._input._vectors import HermitianOperator, apply
+from .._plan._analysis import Options, Ordering, analyse, as_options, own_ordering
+from .._plan._symbolic import Symbolic
 from .._runtime._memory import format_bytes
 from .._runtime._progress import Progress, Report, phase, reporting
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
-from ._analysis import Options, Ordering, analyse, as_options, own_ordering
 from ._cholesky import Cholesky, factorize
 from ._explicit import dense_inverse
 from ._file import read_state, write_state
@@ -29,7 +30,6 @@ from ._operators import TriangularOperator
 from ._selected import inverse_at, inverse_diagonal, inverse_on_pattern
 from ._state import State, plan_state, restore_factor, restore_plan
 from ._statistics import draw, reciprocal_condition
-from ._symbolic import Symbolic
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from .._errors import NotPositiveDefiniteError
 from .._input._formats import as_stored, read_entries
 from .._input._matrix import Pattern, as_matrix
+from .._plan._analysis import Options, analyse
 from .._typing import Floats, MatrixLike, Sparse
-from ._analysis import Options, analyse
 from ._cholesky import Cholesky, factorize, new_values
 from ._entries import locate, recover
 from ._rotate import path_entries, rotate

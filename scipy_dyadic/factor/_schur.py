@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .._input._matrix import Matrix, as_matrix
 from .._input._options import as_distinct_rows
+from .._plan._analysis import as_options
+from .._plan._symbolic import Symbolic
 from .._runtime._memory import require_memory
 from .._typing import Array, Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
-from ._analysis import as_options
 from ._cholesky import Cholesky, factorize
-from ._symbolic import Symbolic
 
 
 def eliminate(

@@ -15,11 +15,11 @@ from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix, as_matrix
 from .._input._options import inverse_permutation
 from .._input._vectors import HermitianOperator, LinearMap, apply
+from .._plan._analysis import as_options
+from .._plan._symbolic import Symbolic
 from .._runtime._memory import require_memory
 from .._typing import Array, Indices, MatrixLike, Seed, Triangle
-from ..factor._analysis import as_options
 from ..factor._cholesky import factorize
-from ..factor._symbolic import Symbolic
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
 from ._incomplete import Incomplete

@@ -8,8 +8,8 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
-from .._runtime._arrays cimport ints
-from ._layout cimport Layout, Structure, parent_of
+from ..._runtime._arrays cimport ints
+from .._layout cimport Layout, Structure, parent_of
 from ._schedule cimport Schedule, Task
 
 import numpy as np

@@ -5,8 +5,8 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
-from ._runtime._arena cimport Arena
-from ._runtime._arrays cimport Columns, columns_of, ints, prefetch
+from .._runtime._arena cimport Arena
+from .._runtime._arrays cimport Columns, columns_of, ints, prefetch
 
 import numpy as np
 

@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from ._runtime._arena cimport Arena
-from ._runtime._arrays cimport Columns
+from .._runtime._arena cimport Arena
+from .._runtime._arrays cimport Columns
 
 
 cdef struct Adjacency:

@@ -9,14 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._dense._kernels import PANEL_LIMIT
-from .._etree import EliminationTree
 from .._input._matrix import Pattern, as_pattern
 from .._tree import DyadicTree, tree_of_order
 from .._typing import Indices, Sparse
+from ._etree import EliminationTree
 from ._layout import Layout
-from ._routes import Routes
-from ._schedule import Schedule, factor_costs
 from ._supernodes import find_panels, single_columns
+from .tasks._routes import Routes
+from .tasks._schedule import Schedule, factor_costs
 
 # Below this many flops for each row, plain columns beat supernodes.
 COLUMN_FLOPS = 280.0

@@ -1,4 +1,4 @@
-from ._typing import Columns, Indices
+from .._typing import Columns, Indices
 
 class EliminationTree:
     order: Indices

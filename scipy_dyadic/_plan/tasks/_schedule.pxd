@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from .._runtime._arena cimport Arena
-from ._layout cimport Structure
+from ..._runtime._arena cimport Arena
+from .._layout cimport Structure
 
 
 cdef struct Task:

@@ -1,0 +1,1 @@
+"""From a pattern to its order, elimination tree, panels and tasks. No value is read."""
