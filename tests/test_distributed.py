@@ -142,9 +142,9 @@ def test_a_worker_killed_between_solves(doomed):
 
 def test_a_worker_killed_during_the_factorization(doomed):
     def die_on_the_next_front():
-        from scipy_dyadic.distributed import _tasks
+        from scipy_dyadic.distributed import _worker
 
-        _tasks.eliminate = lambda *args, **kwargs: os.kill(os.getpid(), signal.SIGKILL)
+        _worker.eliminate = lambda *args, **kwargs: os.kill(os.getpid(), signal.SIGKILL)
 
     victim, b = min(doomed.nthreads()), random_values(4900)
     doomed.run(die_on_the_next_front, workers=[victim])

@@ -16,8 +16,8 @@ from .._input._vectors import apply
 from .._runtime._memory import require_memory
 from .._runtime._threads import count_workers
 from .._tree import DyadicTree
-from .._tree_product import places, tree_product
 from .._typing import Array, MatrixLike, Seed, Sparse
+from ..factor.inverse._tree_product import places, tree_product
 from . import _strips
 
 Kind: TypeAlias = Literal["vertical", "horizontal", "symmetric", "general"]

@@ -18,10 +18,10 @@ from .._input._matrix import Matrix, as_matrix, restrict
 from .._input._vectors import HermitianOperator, apply
 from .._plan._analysis import as_options
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
-from ..factor._singular import check_pivot, is_suspect
+from ..factor.solve._singular import check_pivot, is_suspect
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
-from . import _tasks
+from . import _worker
 from ._fronts import choose_subtrees, entries_of, find_fronts, share_out
 
 
@@ -115,14 +115,14 @@ class DistributedFactor:
         try:
             for group in self._groups:
                 fronts = [self._fronts[k] for k in group.fronts]
-                task = partial(_tasks.factor_group, fronts, [entries_of(A, own) for own in fronts])
+                task = partial(_worker.factor_group, fronts, [entries_of(A, own) for own in fronts])
                 below = [schurs.pop(child) for child in self._children(group)]
                 both = self._submit(task, *below, worker=group.worker)
                 residents.append(self._submit(getitem, both, 0))
                 results = self._submit(getitem, both, 1)
-                summaries.append(self._submit(_tasks.pivots_of, results))
+                summaries.append(self._submit(_worker.pivots_of, results))
                 for slot, k in enumerate(group.fronts):
-                    schurs[k] = self._submit(_tasks.schur_of, results, slot)
+                    schurs[k] = self._submit(_worker.schur_of, results, slot)
             del both, results, below
             pivots = [front for group in self._client.gather(summaries) for front in group]
         except BaseException:
@@ -149,16 +149,16 @@ class DistributedFactor:
         for group, residents in zip(self._groups, self._residents, strict=True):
             slices = [b[fronts[k].rows[fronts[k].own]] for k in group.fronts]
             below = [passed[child] for child in self._children(group)]
-            halfway = self._submit(_tasks.forward, residents, slices, *below)
+            halfway = self._submit(_worker.forward, residents, slices, *below)
             for slot, k in enumerate(group.fronts):
-                passed[k] = self._submit(_tasks.rows_of, halfway, slot, fronts[k].boundary)
+                passed[k] = self._submit(_worker.rows_of, halfway, slot, fronts[k].boundary)
             steps.append((group, residents, halfway))
         solved = []
         for group, residents, halfway in reversed(steps):
             above = [passed[k] for k in group.fronts]
-            solved.append(self._submit(_tasks.backward, residents, halfway, *above))
+            solved.append(self._submit(_worker.backward, residents, halfway, *above))
             for child, places in fronts[group.fronts[0]].children:
-                passed[child] = self._submit(_tasks.rows_of, solved[-1], 0, places)
+                passed[child] = self._submit(_worker.rows_of, solved[-1], 0, places)
         x = np.empty(b.shape, b.dtype)
         for group, vectors in zip(self._groups[::-1], self._client.gather(solved), strict=True):
             for k, vector in zip(group.fronts, vectors, strict=True):

@@ -22,14 +22,14 @@ from .._runtime._memory import format_bytes
 from .._runtime._progress import Progress, Report, phase, reporting
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
-from ._cholesky import Cholesky, factorize
-from ._explicit import dense_inverse
-from ._file import read_state, write_state
-from ._modify import as_columns, modify
-from ._operators import TriangularOperator
-from ._selected import inverse_at, inverse_diagonal, inverse_on_pattern
-from ._state import State, plan_state, restore_factor, restore_plan
-from ._statistics import draw, reciprocal_condition
+from ._numeric import Cholesky, factorize
+from .inverse._selected import inverse_at, inverse_diagonal, inverse_on_pattern
+from .solve._condition import draw, reciprocal_condition
+from .solve._explicit import dense_inverse
+from .solve._operators import TriangularOperator
+from .storage._file import read_state, write_state
+from .storage._state import State, plan_state, restore_factor, restore_plan
+from .update._modify import as_columns, modify
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -442,7 +442,7 @@ class DyadicFactor:
         >>> round(float(multivariate_normal(cov=covariance).logpdf([0, 0, 0])), 4)
         -2.0637
         """
-        from ._covariance import FactorCovariance
+        from .inverse._covariance import FactorCovariance
 
         return FactorCovariance(self._current)
 

@@ -13,7 +13,7 @@ from .._runtime._memory import require_memory
 from .._typing import Array, Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
-from ._cholesky import Cholesky, factorize
+from ._numeric import Cholesky, factorize
 
 
 def eliminate(

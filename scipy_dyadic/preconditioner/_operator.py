@@ -19,7 +19,7 @@ from .._plan._analysis import as_options
 from .._plan._symbolic import Symbolic
 from .._runtime._memory import require_memory
 from .._typing import Array, Indices, MatrixLike, Seed, Triangle
-from ..factor._cholesky import factorize
+from ..factor._numeric import factorize
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
 from ._incomplete import Incomplete

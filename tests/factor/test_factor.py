@@ -84,7 +84,7 @@ def test_fronts_wider_than_a_panel(kernels, dtype):
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("shuffle", [False, True])
 def test_inverse_by_the_tree_product(dtype, shuffle, monkeypatch):
-    from scipy_dyadic.factor import _explicit
+    from scipy_dyadic.factor.solve import _explicit
 
     calls, product = [], _explicit.tree_product
     monkeypatch.setattr(_explicit, "tree_product", lambda *a: calls.append(a) or product(*a))

@@ -9,7 +9,7 @@ from scipy.linalg import LinAlgWarning
 from support import DTYPES, assert_close, assert_dyadic, dense, matrices, random_values, with_values
 
 from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, gallery
-from scipy_dyadic.factor import _modify
+from scipy_dyadic.factor.update import _modify
 
 
 def assert_factors(F, expected):

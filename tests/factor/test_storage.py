@@ -13,7 +13,7 @@ from hypothesis import given
 from support import ROOT, assert_close, dense, matrices
 
 from scipy_dyadic import DyadicFactor, analyze, dyadic_factorized, gallery
-from scipy_dyadic.factor._file import read_state, write_state
+from scipy_dyadic.factor.storage._file import read_state, write_state
 
 A = gallery.grid(5, 6)
 b = np.arange(30.0)

@@ -1,7 +1,7 @@
-from .._plan._layout import Layout
-from .._plan.tasks._schedule import Schedule
-from .._runtime._job import Job
-from .._typing import Array
+from ..._plan._layout import Layout
+from ..._plan.tasks._schedule import Schedule
+from ..._runtime._job import Job
+from ..._typing import Array
 
 class SelectedInversion(Job):
     def __init__(

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._runtime._threads import run_all, serial_blas
-from ._tree import DyadicTree
-from ._typing import Array, Indices
+from ..._runtime._threads import run_all, serial_blas
+from ..._tree import DyadicTree
+from ..._typing import Array, Indices
 
 # Rows of the result that are formed at a time: enough for BLAS, and few enough for the cache.
 _BLOCK_ROWS = 64

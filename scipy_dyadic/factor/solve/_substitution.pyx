@@ -4,13 +4,13 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from .._runtime._arrays cimport (
+from ..._runtime._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, complex64, complex128, conj, precision_of, prefetch, real, scalar,
     scaled,
 )
-from .._runtime._job cimport Job, Worker, shared_write
-from .._plan._layout cimport Panel, Structure, panel_at
-from .._plan.tasks._routes cimport Route, Routes
+from ..._runtime._job cimport Job, Worker, shared_write
+from ..._plan._layout cimport Panel, Structure, panel_at
+from ..._plan.tasks._routes cimport Route, Routes
 from ._sweep cimport Sweep, backward_step, forward_step, sweep_buffer, sweep_of
 
 cnp.import_array()

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._input._vectors import apply
-from .._typing import Array, MatrixLike, Sparse
-from ._cholesky import Cholesky
-from ._entries import multiply
+from ..._input._vectors import apply
+from ..._typing import Array, MatrixLike, Sparse
+from .._entries import multiply
+from .._numeric import Cholesky
 from ._explicit import explicit_p, explicit_r
 
 # An operator asks for the factor at each use, and so follows an in-place refactor.

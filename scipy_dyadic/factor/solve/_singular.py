@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import warn_singular
-from .._input._vectors import LinearMap
-from .._typing import Floats
+from ..._errors import warn_singular
+from ..._input._vectors import LinearMap
+from ..._typing import Floats
 
 EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
 # Rounding perturbs a matrix of unit diagonal by a few epsilons, so a smaller eigenvalue is noise.

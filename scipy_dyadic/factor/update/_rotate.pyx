@@ -5,12 +5,12 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport hypot, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport (
+from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, Columns, Precision, columns_of, complex64, complex128, conj,
     precision_of, real, scalar, scalars, scaled, squared,
 )
-from .._plan._layout cimport Layout, Panel, Structure, panel_at, parent_of
+from ..._plan._layout cimport Layout, Panel, Structure, panel_at, parent_of
 
 cnp.import_array()
 

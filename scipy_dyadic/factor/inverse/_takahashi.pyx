@@ -9,14 +9,14 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from .._runtime._arrays cimport (
+from ..._runtime._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, complex64, complex128, conj, lower_bound, precision_of, real,
     scalar, scalars, scaled,
 )
-from .._runtime._job cimport Job, Worker, shared_write
-from .._dense._kernels cimport Block, Dense, Lines, Slab, Weights, dense_for, gemm
-from .._plan._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
-from .._plan.tasks._schedule cimport Schedule, Task
+from ..._runtime._job cimport Job, Worker, shared_write
+from ..._dense._kernels cimport Block, Dense, Lines, Slab, Weights, dense_for, gemm
+from ..._plan._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
+from ..._plan.tasks._schedule cimport Schedule, Task
 
 cnp.import_array()
 

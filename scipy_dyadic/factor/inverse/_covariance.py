@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.stats import Covariance
 
-from .._typing import Array
-from ._explicit import dense_inverse
-from ._operators import Source, TriangularOperator
+from ..._typing import Array
+from ..solve._explicit import dense_inverse
+from ..solve._operators import Source, TriangularOperator
 
 
 class FactorCovariance(Covariance):  # type: ignore[misc]

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from .._plan._etree import EliminationTree
-from .._runtime._memory import require_memory
-from .._runtime._threads import count_workers
-from .._tree import tree_of_order
-from .._tree_product import Place, places, product_flops, tree_product
-from .._typing import Array, Indices, Sparse
-from ._cholesky import Cholesky
-from ._entries import stored_rows
+from ..._plan._etree import EliminationTree
+from ..._runtime._memory import require_memory
+from ..._runtime._threads import count_workers
+from ..._tree import tree_of_order
+from ..._typing import Array, Indices, Sparse
+from .._entries import stored_rows
+from .._numeric import Cholesky
+from ..inverse._tree_product import Place, places, product_flops, tree_product
 
 # Right-hand sides in each solve, which bounds the workspace.
 _BLOCK = 128

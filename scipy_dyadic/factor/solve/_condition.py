@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._input._options import as_generator, as_integer
-from .._typing import Array, Seed
-from ._cholesky import Cholesky
+from ..._input._options import as_generator, as_integer
+from ..._typing import Array, Seed
+from .._numeric import Cholesky
 from ._operators import times_p, times_r
 
 # Probes and rounds of the norm estimate. Several vectors cost little more than one.

@@ -15,9 +15,9 @@ from .._runtime._memory import require_memory
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_job, serial_blas
 from .._typing import Array, Floats, Sparse
-from ._numeric import Factorization
-from ._singular import EPSILON, check_pivot, is_suspect
-from ._solve import Substitution
+from ._left_looking import Factorization
+from .solve._singular import EPSILON, check_pivot, is_suspect
+from .solve._substitution import Substitution
 
 # BLAS threads a product only above about this many multiplications.
 _BLAS_THREADS_VOLUME = 60_000

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import NotPositiveDefiniteError
-from .._input._formats import as_stored, read_entries
-from .._input._matrix import Pattern, as_matrix
-from .._plan._analysis import Options, analyse
-from .._typing import Floats, MatrixLike, Sparse
-from ._cholesky import Cholesky, factorize, new_values
-from ._entries import locate, recover
+from ..._errors import NotPositiveDefiniteError
+from ..._input._formats import as_stored, read_entries
+from ..._input._matrix import Pattern, as_matrix
+from ..._plan._analysis import Options, analyse
+from ..._typing import Floats, MatrixLike, Sparse
+from .._entries import locate, recover
+from .._numeric import Cholesky, factorize, new_values
+from ..solve._singular import is_suspect
 from ._rotate import path_entries, rotate
-from ._singular import is_suspect
 
 # A rotation spends on each entry the time of about this many flops of a factorization...
 _ROTATION_FLOPS = 30

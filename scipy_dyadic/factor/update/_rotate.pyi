@@ -1,5 +1,5 @@
-from .._plan._layout import Layout
-from .._typing import Array, Columns, Indices
+from ..._plan._layout import Layout
+from ..._typing import Array, Columns, Indices
 
 def path_entries(layout: Layout, starts: Indices) -> float: ...
 def rotate(

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from .._runtime._memory import require_memory
-from .._runtime._threads import count_workers, run_all, run_job
-from .._typing import Array, Indices, Sparse
-from ._cholesky import Cholesky, quiet_blas
-from ._entries import locate
+from ..._runtime._memory import require_memory
+from ..._runtime._threads import count_workers, run_all, run_job
+from ..._typing import Array, Indices, Sparse
+from .._entries import locate
+from .._numeric import Cholesky, quiet_blas
 from ._paths import inverse_entries
 from ._takahashi import SelectedInversion
 

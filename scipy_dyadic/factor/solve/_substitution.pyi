@@ -1,6 +1,6 @@
-from .._plan.tasks._routes import Routes
-from .._runtime._job import Job
-from .._typing import Array
+from ..._plan.tasks._routes import Routes
+from ..._runtime._job import Job
+from ..._typing import Array
 
 class Substitution(Job):
     def __init__(

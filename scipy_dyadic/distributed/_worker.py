@@ -11,7 +11,7 @@ from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix, Pattern
 from .._plan._symbolic import Symbolic
 from .._typing import Array, Indices
-from ..factor._cholesky import Cholesky
+from ..factor._numeric import Cholesky
 from ..factor._schur import eliminate
 from ._fronts import Front
 

@@ -1,0 +1,1 @@
+"""A⁻¹ from the factor: whole, on its pattern, or at chosen entries."""

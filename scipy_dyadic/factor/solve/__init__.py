@@ -1,0 +1,1 @@
+"""Products with P and R: substitution, operators, the condition, and random draws."""

@@ -1,0 +1,1 @@
+"""Plans and factors as plain states, and those as files."""

@@ -1,0 +1,1 @@
+"""Low-rank changes of a factor."""
