@@ -9,6 +9,7 @@ if _find_spec("._runtime._job", __name__) is None:
     )
 
 from ._errors import NotPositiveDefiniteError
+from ._public import publish as _publish
 from ._tree import DyadicTree
 from .factor._interface import DyadicFactor, DyadicPlan, analyze, dyadic_factorized
 from .factor._schur import schur_complement
@@ -26,3 +27,4 @@ __all__ = [
     "dyadic_preconditioner",
     "schur_complement",
 ]
+_publish(__name__)

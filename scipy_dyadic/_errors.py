@@ -1,4 +1,7 @@
-"""The package's own exception, and the ways it speaks to users when something is amiss."""
+"""The package's own exception, and the ways it speaks to users when something is amiss.
+
+Pickles of release 0.1.0 look for `NotPositiveDefiniteError` here.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The dyadic tree: all that packing hands to the factor."""
+"""The dyadic tree: all that packing hands to the plan.
+
+Pickles of release 0.1.0 look for `DyadicTree` here.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""`DyadicMatrix`, held as U + Wᵀ for vertically dyadic U and W."""
+"""`DyadicMatrix`, held as U + Wᵀ for vertically dyadic U and W.
+
+Pickles of release 0.1.0 look for it here.
+"""
 
 from __future__ import annotations
 

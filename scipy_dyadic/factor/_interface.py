@@ -1,6 +1,6 @@
 """The public classes. They check arguments and hand over; the work is in the modules beside.
 
-Pickles name this module and these classes, so both must stay importable.
+Pickles of release 0.1.0 look for these classes here.
 """
 
 from __future__ import annotations

@@ -1,8 +1,12 @@
-"""A read-only networkx graph over index arrays, and the way back from any graph to such arrays."""
+"""A read-only networkx graph over index arrays, and the way back from any graph to such arrays.
+
+Pickled views of release 0.1.0 look for `_Nodes` and `_Adjacency` here.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -77,9 +81,15 @@ class _Adjacency(_Nodes):
         return _Neighbors(self.pattern, row)
 
 
+def _reduce_view(pattern: Pattern, attributes: dict[Any, Any], protocol: int) -> tuple[Any, ...]:
+    """A view is pickled as the public call that makes it."""
+    return graph_view, (pattern.tocsc().astype(bool),), (None, {"graph": attributes})
+
+
 def view_of(pattern: Pattern) -> nx.Graph:
     G = nx.Graph()
     G._node, G._adj = _Nodes(pattern), _Adjacency(pattern)
+    G.__reduce_ex__ = partial(_reduce_view, pattern, G.graph)  # on the instance, as `freeze` does
     return nx.freeze(G)
 
 

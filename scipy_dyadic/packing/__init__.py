@@ -1,5 +1,6 @@
 """Orders from patterns alone: the paper's packing, and the recursive packing of the solver."""
 
+from .._public import publish as _publish
 from .printed._measures import density, distance_error, filling, half_widths, zero_rectangle
 from .printed._pack import Packing, minimize_bandwidth, pack
 from .printed._steps import (
@@ -30,3 +31,4 @@ __all__ = [
     "select_skeleton",
     "zero_rectangle",
 ]
+_publish(__name__)
