@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._input._matrix import Pattern
 from ._input._options import as_permutation
+from ._input._pattern import Pattern
 from ._plan._etree import EliminationTree
 from ._typing import Array, Indices, Offsets
 
@@ -173,7 +173,7 @@ def checked_order(tree: DyadicTree, pattern: Pattern) -> Indices:
     position, subtree_start = np.empty((2, pattern.n), np.int32)
     position[order] = np.arange(pattern.n)
     subtree_start[order] = np.repeat(np.cumsum(sizes) - [node.size for node in nodes], sizes)
-    columns = pattern.columns()
+    columns = pattern.entry_columns()
     crossing = position[pattern.indices] < subtree_start[columns]
     if crossing.any():
         at = crossing.argmax()

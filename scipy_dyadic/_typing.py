@@ -1,6 +1,6 @@
 """Names for the types that recur in signatures."""
 
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +14,3 @@ Sparse: TypeAlias = Any  # a scipy.sparse.csc_array
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Effort: TypeAlias = Literal["auto", "thorough"]
 Triangle: TypeAlias = Literal["lower", "upper"] | None
-
-
-class Columns(Protocol):
-    """Compressed columns, as kernels read them."""
-
-    @property
-    def indptr(self) -> Offsets: ...
-    @property
-    def indices(self) -> Indices: ...

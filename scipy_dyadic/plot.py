@@ -105,7 +105,7 @@ def separators(tree: Any, points: ArrayLike, *, ax: Axes | None = None) -> Axes:
 
 def _spy(A: MatrixLike, tree: Any, packed: bool, ax: Axes | None) -> Axes:
     pattern, pyplot = as_pattern(A), _pyplot()
-    n, rows, cols = pattern.n, pattern.indices, pattern.columns()
+    n, rows, cols = pattern.n, pattern.indices, pattern.entry_columns()
     level, position = np.full(n, _LEAF, np.int8), np.arange(n, dtype=np.int32)
     if tree is not None:
         level = _levels(_tree_of(tree), n)

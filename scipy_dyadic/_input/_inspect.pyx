@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
 from .._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, Columns, Precision, columns_of, complex64, complex128, conj,
+    COMPLEX64, FLOAT32, FLOAT64, Compressed, Precision, compressed, complex64, complex128, conj,
     doubles, imag, lower_bound, precision_of, real, scalar, scalars,
 )
 from .._runtime._job cimport Job, Worker
@@ -24,7 +24,7 @@ cdef class Inspection(Job):
     are as many as all those above the diagonal, these are valid too.
     """
 
-    cdef Columns A
+    cdef Compressed A
     cdef const void* data
     cdef Precision precision
     cdef double tolerance
@@ -38,7 +38,7 @@ cdef class Inspection(Job):
         """`values` may be None, to inspect the pattern alone."""
         super().__init__(workers, workers)
         self.inputs = pattern, values
-        self.A = columns_of(pattern)
+        self.A = compressed(pattern)
         self.tolerance = tolerance
         if values is not None:
             self.precision = precision_of(values)
@@ -128,7 +128,7 @@ cdef bint is_rounding(
 
 def first_outside(part, whole):
     """The first entry (row, column) of canonical pattern `part` that `whole` lacks, or None."""
-    cdef Columns A = columns_of(part), B = columns_of(whole)
+    cdef Compressed A = compressed(part), B = compressed(whole)
     cdef int32_t j
     cdef int64_t p, q
     with nogil:

@@ -1,7 +1,6 @@
-"""Any matrix to one canonical form, checked once; nothing below checks again.
+"""Any matrix to one canonical form: finite, Hermitian values on a `Pattern`.
 
-Canonical means compressed columns that hold both triangles and the whole diagonal, sorted, with
-no duplicates. A matrix that is so already is read in place, so whoever keeps it must copy it.
+A matrix that is so already is read in place, so whoever keeps it must copy it.
 """
 
 from __future__ import annotations
@@ -13,10 +12,11 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from .._runtime._threads import count_workers, run_job
-from .._typing import Array, Floats, Indices, MatrixLike, Offsets, Sparse, Triangle
+from .._typing import Array, Floats, MatrixLike, Sparse, Triangle
 from ._formats import Entries, as_stored, read_entries
 from ._inspect import Inspection, first_outside
 from ._options import as_dtype, check_choice
+from ._pattern import Pattern
 
 MAX_ROWS = 2**31 - 2
 
@@ -24,31 +24,6 @@ MAX_ROWS = 2**31 - 2
 _THREADED_ENTRIES = 200_000
 # Each inspecting thread has a cursor for every column; more would only wait for memory.
 _MOST_INSPECTORS = 4
-
-
-class Pattern(NamedTuple):
-    """Where a canonical matrix has entries."""
-
-    indptr: Offsets
-    indices: Indices
-
-    @property
-    def n(self) -> int:
-        return len(self.indptr) - 1
-
-    def columns(self) -> Indices:
-        """The column of each entry."""
-        return np.repeat(np.arange(self.n, dtype=np.int32), np.diff(self.indptr))
-
-    def copy(self) -> Pattern:
-        return Pattern(self.indptr.copy(), self.indices.copy())
-
-    def tocsc(self, values: Array | None = None) -> Sparse:
-        """A sparse array with these values, or ones, that shares no index with the pattern."""
-        index = np.int32 if len(self.indices) < 2**31 else np.int64
-        data = np.ones(len(self.indices), np.float32) if values is None else values
-        arrays = data, self.indices.astype(index), self.indptr.astype(index)
-        return sp.csc_array(arrays, shape=(self.n, self.n))
 
 
 class Matrix(NamedTuple):
@@ -202,7 +177,7 @@ def _compress(entries: Entries, n: int, reflect: bool) -> tuple[Pattern, Array]:
         rows, cols, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         A = sp.coo_array((values, (rows.astype(np.int32), cols.astype(np.int32))), (n, n)).tocsc()
         A.sum_duplicates()
-        return Pattern(A.indptr.astype(np.int64), A.indices.astype(np.int32, copy=False)), A.data
+        return Pattern.of(A), A.data
 
     rows, cols, values = entries
     if not reflect:
@@ -221,7 +196,7 @@ def _compress(entries: Entries, n: int, reflect: bool) -> tuple[Pattern, Array]:
 
 def _explain(pattern: Pattern, values: Array, tolerance: float, triangle: Triangle) -> NoReturn:
     """Raise the reason why values on a canonical pattern failed inspection."""
-    rows, cols = pattern.indices, pattern.columns()
+    rows, cols = pattern.indices, pattern.entry_columns()
     broken = ~np.isfinite(values)
     if triangle:
         broken &= rows >= cols if triangle == "lower" else rows <= cols

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._errors import import_extra
-from .._input._matrix import Pattern
 from .._input._options import as_dtype, as_permutation, as_seed, as_workers, check_choice
+from .._input._pattern import Pattern
 from .._runtime._arena import trim
 from .._runtime._progress import Report
 from .._tree import DyadicTree, checked_order
@@ -113,7 +113,7 @@ def _find_order(
 
 def _metis_order(pattern: Pattern, seed: int) -> Indices:
     pymetis = import_extra("pymetis", "metis")
-    neighbors = pattern.indices[pattern.indices != pattern.columns()]
+    neighbors = pattern.indices[pattern.indices != pattern.entry_columns()]
     if not len(neighbors):  # METIS fails on a graph without edges
         return np.arange(pattern.n, dtype=np.int32)
     index = pymetis.zero_copy_dtype()

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Columns
+from .._runtime._arrays cimport Compressed
 
 
 cdef struct Adjacency:
@@ -25,8 +25,8 @@ cdef class EliminationTree:
     cdef readonly int64_t nnz
     cdef readonly double flops
 
-    cdef int _group(self, Columns A, const int32_t* order, int32_t kept) except -1 nogil
-    cdef int _permute(self, Columns A, const int32_t* order, Adjacency* result) except -1 nogil
+    cdef int _group(self, Compressed A, const int32_t* order, int32_t kept) except -1 nogil
+    cdef int _permute(self, Compressed A, const int32_t* order, Adjacency* result) except -1 nogil
     cdef int _link(self, Adjacency G) except -1 nogil
     cdef int _count(self, Adjacency G) except -1 nogil
 

@@ -1,8 +1,9 @@
-from .._typing import Columns, Indices
+from .._input._pattern import Pattern
+from .._typing import Indices
 
 class EliminationTree:
     order: Indices
     nnz: int
     flops: float
-    def __init__(self, pattern: Columns, order: Indices, kept: int = 0) -> None: ...
+    def __init__(self, pattern: Pattern, order: Indices, kept: int = 0) -> None: ...
     def subtrees(self) -> tuple[Indices, Indices]: ...

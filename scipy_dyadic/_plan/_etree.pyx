@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
 from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Columns, columns_of, ints, prefetch
+from .._runtime._arrays cimport Compressed, compressed, ints, prefetch
 
 import numpy as np
 
@@ -23,7 +23,7 @@ cdef class EliminationTree:
     """
 
     def __init__(self, pattern, order, int32_t kept=0):
-        cdef Columns A = columns_of(pattern)
+        cdef Compressed A = compressed(pattern)
         cdef const int32_t* columns = ints(order)
         cdef Adjacency G
         cdef void* mark
@@ -58,7 +58,7 @@ cdef class EliminationTree:
             below[self.parent[v]] += below[v]
         return columns, sizes
 
-    cdef int _group(self, Columns A, const int32_t* order, int32_t kept) except -1 nogil:
+    cdef int _group(self, Compressed A, const int32_t* order, int32_t kept) except -1 nogil:
         cdef int32_t j, v = 0
         cdef int64_t here, before = 0, length, previous_length = -1
         self.first = self.arena.ints(A.n + 1)
@@ -75,7 +75,7 @@ cdef class EliminationTree:
         self.nodes = v
         return 0
 
-    cdef int _permute(self, Columns A, const int32_t* order, Adjacency* result) except -1 nogil:
+    cdef int _permute(self, Compressed A, const int32_t* order, Adjacency* result) except -1 nogil:
         cdef int32_t n = self.nodes, v, u, column
         cdef int32_t* node = self.arena.filled(A.n, -1)  # of the first column of each
         cdef int64_t p, low, high, size = 0

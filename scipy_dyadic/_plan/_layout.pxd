@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Columns
+from .._runtime._arrays cimport Compressed
 
 
 cdef struct Link:
@@ -46,7 +46,7 @@ cdef class Layout:
     cdef Arena arena
     cdef readonly object order, position, first, panel_of, offset, row_start, rows
 
-    cdef int _find_rows(self, Columns A, int32_t* rows, int64_t* links) except -1 nogil
+    cdef int _find_rows(self, Compressed A, int32_t* rows, int64_t* links) except -1 nogil
     cdef int _link(self, int64_t* link_start) except -1 nogil
 
 

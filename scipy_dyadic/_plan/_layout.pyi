@@ -1,4 +1,5 @@
-from .._typing import Columns, Indices, Offsets
+from .._input._pattern import Pattern
+from .._typing import Indices, Offsets
 
 class Layout:
     order: Indices
@@ -11,5 +12,5 @@ class Layout:
     widest: int
     tallest: int
     def __init__(
-        self, pattern: Columns, order: Indices, first: Indices, below: Indices, eliminated: int
+        self, pattern: Pattern, order: Indices, first: Indices, below: Indices, eliminated: int
     ) -> None: ...

@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
 from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Columns, columns_of, ints, longs, prefetch
+from .._runtime._arrays cimport Compressed, compressed, ints, longs, prefetch
 
 import numpy as np
 
@@ -53,7 +53,7 @@ cdef class Layout:
         self.rows = np.empty(row_start[panels], np.int32)
         cdef int32_t* rows = ints(self.rows)
         cdef int64_t* link_start = <int64_t*>self.arena.zeros(8 * (<int64_t>panels + 2))
-        cdef Columns A = columns_of(pattern)
+        cdef Compressed A = compressed(pattern)
         self.L.rows = rows
         with nogil:
             self._find_rows(A, rows, link_start + 2)
@@ -67,7 +67,7 @@ cdef class Layout:
     def tallest(self):
         return self.L.tallest
 
-    cdef int _find_rows(self, Columns A, int32_t* rows, int64_t* links) except -1 nogil:
+    cdef int _find_rows(self, Compressed A, int32_t* rows, int64_t* links) except -1 nogil:
         """Row i is in each panel on the paths from its entries up to its own. Counts links too."""
         cdef const Structure* L = &self.L
         cdef void* mark = self.arena.mark()

@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._dense._kernels import PANEL_LIMIT
-from .._input._matrix import Pattern, as_pattern
+from .._input._matrix import as_pattern
+from .._input._pattern import Pattern
 from .._tree import DyadicTree, tree_of_order
 from .._typing import Indices, Sparse
 from ._etree import EliminationTree

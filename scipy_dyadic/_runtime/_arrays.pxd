@@ -18,7 +18,7 @@ cdef enum Precision:
     FLOAT32, FLOAT64, COMPLEX64, COMPLEX128
 
 
-cdef struct Columns:
+cdef struct Compressed:
     # Column j holds the rows index[start[j]:start[j + 1]].
     int32_t n
     const int64_t* start
@@ -55,8 +55,8 @@ cdef inline Precision precision_of(cnp.ndarray array) noexcept:
     return FLOAT32 if cnp.PyArray_ITEMSIZE(array) == 4 else FLOAT64
 
 
-cdef inline Columns columns_of(object pattern) except *:
-    return Columns(len(pattern.indptr) - 1, longs(pattern.indptr), ints(pattern.indices))
+cdef inline Compressed compressed(object pattern) except *:
+    return Compressed(len(pattern.indptr) - 1, longs(pattern.indptr), ints(pattern.indices))
 
 
 cdef inline scalar conj(scalar z) noexcept nogil:

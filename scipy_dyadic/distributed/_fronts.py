@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input._matrix import Matrix, Pattern
+from .._input._matrix import Matrix
+from .._input._pattern import Pattern
 from .._tree import DyadicTree
 from .._typing import Indices, Sparse
 
@@ -90,7 +91,7 @@ def entries_of(A: Sparse, front: Front) -> Matrix:
     """A on the front's rows. Entries between two kept rows belong to a later front, and are 0."""
     local = A[:, front.rows][front.rows]
     local.sort_indices()
-    pattern = Pattern(local.indptr.astype(np.int64), local.indices.astype(np.int32, copy=False))
+    pattern = Pattern.of(local)
     kept = np.zeros(len(front.rows), bool)
     kept[front.boundary] = True
     at = np.flatnonzero(kept[pattern.indices])

@@ -8,7 +8,8 @@ import numpy as np
 from distributed import get_worker
 
 from .._errors import NotPositiveDefiniteError
-from .._input._matrix import Matrix, Pattern
+from .._input._matrix import Matrix
+from .._input._pattern import Pattern
 from .._plan._symbolic import Symbolic
 from .._typing import Array, Indices
 from ..factor._numeric import Cholesky

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arena cimport Arena
 from .._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, Columns, Precision, columns_of, complex64, complex128, conj, ints,
+    COMPLEX64, FLOAT32, FLOAT64, Compressed, Precision, compressed, complex64, complex128, conj, ints,
     longs, lower_bound, precision_of, scalar, scalars,
 )
 from .._plan._layout cimport Layout, Panel, Structure, map_rows, panel_at
@@ -103,7 +103,7 @@ def locate(Layout layout, rows, cols):
 def recover(Layout layout, values, pattern):
     """The entries of L L^H on a pattern in the caller's numbering."""
     cdef Precision precision = precision_of(values)
-    cdef Columns A = columns_of(pattern)
+    cdef Compressed A = compressed(pattern)
     result = np.zeros(len(pattern.indices), values.dtype)
     cdef Arena arena = Arena()
     cdef int32_t* local = arena.filled(A.n, 0)
@@ -122,7 +122,7 @@ def recover(Layout layout, values, pattern):
 
 
 cdef void gram(
-    const Structure* L, const scalar* values, Columns A, scalar* out, int32_t* local
+    const Structure* L, const scalar* values, Compressed A, scalar* out, int32_t* local
 ) noexcept nogil:
     cdef int32_t s, i, j, row, column
     cdef int64_t p, k

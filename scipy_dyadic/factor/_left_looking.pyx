@@ -9,7 +9,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from .._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, Columns, columns_of, complex64, complex128, conj, doubles,
+    COMPLEX64, FLOAT32, FLOAT64, Compressed, compressed, complex64, complex128, conj, doubles,
     precision_of, prefetch, real, scalar, scalars, scaled,
 )
 from .._runtime._job cimport Job, Worker, shared_read, shared_write
@@ -42,7 +42,7 @@ cdef class Factorization(Job):
 
     cdef const Structure* L
     cdef const Task* tasks
-    cdef Columns A
+    cdef Compressed A
     cdef const void* entries
     cdef const double* diagonal
     cdef void* values
@@ -57,7 +57,7 @@ cdef class Factorization(Job):
         self.inputs = layout, schedule, matrix, values
         self.L, self.tasks, self.flush = &layout.L, schedule.tasks, flush
         self.dense = dense_for(precision_of(values))
-        self.A = columns_of(matrix.pattern)
+        self.A = compressed(matrix.pattern)
         self.entries = scalars(matrix.values, self.dense.precision)
         self.diagonal = doubles(matrix.diagonal)
         self.values = scalars(values, self.dense.precision)

@@ -1,10 +1,10 @@
 from libc.stdint cimport int32_t
 
-from .._runtime._arrays cimport Columns
+from .._runtime._arrays cimport Compressed
 
 
 cdef inline int32_t ball(
-    const Columns* A, int32_t row, int32_t order, int32_t* rows, int32_t* level
+    const Compressed* A, int32_t row, int32_t order, int32_t* rows, int32_t* level
 ) noexcept nogil:
     """List D_row(order) in `rows`, outskirt by outskirt, and return its size.
 

@@ -1,3 +1,4 @@
-from .._typing import Columns, Indices
+from .._input._pattern import Pattern
+from .._typing import Indices
 
-def reach(pattern: Columns, row: int, order: int) -> tuple[Indices, Indices]: ...
+def reach(pattern: Pattern, row: int, order: int) -> tuple[Indices, Indices]: ...

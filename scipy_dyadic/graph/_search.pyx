@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t
 
-from .._runtime._arrays cimport Columns, columns_of, ints
+from .._runtime._arrays cimport Compressed, compressed, ints
 
 import numpy as np
 
@@ -12,7 +12,7 @@ cnp.import_array()
 
 def reach(pattern, int32_t row, int32_t order):
     """The rows within `order` edges of one, nearest first, and their distances from it."""
-    cdef Columns A = columns_of(pattern)
+    cdef Compressed A = compressed(pattern)
     rows, levels = np.empty(A.n, np.int32), np.zeros(A.n, np.int32)
     cdef int32_t* found = ints(rows)
     cdef int32_t* level = ints(levels)

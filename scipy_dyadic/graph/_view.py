@@ -14,8 +14,9 @@ import networkx as nx
 import numpy as np
 import scipy.sparse as sp
 
-from .._input._matrix import Pattern, as_pattern
+from .._input._matrix import as_pattern
 from .._input._options import as_permutation
+from .._input._pattern import Pattern
 from .._typing import Array, Indices, MatrixLike
 
 

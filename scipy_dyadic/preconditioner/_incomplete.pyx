@@ -14,7 +14,7 @@ from libc.stdlib cimport qsort
 
 from .._runtime._arena cimport Arena
 from .._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, Columns, Precision, columns_of, complex64, complex128, conj,
+    COMPLEX64, FLOAT32, FLOAT64, Compressed, Precision, compressed, complex64, complex128, conj,
     doubles, ints, longs, precision_of, prefetch, scalar, scalars, scaled, squared,
 )
 
@@ -36,7 +36,7 @@ cdef struct Cursor:
 
 
 cdef struct Work:
-    Columns A
+    Compressed A
     const void* entries
     const int32_t* order
     const int32_t* position
@@ -60,7 +60,7 @@ cdef struct Work:
 
 
 cdef struct Solve:
-    Columns L
+    Compressed L
     const void* values
     const double* reciprocal
     const int32_t* order
@@ -91,7 +91,7 @@ cdef class Incomplete:
         self.start, self.reciprocals = np.zeros(n + 1, np.int64), np.full(n, 1 + shift)
         self.rows, self.values = np.empty(0, np.int32), np.empty(0, matrix.values.dtype)
         cdef Work work = Work(
-            columns_of(matrix.pattern), scalars(matrix.values, precision), ints(order),
+            compressed(matrix.pattern), scalars(matrix.values, precision), ints(order),
             ints(position), doubles(scale), tolerance, compensation, most_entries / max(n, 1),
             longs(self.start), NULL, NULL, 0, doubles(self.reciprocals),
             arena.zeros(matrix.values.itemsize * n), arena.filled(n, -1), arena.ints(n + 1),
@@ -128,7 +128,7 @@ cdef class Incomplete:
         cdef int32_t n = len(self.order)
         result, spare = np.empty_like(b), np.empty(n, b.dtype)
         cdef Solve solve = Solve(
-            Columns(n, longs(self.start), ints(self.rows)), scalars(self.values, precision),
+            Compressed(n, longs(self.start), ints(self.rows)), scalars(self.values, precision),
             doubles(self.reciprocals), ints(self.order), doubles(self.scale), len(b),
             scalars(b, precision), scalars(result, precision),
         )
@@ -160,7 +160,7 @@ cdef void solve_all(const Solve* solve, scalar* x) noexcept nogil:
 
 
 cdef void sweep(
-    Columns L, const scalar* values, const double* reciprocal, scalar* x
+    Compressed L, const scalar* values, const double* reciprocal, scalar* x
 ) noexcept nogil:
     cdef int32_t j
     cdef int64_t p

@@ -49,7 +49,7 @@ def inverse_diagonal(factor: Cholesky) -> Array:
 
 def inverse_on_pattern(factor: Cholesky) -> Sparse:
     pattern, inverse = factor.symbolic.pattern, _invert(factor)
-    rows, cols = pattern.indices, pattern.columns()
+    rows, cols = pattern.indices, pattern.entry_columns()
     entries = np.empty(len(rows), factor.dtype)
 
     def fill(part: slice) -> None:

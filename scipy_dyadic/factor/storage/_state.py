@@ -10,8 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._dense._kernels import PANEL_LIMIT
-from ..._input._matrix import Pattern, is_canonical
+from ..._input._matrix import is_canonical
 from ..._input._options import DTYPES, as_permutation
+from ..._input._pattern import Pattern
 from ..._plan._analysis import Options, as_options
 from ..._plan._symbolic import Panels, Symbolic
 from ..._tree import checked_order, flatten, unflatten

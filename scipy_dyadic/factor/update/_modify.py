@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 from ..._errors import NotPositiveDefiniteError
 from ..._input._formats import as_stored, read_entries
-from ..._input._matrix import Pattern, as_matrix
+from ..._input._matrix import as_matrix
+from ..._input._pattern import Compressed, Pattern
 from ..._plan._analysis import Options, analyse
 from ..._typing import Floats, MatrixLike, Sparse
 from .._entries import locate, recover
@@ -45,9 +46,9 @@ def modify(factor: Cholesky, C: Sparse, sign: int, options: Options, inplace: bo
     layout, base = factor.layout, factor.base
     ordered = sp.csc_array((C.data.copy(), layout.position[C.indices], C.indptr), shape=C.shape)
     ordered.sort_indices()
-    pattern = Pattern(ordered.indptr.astype(np.int64), ordered.indices.astype(np.int32))
+    pattern = Compressed.of(ordered)
     starts = pattern.indices[pattern.indptr[:-1]]
-    pairs = layout.order[pattern.indices], layout.order[starts[pattern.columns()]]
+    pairs = layout.order[pattern.indices], layout.order[starts[pattern.entry_columns()]]
     fits = bool((locate(layout, *pairs) >= 0).all())
     if inplace:
         factor.usable = False

@@ -1,7 +1,8 @@
+from ..._input._pattern import Compressed
 from ..._plan._layout import Layout
-from ..._typing import Array, Columns, Indices
+from ..._typing import Array, Indices
 
 def path_entries(layout: Layout, starts: Indices) -> float: ...
 def rotate(
-    layout: Layout, values: Array, pattern: Columns, entries: Array, downdate: bool
+    layout: Layout, values: Array, pattern: Compressed, entries: Array, downdate: bool
 ) -> tuple[float, int]: ...

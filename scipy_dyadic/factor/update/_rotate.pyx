@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, Columns, Precision, columns_of, complex64, complex128, conj,
+    COMPLEX64, FLOAT32, FLOAT64, Compressed, Precision, compressed, complex64, complex128, conj,
     precision_of, real, scalar, scalars, scaled, squared,
 )
 from ..._plan._layout cimport Layout, Panel, Structure, panel_at, parent_of
@@ -44,7 +44,7 @@ def rotate(Layout layout, values, pattern, entries, bint downdate):
     Returns the least ratio of a squared pivot to its former value, and that pivot's position.
     """
     cdef Precision precision = precision_of(values)
-    cdef Columns C = columns_of(pattern)
+    cdef Compressed C = compressed(pattern)
     cdef void* data = scalars(entries, precision)
     cdef Arena arena = Arena()
     cdef int64_t itemsize = values.itemsize
@@ -69,7 +69,7 @@ def rotate(Layout layout, values, pattern, entries, bint downdate):
     return state.weakest_ratio, state.weakest
 
 
-cdef void rotate_path(Rotation* state, Columns C, int32_t k, const scalar* data) noexcept nogil:
+cdef void rotate_path(Rotation* state, Compressed C, int32_t k, const scalar* data) noexcept nogil:
     cdef scalar* vector = <scalar*>state.vector
     cdef scalar* local = <scalar*>state.local
     cdef int32_t s = state.L.panel_of[C.index[C.start[k]]], i

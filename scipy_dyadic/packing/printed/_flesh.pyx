@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport Columns, columns_of, doubles, ints, longs
+from ..._runtime._arrays cimport Compressed, compressed, doubles, ints, longs
 from ..recursive.cuts._coarsen cimport draw
 
 import numpy as np
@@ -24,7 +24,7 @@ cdef inline int32_t count_bits(uint64_t word) noexcept nogil:
 
 
 cdef int measure(
-    const Columns* A, const int32_t* rows, int64_t size, int32_t* bit, double* table, Arena arena
+    const Compressed* A, const int32_t* rows, int64_t size, int32_t* bit, double* table, Arena arena
 ) except -1 nogil:
     """table[j, k] = |D_j △ D_k| / 2 for these rows. `bit` is all -1 before and after."""
     cdef void* mark = arena.mark()
@@ -107,7 +107,7 @@ cdef double leading_axis(
 
 
 def distances(pattern, rows):
-    cdef Columns A = columns_of(pattern)
+    cdef Compressed A = compressed(pattern)
     cdef Arena arena = Arena()
     table = np.empty((len(rows), len(rows)))
     measure(&A, ints(rows), len(rows), arena.filled(A.n, -1), doubles(table), arena)
@@ -123,7 +123,7 @@ def scale_to_line(table):
 
 def configure(pattern, skeleton):
     """The neighborhoods of these rows, one after the other, and a local coordinate for each row."""
-    cdef Columns A = columns_of(pattern)
+    cdef Compressed A = compressed(pattern)
     cdef Arena arena = Arena()
     sizes = pattern.indptr[skeleton + 1] - pattern.indptr[skeleton]
     members, coordinates = np.empty(sizes.sum(), np.int32), np.empty(sizes.sum())

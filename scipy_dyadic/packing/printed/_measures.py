@@ -11,8 +11,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..._input._matrix import Pattern
 from ..._input._options import as_integer, inverse_permutation
+from ..._input._pattern import Pattern
 from ..._typing import Array, Floats, Indices, MatrixLike
 from ...graph._view import numbered
 from ..recursive._band import largest_rectangle

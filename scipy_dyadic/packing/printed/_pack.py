@@ -11,8 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..._input._matrix import Pattern, as_pattern
+from ..._input._matrix import as_pattern
 from ..._input._options import as_integer, as_seed, inverse_permutation
+from ..._input._pattern import Pattern
 from ..._typing import Array, Indices, MatrixLike, Seed
 from ...graph._view import Numbered, numbered
 from ._measures import widths_of
@@ -196,7 +197,7 @@ def _centred(pattern: Pattern, order: Indices) -> tuple[int, Indices]:
 
 def _pack_pruned(graph: Numbered, order: int | None, seed: int) -> Packing:
     n = graph.pattern.n
-    pairs = np.column_stack([graph.pattern.indices, graph.pattern.columns()])
+    pairs = np.column_stack([graph.pattern.indices, graph.pattern.entry_columns()])
     pairs = kept = pairs[pairs[:, 0] < pairs[:, 1]]
     batch = max(1, int(_PRUNED_SHARE * len(pairs)))
 

@@ -1,8 +1,9 @@
 from collections.abc import Callable
 
-from ..._typing import Columns, Indices, Offsets
+from ..._input._pattern import Compressed
+from ..._typing import Indices, Offsets
 
 def widen(
-    pattern: Columns, order: int, reserve: Callable[[int], None]
+    pattern: Compressed, order: int, reserve: Callable[[int], None]
 ) -> tuple[Offsets, Indices]: ...
-def choose_skeleton(pattern: Columns, random: int) -> Indices: ...
+def choose_skeleton(pattern: Compressed, random: int) -> Indices: ...

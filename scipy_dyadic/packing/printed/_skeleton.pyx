@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport Columns, columns_of, ints, longs
+from ..._runtime._arrays cimport Compressed, compressed, ints, longs
 from ...graph._search cimport ball
 from ..recursive.cuts._coarsen cimport draw
 
@@ -15,7 +15,7 @@ cnp.import_array()
 
 def widen(pattern, int32_t order, reserve):
     """The starts and rows of every D_i(order), unsorted. `reserve` is told of each growth."""
-    cdef Columns A = columns_of(pattern)
+    cdef Compressed A = compressed(pattern)
     cdef Arena arena = Arena()
     cdef int32_t* level = arena.filled(A.n, 0)
     indptr, indices = np.zeros(A.n + 1, np.int64), np.empty(0, np.int32)
@@ -40,7 +40,7 @@ def widen(pattern, int32_t order, reserve):
 
 def choose_skeleton(pattern, uint64_t random):
     """The skeletons of all components, one after the other."""
-    cdef Columns A = columns_of(pattern)
+    cdef Compressed A = compressed(pattern)
     cdef Arena arena = Arena()
     skeleton = np.empty(A.n, np.int32)
     cdef int32_t* chosen = ints(skeleton)
@@ -81,7 +81,7 @@ cdef void shuffle(int32_t* rows, int32_t count, uint64_t* random) noexcept nogil
 
 
 cdef int32_t widest_inner_neighbor(
-    const Columns* A, int32_t j, const int32_t* level, uint64_t* random
+    const Compressed* A, int32_t j, const int32_t* level, uint64_t* random
 ) noexcept nogil:
     """One of j's neighbors in the outskirt before its own, at random among those with most."""
     cdef int32_t a, best = -1, ties = 0

@@ -13,8 +13,8 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._input._matrix import Pattern
 from ..._input._options import as_distinct_rows, as_integer, as_rows, as_seed
+from ..._input._pattern import Compressed, Pattern
 from ..._runtime._memory import require_memory
 from ..._runtime._threads import count_workers, run_all
 from ..._typing import Array, Floats, Indices, MatrixLike, Seed, Sparse
@@ -27,16 +27,16 @@ _TASK_ENTRIES = 2_000_000
 _LOWER_ORDER = "Use a lower order, or order='auto'"
 
 
-def widened(pattern: Pattern, order: int) -> Pattern:
+def widened(pattern: Pattern, order: int) -> Compressed:
     """The pattern of Σ(order), with unsorted columns."""
 
     def reserve(entries: int) -> None:
         require_memory(4 * entries, f"widening the neighborhoods to order {order}", _LOWER_ORDER)
 
-    return pattern if order == 1 else Pattern(*widen(pattern, min(order, pattern.n), reserve))
+    return pattern if order == 1 else Compressed(*widen(pattern, min(order, pattern.n), reserve))
 
 
-def printed_order(pattern: Pattern, seed: int) -> Indices:
+def printed_order(pattern: Compressed, seed: int) -> Indices:
     """Skeleton, flesh and body, ranked."""
     skeleton = choose_skeleton(pattern, seed)
     sizes = np.diff(pattern.indptr)[skeleton]

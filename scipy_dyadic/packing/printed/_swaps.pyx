@@ -7,7 +7,7 @@ from libc.stdlib cimport abs
 from libc.string cimport memcpy
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport Columns, columns_of, ints, lower_bound
+from ..._runtime._arrays cimport Compressed, compressed, ints, lower_bound
 from ..recursive.cuts._coarsen cimport draw
 
 import numpy as np
@@ -24,7 +24,7 @@ cdef struct Span:
 
 
 cdef struct Order:
-    Columns A
+    Compressed A
     int32_t* rows  # at each position
     int32_t* position
     int64_t* lengths  # the number of entries at each distance from the diagonal
@@ -41,7 +41,7 @@ cdef inline (int32_t, int32_t) extent(const Order* order, int32_t v) noexcept no
 
 def extents(pattern, position):
     """The first and the last position in each row's neighborhood."""
-    cdef Order order = Order(columns_of(pattern), NULL, ints(position), NULL, 0)
+    cdef Order order = Order(compressed(pattern), NULL, ints(position), NULL, 0)
     first, last = np.empty((2, order.A.n), np.int32)
     cdef int32_t* low = ints(first)
     cdef int32_t* high = ints(last)
@@ -55,7 +55,7 @@ def extents(pattern, position):
 def swap_adjacent(pattern, start, int32_t sweeps):
     """Swap consecutive rows wherever the sum of the half-widths does not grow."""
     cdef Arena arena = Arena()
-    cdef Columns A = columns_of(pattern)
+    cdef Compressed A = compressed(pattern)
     result = start.copy()
     cdef Order order = Order(A, ints(result), arena.ints(A.n), NULL, 0)
     cdef Span* spans = <Span*>arena.take(sizeof(Span) * <int64_t>A.n)
@@ -89,7 +89,7 @@ cdef inline int64_t follow(const Order* order, Span* spans, int32_t u, int32_t v
     """Move the ends of spans that were at u, which has swapped with v, unless they hold v too."""
     cdef int32_t x, now = order.position[u], before = order.position[v]
     cdef int64_t change = 0
-    cdef const Columns* A = &order.A
+    cdef const Compressed* A = &order.A
     for x in A.index[A.start[u]:A.start[u + 1]]:
         if (spans[x].low == before or spans[x].high == before) and (
             A.index[lower_bound(A.index, A.start[x], A.start[x + 1] - 1, v)] != v
@@ -104,7 +104,7 @@ cdef inline int64_t follow(const Order* order, Span* spans, int32_t u, int32_t v
 def search_bandwidth(pattern, start, int64_t iterations, uint64_t random):
     """Variable neighbourhood search: shake the best order, descend, and keep it if no worse."""
     cdef Arena arena = Arena()
-    cdef Columns A = columns_of(pattern)
+    cdef Compressed A = compressed(pattern)
     cdef Order order = Order(A, arena.ints(A.n), arena.ints(A.n), arena.longs(A.n + 1), 0)
     result = start.copy()
     cdef int32_t* best = ints(result)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._input._matrix import Pattern
+from ..._input._pattern import Pattern
 from ..._tree import DyadicTree
 from ..._typing import Array
 

@@ -10,8 +10,8 @@ from functools import partial
 import networkx as nx
 import numpy as np
 
-from ..._input._matrix import Pattern
 from ..._input._options import as_integer, as_seed, as_workers, check_choice
+from ..._input._pattern import Pattern
 from ..._runtime._progress import Progress, Report, reporting
 from ..._runtime._threads import Task, count_workers, run_tasks
 from ..._tree import DyadicTree, children_first, grow

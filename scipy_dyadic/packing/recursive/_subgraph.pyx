@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcmp
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport Columns, columns_of, ints, prefetch
+from ..._runtime._arrays cimport Compressed, compressed, ints, prefetch
 
 import numpy as np
 
@@ -44,7 +44,7 @@ cdef class MergedGraph(Subgraph):
     """
 
     def __init__(self, pattern, apart):
-        cdef Columns A = columns_of(pattern)
+        cdef Compressed A = compressed(pattern)
         cdef const int32_t* lone = ints(apart)
         cdef int32_t lone_count = len(apart)
         cdef Arena scratch = Arena()
@@ -158,7 +158,7 @@ cdef int32_t weigh_halo(
 
 
 cdef int32_t* find_twins(
-    Columns A, const int32_t* lone, int32_t lone_count, int32_t* label, Arena arena
+    Compressed A, const int32_t* lone, int32_t lone_count, int32_t* label, Arena arena
 ) except NULL nogil:
     """Chain the rows with equal columns. `label` becomes -1 for the first of a chain, else -2."""
     cdef uint32_t* checksum = <uint32_t*>arena.ints(A.n)
@@ -187,7 +187,7 @@ cdef int32_t* find_twins(
     return twin
 
 
-cdef int search(MergedGraph merged, Columns A, const int32_t* twin, Arena scratch) except -1 nogil:
+cdef int search(MergedGraph merged, Compressed A, const int32_t* twin, Arena scratch) except -1 nogil:
     """Number the first rows of the chains breadth first, and copy their edges."""
     cdef int32_t* label = merged.vertex_of
     cdef int32_t n = 0, v, u, row, seed = 0, found = 0, rows = 0, outskirt_end = 0
