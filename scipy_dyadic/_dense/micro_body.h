@@ -284,8 +284,8 @@ INLINE ptrdiff_t NAME(lookahead)(int nl, ptrdiff_t step) {
 }
 
 /* x[rows] -= S y, or x[:count] -= S y without rows */
-INLINE void NAME(push)(int nl, const T *S, ptrdiff_t step, int count, const int32_t *rows,
-                       const T *y, T *x) {
+INLINE void NAME(update_below)(int nl, const T *S, ptrdiff_t step, int count, const int32_t *rows,
+                               const T *y, T *x) {
     const ptrdiff_t ahead = NAME(lookahead)(nl, step);
     int i = 0;
     for (; i + LANES <= count; i += LANES) {
@@ -310,8 +310,8 @@ INLINE void NAME(push)(int nl, const T *S, ptrdiff_t step, int count, const int3
 }
 
 /* y -= S^H x[rows], or S^H x[:count] without rows */
-INLINE void NAME(pull)(int nl, const T *S, ptrdiff_t step, int count, const int32_t *rows,
-                       const T *x, T *y) {
+INLINE void NAME(update_own)(int nl, const T *S, ptrdiff_t step, int count, const int32_t *rows,
+                             const T *x, T *y) {
     const ptrdiff_t ahead = -NAME(lookahead)(nl, step);
     int i = 0;
     if (LANES > 1 && count >= 2 * LANES) {
@@ -348,8 +348,8 @@ INLINE void NAME(forward_group)(int nl, int j, const T *D, const Slab *S, T *own
         EACH(p, l) y[l] = NAME(minus_product)(y[l], D[l + p * step], y[p]);
         own[j + l] = y[l] = NAME(times)(y[l], 1 / NAME(real)(D[l * (step + 1)]));
     }
-    if (nl == 8) NAME(push)(nl, D + nl, step, S->width - j - nl, NULL, y, own + j + nl);
-    NAME(push)(nl, (const T *)S->data + j * step, step, S->count, S->rows, y, x);
+    if (nl == 8) NAME(update_below)(nl, D + nl, step, S->width - j - nl, NULL, y, own + j + nl);
+    NAME(update_below)(nl, (const T *)S->data + j * step, step, S->count, S->rows, y, x);
 }
 
 static TARGET void NAME(forward)(const void *D, const Slab *slab, void *own, void *x) {
@@ -363,9 +363,10 @@ INLINE void NAME(backward_group)(int nl, int j, const T *D, const Slab *S, T *ow
     const ptrdiff_t step = S->step;
     T y[8];
     EACH(l, nl) y[l] = own[j + l];
-    NAME(pull)(nl, (const T *)S->data + j * step, step, S->count, S->rows, x, y);
+    NAME(update_own)(nl, (const T *)S->data + j * step, step, S->count, S->rows, x, y);
     if (D) D += j * (step + 1);
-    if (D && nl == 8) NAME(pull)(nl, D + nl, step, S->width - j - nl, NULL, own + j + nl, y);
+    if (D && nl == 8)
+        NAME(update_own)(nl, D + nl, step, S->width - j - nl, NULL, own + j + nl, y);
     if (D) EACH(k, nl) {
         int l = nl - 1 - k;
         y[l] = NAME(times)(y[l], 1 / NAME(real)(D[l * (step + 1)]));

@@ -103,7 +103,7 @@ def restrict(matrix: Matrix, pattern: Pattern) -> Matrix:
     if entry := first_outside(own, pattern):
         raise ValueError(
             f"A has an entry at {entry}, outside the analysed pattern. Build a new DyadicFactor, "
-            "or analyse a matrix that stores every entry that may occur (stored zeros count)"
+            "or analyze a matrix that stores every entry that may occur (stored zeros count)"
         )
     return Matrix(own, values, matrix.diagonal)
 

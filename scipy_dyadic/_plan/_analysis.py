@@ -73,7 +73,7 @@ def own_ordering(A: MatrixLike, ordering: Ordering) -> Ordering:
     return tree if default and isinstance(tree, DyadicTree) else ordering
 
 
-def analyse(
+def analyze_pattern(
     pattern: Pattern,
     ordering: Ordering,
     options: Options,

@@ -98,10 +98,10 @@ class Symbolic:
 
     def nbytes(self, itemsize: int) -> int:
         """The memory of the values, the pattern, and the layout at its usual size."""
-        rows, panels = int(self.panels.below.sum()), len(self.panels.below)
+        below, panels = int(self.panels.below.sum()), len(self.panels.below)
         return (
             itemsize * self.size
-            + 8 * rows
+            + 8 * below
             + 4 * len(self.pattern.indices)
             + 32 * self.n
             + 56 * panels

@@ -15,7 +15,8 @@ from threadpoolctl import ThreadpoolController
 from ._job import Job
 
 T = TypeVar("T")
-Task: TypeAlias = Callable[[], "Iterable[Task]"]
+# A step is Python, and may return further steps; a task is one of a compiled job's.
+Step: TypeAlias = Callable[[], "Iterable[Step]"]
 
 
 class _Process:
@@ -117,19 +118,19 @@ def run_job(job: Job, report: Callable[[int], object] | None = None) -> None:
 
 
 class _Backlog:
-    """Python tasks, each of which may return further tasks."""
+    """The steps that wait for a thread."""
 
-    def __init__(self, tasks: Iterable[Task]) -> None:
-        self.waiting = list(tasks)
+    def __init__(self, steps: Iterable[Step]) -> None:
+        self.waiting = list(steps)
         self.running = 0
         self.error: BaseException | None = None
         self.changed = threading.Condition()
 
     def work(self, after_each: Callable[[], object] | None = None) -> None:
         try:
-            while task := self._take():
-                further = list(task())
-                del task
+            while step := self._take():
+                further = list(step())
+                del step
                 with self.changed:
                     self.waiting += further
                     self.running -= 1
@@ -142,7 +143,7 @@ class _Backlog:
                 self.error = self.error or error
                 self.changed.notify_all()
 
-    def _take(self) -> Task | None:
+    def _take(self) -> Step | None:
         with self.changed:
             self.changed.wait_for(lambda: self.error or self.waiting or not self.running)
             if self.error or not self.waiting:
@@ -151,11 +152,11 @@ class _Backlog:
             return self.waiting.pop()
 
 
-def run_tasks(
-    tasks: Iterable[Task], workers: int, after_each: Callable[[], object] | None = None
+def run_steps(
+    steps: Iterable[Step], workers: int, after_each: Callable[[], object] | None = None
 ) -> None:
-    """Run tasks, and the tasks that they return, last first. `after_each` runs in this thread."""
-    backlog = _Backlog(tasks)
+    """Run steps, and the steps that they return, last first. `after_each` runs in this thread."""
+    backlog = _Backlog(steps)
     _invite([backlog.work] * (workers - 1))
     backlog.work(after_each)
     if backlog.error:
@@ -173,5 +174,5 @@ def run_all(calls: Sequence[Callable[[], T]], workers: int) -> list[T]:
         return ()
 
     indices = range(len(calls))
-    run_tasks([partial(run, index) for index in reversed(indices)], min(workers, len(calls)))
+    run_steps([partial(run, index) for index in reversed(indices)], min(workers, len(calls)))
     return [results[index] for index in indices]

@@ -12,15 +12,15 @@ from .._input._matrix import Matrix
 from .._input._pattern import Pattern
 from .._plan._symbolic import Symbolic
 from .._typing import Array, Indices
-from ..factor._numeric import Cholesky
-from ..factor._schur import eliminate
+from ..factor._numeric import Numeric
+from ..factor._schur import factor_partly
 from ._fronts import Front
 
 
 class Resident:
     """A front's partial factor, which stays on its worker. Dask may still spill it to disk."""
 
-    def __init__(self, front: Front, factor: Cholesky) -> None:
+    def __init__(self, front: Front, factor: Numeric) -> None:
         self.front, self.factor = front, factor
 
     def __sizeof__(self) -> int:
@@ -32,7 +32,7 @@ class Resident:
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self.front, pattern, values, workers = state
         symbolic = Symbolic(pattern, self.front.order, kept=self.front.kept)
-        self.factor = Cholesky(symbolic, np.require(values, requirements="A"), workers)
+        self.factor = Numeric(symbolic, np.require(values, requirements="A"), workers)
 
 
 class Pivots(NamedTuple):
@@ -50,7 +50,7 @@ def factor_group(
     for front, matrix in zip(fronts, matrices, strict=True):
         whole = _with_children(front, matrix, schurs) if front.children else matrix
         try:
-            factor, schur = eliminate(whole, front.order, front.kept, _threads(), warn=False)
+            factor, schur = factor_partly(whole, front.order, front.kept, _threads(), warn=False)
         except NotPositiveDefiniteError as error:
             raise NotPositiveDefiniteError(front.rows[error.row]) from None
         own = factor.layout.order[: len(front.own)]

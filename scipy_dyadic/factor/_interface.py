@@ -16,27 +16,27 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._input._matrix import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
 from .._input._options import as_dtype, as_rows, as_workers
 from .._input._vectors import HermitianOperator, apply
-from .._plan._analysis import Options, Ordering, analyse, as_options, own_ordering
+from .._plan._analysis import Options, Ordering, analyze_pattern, as_options, own_ordering
 from .._plan._symbolic import Symbolic
 from .._runtime._memory import format_bytes
 from .._runtime._progress import Progress, Report, phase, reporting
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
-from ._numeric import Cholesky, factorize
+from ._numeric import Numeric, factorize
 from .inverse._selected import inverse_at, inverse_diagonal, inverse_on_pattern
 from .solve._condition import draw, reciprocal_condition
 from .solve._explicit import dense_inverse
 from .solve._operators import TriangularOperator
 from .storage._file import read_state, write_state
 from .storage._state import State, plan_state, restore_factor, restore_plan
-from .update._modify import as_columns, modify
+from .update._modify import as_change, modify
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
     from scipy.stats import Covariance
 
 # Progress through a first factorization when packing ends, and when analysis ends.
-_PACKED, _ANALYSED = 0.4, 0.5
+_PACKED, _ANALYZED = 0.4, 0.5
 
 
 class DyadicPlan:
@@ -90,7 +90,7 @@ class DyadicPlan:
 
     @property
     def nbytes(self) -> int:
-        """The memory that a factor takes, in the dtype of the analysed matrix."""
+        """The memory that a factor takes, in the dtype of the analyzed matrix."""
         return self._symbolic.nbytes(self._dtype.itemsize)
 
     def factor(
@@ -101,7 +101,7 @@ class DyadicPlan:
         workers: int | None = None,
         progress: Progress = False,
     ) -> DyadicFactor:
-        """Factor a matrix that has the analysed pattern, or a part of it.
+        """Factor a matrix that has the analyzed pattern, or a part of it.
 
         Parameters
         ----------
@@ -182,8 +182,8 @@ def analyze(
     A = as_square(A)
     working = working_dtype(A.dtype, as_dtype(dtype))
     with reporting(progress) as report:
-        packing = phase(report, 0, _PACKED / _ANALYSED)
-        symbolic = analyse(as_pattern(A, triangle), ordering, options, packing)
+        packing = phase(report, 0, _PACKED / _ANALYZED)
+        symbolic = analyze_pattern(as_pattern(A, triangle), ordering, options, packing)
     return DyadicPlan._of(symbolic, options, working)
 
 
@@ -241,7 +241,7 @@ class DyadicFactor:
     True
     """
 
-    _cholesky: Cholesky
+    _numeric: Numeric
     _options: Options
     _plan: DyadicPlan | None = None
     _timings: dict[str, float]
@@ -266,8 +266,8 @@ class DyadicFactor:
             matrix = as_matrix(A, triangle, dtype, options.workers)
             self._options, self._timings = options, {"input": perf_counter() - start}
             packing = phase(report, 0, _PACKED)
-            symbolic = analyse(matrix.pattern, ordering, options, packing, self._timings)
-            self._factorize(symbolic, matrix, phase(report, _ANALYSED, 1))
+            symbolic = analyze_pattern(matrix.pattern, ordering, options, packing, self._timings)
+            self._factorize(symbolic, matrix, phase(report, _ANALYZED, 1))
 
     def _refill(
         self, symbolic: Symbolic, A: MatrixLike, report: Report | None, storage: Array | None = None
@@ -286,11 +286,11 @@ class DyadicFactor:
         storage: Array | None = None,
     ) -> None:
         start = perf_counter()
-        self._cholesky = factorize(symbolic, matrix, self._options.workers, report, storage)
+        self._numeric = factorize(symbolic, matrix, self._options.workers, report, storage)
         self._timings["factor"] = perf_counter() - start
 
-    def _current(self) -> Cholesky:
-        return self._cholesky.check()
+    def _current(self) -> Numeric:
+        return self._numeric.check()
 
     def _successor(self, inplace: bool) -> DyadicFactor:
         if inplace:
@@ -302,17 +302,17 @@ class DyadicFactor:
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix."""
-        return self._cholesky.n, self._cholesky.n
+        return self._numeric.n, self._numeric.n
 
     @property
     def dtype(self) -> np.dtype[Any]:
         """The type in which the factor is held."""
-        return self._cholesky.dtype
+        return self._numeric.dtype
 
     @property
     def plan(self) -> DyadicPlan:
         """The analysis, which can factor other matrices of this pattern."""
-        plan, symbolic = self._plan, self._cholesky.symbolic
+        plan, symbolic = self._plan, self._numeric.symbolic
         if plan is None or plan._symbolic is not symbolic or plan._dtype != self.dtype:
             plan = self._plan = DyadicPlan._of(symbolic, self._options, self.dtype)
         return plan
@@ -369,7 +369,7 @@ class DyadicFactor:
         ndarray
             Of the shape of `b`, and of a type that holds both `b`'s and the factor's.
         """
-        factor = self._cholesky.check()
+        factor = self._numeric.check()
         return apply(factor.substitute, factor.n, factor.dtype, b)
 
     __call__ = solve
@@ -387,7 +387,7 @@ class DyadicFactor:
         return inverse_diagonal(self._current())
 
     def selected_inv(self) -> Sparse:
-        """A⁻¹ on the analysed pattern of A, as a `scipy.sparse.csc_array`.
+        """A⁻¹ on the analyzed pattern of A, as a `scipy.sparse.csc_array`.
 
         The entries that it does not store are not zero in A⁻¹; `inv_entries` finds those.
         """
@@ -460,7 +460,7 @@ class DyadicFactor:
             `refactor` succeeds. Otherwise this factor is left as it is.
         progress : bool or callable, optional
         """
-        old, result = self._cholesky, self._successor(inplace)
+        old, result = self._numeric, self._successor(inplace)
         with reporting(progress) as report:
             if inplace:
                 old.usable = False
@@ -471,7 +471,7 @@ class DyadicFactor:
         """The factor of A + C Cᴴ.
 
         If C Cᴴ lies within the pattern of the factor, only the tree paths above its rows are
-        recomputed. Otherwise the sum is analysed and factored anew.
+        recomputed. Otherwise the sum is analyzed and factored anew.
 
         Parameters
         ----------
@@ -499,7 +499,7 @@ class DyadicFactor:
 
     def _modified(self, C: MatrixLike, sign: int, inplace: bool) -> DyadicFactor:
         start, old, result = perf_counter(), self._current(), self._successor(inplace)
-        result._cholesky = modify(old, as_columns(C, old), sign, self._options, inplace)
+        result._numeric = modify(old, as_change(C, old), sign, self._options, inplace)
         result._timings = {"update": perf_counter() - start}
         return result
 
@@ -526,12 +526,12 @@ class DyadicFactor:
                 raise ValueError(f"cannot load a factor from {path}: {cause}") from None
         return factor
 
-    def _state(self, factor: Cholesky) -> State:
+    def _state(self, factor: Numeric) -> State:
         return plan_state(factor.symbolic, self._options) | {"values": factor.values}
 
     def _restore(self, state: State, values: Array) -> None:
         symbolic, self._options = restore_plan(state)
-        self._cholesky = restore_factor(symbolic, self._options, values)
+        self._numeric = restore_factor(symbolic, self._options, values)
         self._timings = dict(state.get("timings", {}))
 
     def __getstate__(self) -> State:
@@ -542,7 +542,7 @@ class DyadicFactor:
         self._restore(state, np.array(values, values.dtype.newbyteorder("=")))
 
     def __repr__(self) -> str:
-        status = "" if self._cholesky.usable else ", invalid"
+        status = "" if self._numeric.usable else ", invalid"
         return f"<DyadicFactor: {self.dtype}, {self.plan._figures()}{status}>"
 
 

@@ -119,7 +119,7 @@ cdef int factor_task(Factorization job, Worker* worker, scalar* values) except -
                 return 1
         elif gather_panel(job, worker, &scratch, t, &panel, values):
             return 1
-        if t < L.eliminated and not eliminate(job, &scratch, &panel, values + panel.offset):
+        if t < L.eliminated and not factor_panel(job, &scratch, &panel, values + panel.offset):
             scratch.failed_task = worker.task
             job.scratch[worker.slot] = scratch
             job.stop_at(worker.task)
@@ -298,7 +298,7 @@ cdef void scatter(
         product += count
 
 
-cdef inline bint eliminate(
+cdef inline bint factor_panel(
     Factorization job, Scratch* scratch, const Panel* panel, scalar* block
 ) noexcept nogil:
     """Factor the updated panel, and watch its pivots."""

@@ -25,7 +25,7 @@ _BLAS_THREADS_VOLUME = 60_000
 _FLUSH_ABOVE = {char: float(np.finfo(char).tiny) / EPSILON[char] ** 2 for char in "fdFD"}
 
 
-class Cholesky:
+class Numeric:
     """L = Rᴴ in the layout's order, with A = L Lᴴ."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Cholesky:
             self.base, self.added = self.base.extended(added), ()
         return self.base
 
-    def check(self) -> Cholesky:
+    def check(self) -> Numeric:
         if not self.usable:
             raise RuntimeError(
                 "this factor is invalid: an in-place refactor, update or downdate failed, or is "
@@ -110,7 +110,7 @@ def factorize(
     report: Report | None = None,
     storage: Array | None = None,
     warn: bool = True,
-) -> Cholesky:
+) -> Numeric:
     """Factor a matrix that lies within the symbolic factor's pattern, in `storage` if it fits."""
     dtype = matrix.values.dtype
     values = storage if storage is not None and storage.dtype == dtype else None
@@ -124,7 +124,7 @@ def factorize(
         run_job(job, report and (lambda tasks: report(float(schedule.done[tasks]))))
     if job.failed is not None:
         raise NotPositiveDefiniteError(symbolic.layout.order[job.failed])
-    factor = Cholesky(symbolic, values, workers)
+    factor = Numeric(symbolic, values, workers)
     ratio, position = job.weakest
     if warn and is_suspect(ratio, factor.n, dtype):
         factor.check_pivot(position, matrix.diagonal)

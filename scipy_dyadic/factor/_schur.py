@@ -13,12 +13,12 @@ from .._runtime._memory import require_memory
 from .._typing import Array, Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
-from ._numeric import Cholesky, factorize
+from ._numeric import Numeric, factorize
 
 
-def eliminate(
+def factor_partly(
     matrix: Matrix, order: Indices, kept: int, workers: int | None, warn: bool = True
-) -> tuple[Cholesky, Array]:
+) -> tuple[Numeric, Array]:
     """The partial factor in this order, and the Schur complement on its last `kept` rows."""
     require_memory(
         2 * kept * kept * matrix.values.itemsize,
@@ -74,8 +74,8 @@ def schur_complement(
     """
     options = as_options("packing", effort, None, rng, triangle, dtype, workers)
     matrix = as_matrix(A, triangle, dtype, options.workers)
-    kept = as_distinct_rows("keep", keep, matrix.pattern.n)
+    keep = as_distinct_rows("keep", keep, matrix.pattern.n)
     view = view_of(matrix.pattern)
-    tree = dissect_view(view, effort, None, options.seed, options.workers, None, kept)
-    order = np.concatenate([tree.elimination_order, kept])
-    return eliminate(matrix, order, len(kept), options.workers)[1]
+    tree = dissect_view(view, effort, None, options.seed, options.workers, None, keep)
+    order = np.concatenate([tree.elimination_order, keep])
+    return factor_partly(matrix, order, len(keep), options.workers)[1]

@@ -144,7 +144,7 @@ def test_a_worker_killed_during_the_factorization(doomed):
     def die_on_the_next_front():
         from scipy_dyadic.distributed import _worker
 
-        _worker.eliminate = lambda *args, **kwargs: os.kill(os.getpid(), signal.SIGKILL)
+        _worker.factor_partly = lambda *args, **kwargs: os.kill(os.getpid(), signal.SIGKILL)
 
     victim, b = min(doomed.nthreads()), random_values(4900)
     doomed.run(die_on_the_next_front, workers=[victim])

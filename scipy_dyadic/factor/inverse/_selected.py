@@ -10,7 +10,7 @@ from ..._runtime._memory import require_memory
 from ..._runtime._threads import count_workers, run_all, run_job
 from ..._typing import Array, Indices, Sparse
 from .._entries import locate
-from .._numeric import Cholesky, quiet_blas
+from .._numeric import Numeric, quiet_blas
 from ._paths import inverse_entries
 from ._takahashi import SelectedInversion
 
@@ -20,7 +20,7 @@ _PATH_COLUMNS = 500
 _CHUNK = 2**16
 
 
-def _invert(factor: Cholesky) -> Array:
+def _invert(factor: Numeric) -> Array:
     """A⁻¹ wherever the factor stores an entry."""
     require_memory(
         factor.values.nbytes,
@@ -35,19 +35,19 @@ def _invert(factor: Cholesky) -> Array:
     return inverse
 
 
-def _look_up(factor: Cholesky, inverse: Array, rows: Indices, cols: Indices) -> Array:
+def _look_up(factor: Numeric, inverse: Array, rows: Indices, cols: Indices) -> Array:
     entries = inverse[locate(factor.layout, rows, cols)]
     if entries.dtype.kind == "c":
         entries.imag *= np.sign(factor.layout.position[rows] - factor.layout.position[cols])
     return entries
 
 
-def inverse_diagonal(factor: Cholesky) -> Array:
+def inverse_diagonal(factor: Numeric) -> Array:
     diagonal = factor.diagonal_of(_invert(factor))[factor.layout.position]
     return diagonal.astype(np.finfo(factor.dtype).dtype, copy=False)
 
 
-def inverse_on_pattern(factor: Cholesky) -> Sparse:
+def inverse_on_pattern(factor: Numeric) -> Sparse:
     pattern, inverse = factor.symbolic.pattern, _invert(factor)
     rows, cols = pattern.indices, pattern.entry_columns()
     entries = np.empty(len(rows), factor.dtype)
@@ -61,7 +61,7 @@ def inverse_on_pattern(factor: Cholesky) -> Sparse:
     return pattern.tocsc(entries)
 
 
-def inverse_at(factor: Cholesky, rows: Indices, cols: Indices) -> Array:
+def inverse_at(factor: Numeric, rows: Indices, cols: Indices) -> Array:
     """A⁻¹[rows, cols], for flat arrays."""
     if len(np.unique(rows)) < len(np.unique(cols)):
         return inverse_at(factor, cols, rows).conj()

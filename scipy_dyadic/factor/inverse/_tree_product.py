@@ -68,7 +68,7 @@ def tree_product(
                     line.take(position, out=out[row], mode="clip")
 
     blocks = sorted((first, place) for place in nodes for first in place.rows[::_BLOCK_ROWS])
-    tasks = [partial(fill, blocks[at : at + 16]) for at in range(0, len(blocks), 16)]
+    calls = [partial(fill, blocks[at : at + 16]) for at in range(0, len(blocks), 16)]
     with serial_blas():
-        run_all(tasks, workers)
+        run_all(calls, workers)
     return out

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._input._options import as_generator, as_integer
 from ..._typing import Array, Seed
-from .._numeric import Cholesky
+from .._numeric import Numeric
 from ._operators import times_p, times_r
 
 # Probes and rounds of the norm estimate. Several vectors cost little more than one.
 _PROBES, _ROUNDS = 4, 3
 
 
-def draw(factor: Cholesky, size: int | tuple[int, ...] | None, rng: Seed) -> Array:
+def draw(factor: Numeric, size: int | tuple[int, ...] | None, rng: Seed) -> Array:
     sizes = () if size is None else tuple(size) if np.iterable(size) else (size,)
     shape = tuple(as_integer("size", length, 0) for length in sizes)
     z = np.empty((int(np.prod(shape)), factor.n), factor.dtype)
@@ -26,14 +26,14 @@ def draw(factor: Cholesky, size: int | tuple[int, ...] | None, rng: Seed) -> Arr
     return times_p(factor, z.T).T.reshape(*shape, factor.n)
 
 
-def reciprocal_condition(factor: Cholesky) -> float:
+def reciprocal_condition(factor: Numeric) -> float:
     if factor.n == 0:
         return 1.0
     norm = _one_norm(factor, lambda x: times_r(factor, times_r(factor, x), adjoint=True))
     return 1 / norm / _one_norm(factor, factor.substitute)
 
 
-def _one_norm(factor: Cholesky, times: Callable[[Array], Array]) -> float:
+def _one_norm(factor: Numeric, times: Callable[[Array], Array]) -> float:
     """Hager's lower bound on the 1-norm of a Hermitian map, from several starts.
 
     SciPy's `onenormest` would draw on NumPy's global random state.

@@ -11,7 +11,7 @@ from ..._runtime._threads import count_workers
 from ..._tree import tree_of_order
 from ..._typing import Array, Indices, Sparse
 from .._entries import stored_rows
-from .._numeric import Cholesky
+from .._numeric import Numeric
 from ..inverse._tree_product import Place, places, product_flops, tree_product
 
 # Right-hand sides in each solve, which bounds the workspace.
@@ -22,7 +22,7 @@ _PRODUCT_LEAF = 64
 _PRODUCT_HEIGHT = 40
 
 
-def explicit_r(factor: Cholesky) -> Sparse:
+def explicit_r(factor: Numeric) -> Sparse:
     layout, n = factor.layout, factor.n
     require_memory(
         len(factor.values) * (3 * factor.dtype.itemsize + 17),
@@ -37,7 +37,7 @@ def explicit_r(factor: Cholesky) -> Sparse:
     return sp.coo_array(entries, shape=(n, n)).tocsc()
 
 
-def explicit_p(factor: Cholesky) -> Sparse:
+def explicit_p(factor: Numeric) -> Sparse:
     """A column of P lives on its subtree of the elimination tree. Subtrees at one depth are
     disjoint, so one backward solve yields all the columns at that depth.
     """
@@ -69,7 +69,7 @@ def explicit_p(factor: Cholesky) -> Sparse:
     return P
 
 
-def dense_inverse(factor: Cholesky) -> Array:
+def dense_inverse(factor: Numeric) -> Array:
     """P Pᴴ on the tree where separators are small, else solves against the identity."""
     n, itemsize = factor.n, factor.dtype.itemsize
     remedy = "Use F.solve(b), F.inv_diagonal(), F.selected_inv() or F.inv_entries(rows, cols)"
@@ -88,7 +88,7 @@ def dense_inverse(factor: Cholesky) -> Array:
     return out
 
 
-def _inverse_on_tree(factor: Cholesky, nodes: list[Place], perm: Indices) -> Array:
+def _inverse_on_tree(factor: Numeric, nodes: list[Place], perm: Indices) -> Array:
     slots = np.empty(factor.n, np.intp)
     for rows, slot, _ in nodes:
         perm[rows.start : rows.stop].sort()  # a matrix in dyadic order then needs no permuting
@@ -97,7 +97,7 @@ def _inverse_on_tree(factor: Cholesky, nodes: list[Place], perm: Indices) -> Arr
     return tree_product(nodes, stacked, stacked, count_workers(factor.workers), perm)
 
 
-def _units(factor: Cholesky, rows: Array, columns: Array) -> Array:
+def _units(factor: Numeric, rows: Array, columns: Array) -> Array:
     units = np.zeros((factor.n, columns.max() + 1), factor.dtype)
     units[rows, columns] = 1
     return units

@@ -11,18 +11,18 @@ from scipy.sparse.linalg import LinearOperator
 from ..._input._vectors import apply
 from ..._typing import Array, MatrixLike, Sparse
 from .._entries import multiply
-from .._numeric import Cholesky
+from .._numeric import Numeric
 from ._explicit import explicit_p, explicit_r
 
 # An operator asks for the factor at each use, and so follows an in-place refactor.
-Source: TypeAlias = Callable[[], Cholesky]
+Source: TypeAlias = Callable[[], Numeric]
 
 
-def times_p(factor: Cholesky, x: Array, adjoint: bool = False) -> Array:
+def times_p(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
     return factor.substitute(x, forward=adjoint, backward=not adjoint)
 
 
-def times_r(factor: Cholesky, x: Array, adjoint: bool = False) -> Array:
+def times_r(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
     layout = factor.layout
     ordered = np.ascontiguousarray(x[layout.order])
     return multiply(layout, factor.values, ordered, not adjoint)[layout.position]

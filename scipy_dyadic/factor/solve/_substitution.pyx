@@ -184,12 +184,12 @@ cdef void forward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) no
     cdef Panel panel
     if sweep.count == 1 and L.first[stop] == stop:  # plain compressed columns
         for s in range(start, stop):
-            push(values + s, L.rows, L.row_start[s], L.row_start[s + 1], x + s, x)
+            forward_scalar(values + s, L.rows, L.row_start[s], L.row_start[s + 1], x + s, x)
         return
     for s in range(start, stop):
         panel = panel_at(L, s)
         if sweep.count == 1 and panel.width == 1:
-            push(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
+            forward_scalar(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
         else:
             forward_step(sweep, &panel)
 
@@ -201,17 +201,17 @@ cdef void backward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) n
     cdef Panel panel
     if sweep.count == 1 and L.first[stop] == stop:
         for s in range(stop - 1, start - 1, -1):
-            pull(values + s, L.rows, L.row_start[s], L.row_start[s + 1], x + s, x)
+            backward_scalar(values + s, L.rows, L.row_start[s], L.row_start[s + 1], x + s, x)
         return
     for s in range(stop - 1, start - 1, -1):
         panel = panel_at(L, s)
         if sweep.count == 1 and panel.width == 1:
-            pull(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
+            backward_scalar(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
         else:
             backward_step(sweep, &panel)
 
 
-cdef inline void push(
+cdef inline void forward_scalar(
     const scalar* column, const int32_t* rows, int64_t start, int64_t stop, scalar* own, scalar* x
 ) noexcept nogil:
     """The forward step of one column, whose pivot is column[start] and whose entries follow."""
@@ -222,7 +222,7 @@ cdef inline void push(
         x[rows[p]] = x[rows[p]] - column[p + 1] * value
 
 
-cdef inline void pull(
+cdef inline void backward_scalar(
     const scalar* column, const int32_t* rows, int64_t start, int64_t stop, scalar* own, scalar* x
 ) noexcept nogil:
     cdef scalar value = own[0]

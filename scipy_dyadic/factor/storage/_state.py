@@ -17,7 +17,7 @@ from ..._plan._analysis import Options, as_options
 from ..._plan._symbolic import Panels, Symbolic
 from ..._tree import checked_order, flatten, unflatten
 from ..._typing import Array
-from .._numeric import Cholesky
+from .._numeric import Numeric
 
 FORMAT = 1
 
@@ -80,10 +80,10 @@ def restore_plan(state: State) -> tuple[Symbolic, Options]:
     return Symbolic(pattern, order, tree, options.leaf_size, panels=panels), options
 
 
-def restore_factor(symbolic: Symbolic, options: Options, values: Array) -> Cholesky:
+def restore_factor(symbolic: Symbolic, options: Options, values: Array) -> Numeric:
     if values.dtype not in DTYPES or values.shape != (symbolic.size,):
         raise ValueError("its values do not fill its panels")
-    factor = Cholesky(symbolic, values, options.workers)
+    factor = Numeric(symbolic, values, options.workers)
     pivots = factor.diagonal_of(values)
     if not ((pivots > 0) & (pivots < np.inf)).all():
         raise ValueError("its pivots are not all positive")

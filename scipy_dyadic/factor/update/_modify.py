@@ -9,10 +9,10 @@ from ..._errors import NotPositiveDefiniteError
 from ..._input._formats import as_stored, read_entries
 from ..._input._matrix import as_matrix
 from ..._input._pattern import Compressed, Pattern
-from ..._plan._analysis import Options, analyse
+from ..._plan._analysis import Options
 from ..._typing import Floats, MatrixLike, Sparse
 from .._entries import locate, recover
-from .._numeric import Cholesky, factorize, new_values
+from .._numeric import Numeric, factorize, new_values
 from ..solve._singular import is_suspect
 from ._rotate import path_entries, rotate
 
@@ -22,7 +22,7 @@ _ROTATION_FLOPS = 30
 _RECOVERY_FLOPS = 600
 
 
-def as_columns(C: MatrixLike, factor: Cholesky) -> Sparse:
+def as_change(C: MatrixLike, factor: Numeric) -> Sparse:
     """C as canonical columns with no zeros, in the factor's precision."""
     C = as_stored(C, "C")
     if len(C.shape) not in (1, 2) or C.shape[0] != factor.n:
@@ -41,7 +41,7 @@ def as_columns(C: MatrixLike, factor: Cholesky) -> Sparse:
     return columns[:, np.flatnonzero(np.diff(columns.indptr))]
 
 
-def modify(factor: Cholesky, C: Sparse, sign: int, options: Options, inplace: bool) -> Cholesky:
+def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: bool) -> Numeric:
     """The new factor. With `inplace`, the old one is unusable afterwards, whatever happens."""
     layout, base = factor.layout, factor.base
     ordered = sp.csc_array((C.data.copy(), layout.position[C.indices], C.indptr), shape=C.shape)
@@ -63,19 +63,19 @@ def modify(factor: Cholesky, C: Sparse, sign: int, options: Options, inplace: bo
     if not ratio > 0:
         raise NotPositiveDefiniteError(layout.order[position])
     joins_rows = len(C.indices) > C.shape[1]
-    result = Cholesky(base, values, factor.workers, factor.added + ((C,) if joins_rows else ()))
+    result = Numeric(base, values, factor.workers, factor.added + ((C,) if joins_rows else ()))
     if is_suspect(ratio, result.n, result.dtype):  # rounding errors go by the former entries
         result.check_pivot(position, diagonal_of_a(result) + abs(C).power(2).sum(axis=1))
     return result
 
 
-def diagonal_of_a(factor: Cholesky) -> Floats:
+def diagonal_of_a(factor: Numeric) -> Floats:
     identity = Pattern(np.arange(factor.n + 1, dtype=np.int64), np.arange(factor.n, dtype=np.int32))
     return np.asarray(recover(factor.layout, factor.values, identity).real, np.float64)
 
 
-def _factor_again(factor: Cholesky, C: Sparse, sign: int, options: Options, fits: bool) -> Cholesky:
-    """Recover A from its factor, change it, and factor it; analysing again unless C `fits`."""
+def _factor_again(factor: Numeric, C: Sparse, sign: int, options: Options, fits: bool) -> Numeric:
+    """Recover A from its factor, change it, and factor it; analyzing again unless C `fits`."""
     symbolic = factor.symbolic
     old = symbolic.pattern.tocsc(recover(factor.layout, factor.values, symbolic.pattern))
     parts = old, sign * C @ C.conj().T  # a sum would drop zeros
@@ -87,5 +87,5 @@ def _factor_again(factor: Cholesky, C: Sparse, sign: int, options: Options, fits
         symbolic = symbolic.extended([C])
     else:
         ordering = symbolic.order if options.method == "given" else options.method
-        symbolic = analyse(matrix.pattern, ordering, options)
+        symbolic = analyze_pattern(matrix.pattern, ordering, options)
     return factorize(symbolic, matrix, options.workers)

@@ -22,8 +22,8 @@ from ...graph._view import numbered
 from ._flesh import align, configure, distances, scale_to_line
 from ._skeleton import choose_skeleton, widen
 
-# Entries of distance tables in each task: some tens of milliseconds.
-_TASK_ENTRIES = 2_000_000
+# Entries of distance tables that a thread takes at a time: some tens of milliseconds.
+_STEP_ENTRIES = 2_000_000
 _LOWER_ORDER = "Use a lower order, or order='auto'"
 
 
@@ -42,7 +42,7 @@ def printed_order(pattern: Compressed, seed: int) -> Indices:
     sizes = np.diff(pattern.indptr)[skeleton]
     largest, work = int(sizes.max(initial=0)), int(sizes @ sizes)
     require_memory(9 * largest**2, f"scaling a neighborhood of {largest:,} rows", _LOWER_ORDER)
-    shares = np.array_split(skeleton, min(work // _TASK_ENTRIES, len(skeleton)) + 1)
+    shares = np.array_split(skeleton, min(work // _STEP_ENTRIES, len(skeleton)) + 1)
     flesh = run_all([partial(configure, pattern, rows) for rows in shares], count_workers(None))
     members, coordinates = map(np.concatenate, zip(*flesh, strict=True))
     body = align(np.append(0, sizes.cumsum()), members, coordinates, pattern.n)

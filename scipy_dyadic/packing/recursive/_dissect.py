@@ -13,14 +13,14 @@ import numpy as np
 from ..._input._options import as_integer, as_seed, as_workers, check_choice
 from ..._input._pattern import Pattern
 from ..._runtime._progress import Progress, Report, reporting
-from ..._runtime._threads import Task, count_workers, run_tasks
+from ..._runtime._threads import Step, count_workers, run_steps
 from ..._tree import DyadicTree, children_first, grow
 from ..._typing import Array, Effort, Indices, MatrixLike, Seed
 from ...graph._view import numbered, view_of
 from ._band import band_tree
 from ._minimum_fill import RULES, order_leaf
 from ._subgraph import MergedGraph
-from .cuts._separate import CAREFUL, QUICK, Search, hub_degree, separate
+from .cuts._separate import CAREFUL, QUICK, Attempts, hub_degree, separate
 
 # Up to this many rows, threads do not pay, and minimum fill alone is often as good as dissection.
 _SMALL_ROWS = 2000
@@ -48,80 +48,88 @@ _NO_ROWS: Indices = np.zeros(0, np.int32)
 class _Node:
     """A set of vertices, which may be ordered as a leaf, cut, or both until the better is known."""
 
-    rows: int
-    piece: int  # the rows of the nearest node at or above it that touches no other
+    weight: int  # the number of rows
+    piece: int  # the weight of the nearest node at or above it that touches no other
     seed: int
     depth: int = 0
     order: Indices = field(default_factory=lambda: _NO_ROWS)
     flops: float = math.inf
-    halo: int = 0  # the rows outside that it touches
+    halo: int = 0  # the weight outside that it touches
     separator: Indices = field(default_factory=lambda: _NO_ROWS)
     sides: list[_Node] = field(default_factory=list)
 
 
 class _Dissection:
     def __init__(
-        self, pattern: Pattern, kept: Indices, effort: Effort, leaf_size: int | None, workers: int
+        self, pattern: Pattern, keep: Indices, effort: Effort, leaf_size: int | None, workers: int
     ) -> None:
-        self.graph = MergedGraph(pattern, kept)
-        self.vertices = self.graph.vertices_without(kept) if len(kept) else self.graph.vertices
-        self.rows = pattern.n - len(kept)
+        self.graph = MergedGraph(pattern, keep)
+        self.vertices = self.graph.vertices_without(keep) if len(keep) else self.graph.vertices
+        self.weight = pattern.n - len(keep)
         self.effort, self.leaf_size, self.workers = effort, leaf_size, workers
         self.flops_per_row = (len(pattern.indices) / max(pattern.n, 1) / 2 + 0.5) ** 2  # unfilled
-        self.finished: list[int] = []  # the rows of each final leaf
+        self.finished: list[int] = []  # the weight of each final leaf
 
-    def visit(self, node: _Node, vertices: Indices, search: Search, probe: bool) -> Iterable[Task]:
+    def visit(
+        self, node: _Node, vertices: Indices, attempts: Attempts, probe: bool
+    ) -> Iterable[Step]:
         """Work on one node. With `probe`, order it as a leaf whether or not it is cut."""
         wants_cut = self.wants_cut(node, len(vertices))
         if probe and wants_cut:
             self.order(node, vertices)
-            wants_cut = self.effort == "thorough" or not self.has_little_fill(node.flops, node.rows)
+            wants_cut = self.effort == "thorough" or not self.has_little_fill(
+                node.flops, node.weight
+            )
         cut = None
         if wants_cut:
             workers = max(1, self.workers >> node.depth)
-            if search is CAREFUL and self.rows > _CAREFUL_ROWS and 8 * node.rows < self.rows:
-                search = QUICK
+            if (
+                attempts is CAREFUL
+                and self.weight > _CAREFUL_ROWS
+                and 8 * node.weight < self.weight
+            ):
+                attempts = QUICK
             part = self.graph.induce(vertices)
-            cut, search = separate(self.graph, part, search, node.seed, workers)
+            cut, attempts = separate(self.graph, part, attempts, node.seed, workers)
             node.halo = part.halo
         if cut is None:
             if node.flops == math.inf:
                 self.order(node, vertices)
-            self.finished.append(node.rows)
+            self.finished.append(node.weight)
             return ()
         node.separator = cut.separator
         piece = node.piece if len(cut.separator) else 0
         node.sides = [
-            _Node(rows, piece or rows, (node.seed * 1021 + 101 * side) % 2**61, node.depth + 1)
-            for side, rows in enumerate(cut.rows[::2], 1)
+            _Node(weight, piece or weight, (node.seed * 1021 + 101 * side) % 2**61, node.depth + 1)
+            for side, weight in enumerate(cut.weight[::2], 1)
         ]
-        further: list[Task] = []
+        further: list[Step] = []
         if self.leaf_size is None and self.effort == "auto":
             top = node.depth == 0 and not probe
-            probe = top and self.has_little_fill(_FLOPS_PER_CUBE * cut.rows[1] ** 3, node.rows)
-            if top and cut.rows[1] > _GEOMETRIC * node.rows ** (2 / 3):
+            probe = top and self.has_little_fill(_FLOPS_PER_CUBE * cut.weight[1] ** 3, node.weight)
+            if top and cut.weight[1] > _GEOMETRIC * node.weight ** (2 / 3):
                 further.append(partial(self.order, node, vertices))
         return [
-            partial(self.visit, side, own, search, probe)
+            partial(self.visit, side, own, attempts, probe)
             for side, own in zip(node.sides, (cut.left, cut.right), strict=True)
         ] + further
 
     def wants_cut(self, node: _Node, vertices: int) -> bool:
         if self.leaf_size is not None:
-            return node.rows > self.leaf_size
-        if node.depth == 0 and node.rows > _SMALL_ROWS:
+            return node.weight > self.leaf_size
+        if node.depth == 0 and node.weight > _SMALL_ROWS:
             return True
-        if self.effort == "auto" and self.rows <= _SMALL_ROWS and node.depth:
+        if self.effort == "auto" and self.weight <= _SMALL_ROWS and node.depth:
             return False
         return vertices > _LEAF_VERTICES[self.effort] and (
-            self.effort == "thorough" or node.rows > _LEAF_SHARE * node.piece
+            self.effort == "thorough" or node.weight > _LEAF_SHARE * node.piece
         )
 
-    def has_little_fill(self, flops: float, rows: int) -> bool:
-        factor = _LITTLE_FILL if self.rows > _SMALL_ROWS else _LITTLE_FILL_IF_SMALL
-        return flops < factor * self.flops_per_row * rows
+    def has_little_fill(self, flops: float, weight: int) -> bool:
+        factor = _LITTLE_FILL if self.weight > _SMALL_ROWS else _LITTLE_FILL_IF_SMALL
+        return flops < factor * self.flops_per_row * weight
 
-    def order(self, node: _Node, vertices: Indices) -> Iterable[Task]:
+    def order(self, node: _Node, vertices: Indices) -> Iterable[Step]:
         thorough = self.effort == "thorough" and len(vertices) <= _ALL_RULES_VERTICES
         hubs = hub_degree(len(self.graph.vertices))
         for rule in RULES if thorough else RULES[:1]:
@@ -134,7 +142,7 @@ class _Dissection:
         """Undo the cuts that cost more flops than a leaf. Returns the nodes, children first."""
         for node in _children_first(root):
             if node.sides:
-                width = node.rows - sum(side.rows for side in node.sides)
+                width = node.weight - sum(side.weight for side in node.sides)
                 flops = width * (node.halo + width / 2) ** 2 + width**3 / 12
                 flops += sum(side.flops for side in node.sides)
                 if flops < node.flops:
@@ -180,20 +188,20 @@ def dissect_view(
     seed: int,
     workers: int | None,
     report: Report | None,
-    kept: Indices = _NO_ROWS,
+    keep: Indices = _NO_ROWS,
 ) -> DyadicTree:
-    """`dissect` on a graph view, with checked options. The rows `kept` stay out of the tree."""
+    """`dissect` on a graph view, with checked options. The rows `keep` stay out of the tree."""
     pattern = numbered(G).pattern
-    plain = effort == "auto" and leaf_size is None and not len(kept)
+    plain = effort == "auto" and leaf_size is None and not len(keep)
     if plain and pattern.n > _SMALL_ROWS and (tree := band_tree(pattern)):
         return tree
     threads = count_workers(workers) if pattern.n > _SMALL_ROWS else 1
-    job = _Dissection(pattern, kept, effort, leaf_size, threads)
-    root = _Node(job.rows, job.rows, seed)
-    search = QUICK if effort == "auto" and leaf_size is None else CAREFUL
-    probe = leaf_size is None and (effort == "thorough" or job.rows <= _SMALL_ROWS)
-    if further := job.visit(root, job.vertices, search, probe):
-        run_tasks(further, threads, report and (lambda: report(sum(job.finished) / job.rows)))
+    job = _Dissection(pattern, keep, effort, leaf_size, threads)
+    root = _Node(job.weight, job.weight, seed)
+    attempts = QUICK if effort == "auto" and leaf_size is None else CAREFUL
+    probe = leaf_size is None and (effort == "thorough" or job.weight <= _SMALL_ROWS)
+    if further := job.visit(root, job.vertices, attempts, probe):
+        run_steps(further, threads, report and (lambda: report(sum(job.finished) / job.weight)))
     return job.tree(root)
 
 

@@ -17,7 +17,8 @@ cdef class Subgraph:
     """The graph on `vertices`, an ascending array of vertices of a `MergedGraph`."""
 
     @property
-    def rows(self):
+    def weight(self):
+        """The number of rows that the vertices stand for."""
         return self.G.total
 
     @property
@@ -95,7 +96,7 @@ cdef class MergedGraph(Subgraph):
         self.spare_maps.append(labels)
         return part
 
-    def count_rows(self, vertices):
+    def weigh(self, vertices):
         cdef const int32_t* chosen = ints(vertices)
         cdef int32_t v, total = 0
         for v in range(len(vertices)):
@@ -104,7 +105,7 @@ cdef class MergedGraph(Subgraph):
 
     def rows_of(self, vertices):
         """The rows that these vertices stand for, in the same order."""
-        result = np.empty(self.count_rows(vertices), np.int32)
+        result = np.empty(self.weigh(vertices), np.int32)
         cdef int32_t* rows = ints(result)
         cdef const int32_t* chosen = ints(vertices)
         cdef int32_t v, k, n = len(vertices), count = 0
@@ -141,7 +142,7 @@ cdef int32_t weigh_halo(
 ) except -1 nogil:
     cdef void* mark = arena.mark()
     cdef int32_t* halo = arena.ints(whole.n - part.n)
-    cdef int32_t v, u, size = 0, rows = 0
+    cdef int32_t v, u, size = 0, weight = 0
     cdef int64_t start, stop
     for v in range(part.n):
         start, stop = whole.start[chosen[v]], whole.start[chosen[v] + 1]
@@ -152,9 +153,9 @@ cdef int32_t weigh_halo(
                     size += 1
     for u in halo[:size]:
         label[u] = -1
-        rows += whole.weight[u]
+        weight += whole.weight[u]
     arena.release(mark)
-    return rows
+    return weight
 
 
 cdef int32_t* find_twins(

@@ -5,7 +5,7 @@ class Cut:
     left: Indices
     separator: Indices
     right: Indices
-    rows: tuple[int, int, int]
+    weight: tuple[int, int, int]
     score: float
 
 def cut_as_given(part: Subgraph, left: Indices, right: Indices, patience: int) -> Cut: ...

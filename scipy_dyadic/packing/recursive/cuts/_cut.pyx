@@ -10,8 +10,8 @@ from ...._runtime._arrays cimport ints
 from ._coarsen cimport coarsen, draw
 from ._line cimport AXES, cut_line, cut_search, rank, scale_landmarks, search
 from ._refine cimport (
-    LEFT, RIGHT, SEPARATOR, Refiner, Split, copy_split, new_refiner, new_split, refine, score,
-    tally,
+    LEFT, RIGHT, SEPARATOR, Refiner, Split, copy_split, lighter_side, new_refiner, new_split,
+    refine, score, tally,
 )
 from .._subgraph cimport Graph, Subgraph
 
@@ -31,10 +31,10 @@ cdef struct Descent:
 
 @cython.final
 cdef class Cut:
-    """Ascending vertices of the merged graph in three parts, and their numbers of rows."""
+    """Ascending vertices of the merged graph in three parts, and the weight of each."""
 
     cdef readonly object left, separator, right
-    cdef readonly tuple rows
+    cdef readonly tuple weight
     cdef readonly double score
 
 
@@ -46,8 +46,9 @@ cdef Cut finish(Subgraph part, const Split* split):
         size += split.side[v] == LEFT
     cut.left, cut.separator = np.empty(size, np.int32), np.empty(split.size, np.int32)
     cut.right = np.empty(part.G.n - size - split.size, np.int32)
-    cut.rows, cut.score = (split.weight[0], split.weight[2], split.weight[1]), score(split.weight)
-    cdef (int32_t*)[3] end = [ints(cut.left), ints(cut.right), ints(cut.separator)]
+    cut.weight = split.weight[LEFT], split.weight[SEPARATOR], split.weight[RIGHT]
+    cut.score = score(split.weight)
+    cdef (int32_t*)[3] end = [ints(cut.left), ints(cut.separator), ints(cut.right)]
     for v in range(part.G.n):
         end[split.side[v]][0] = vertices[v]
         end[split.side[v]] += 1
@@ -79,7 +80,7 @@ def cut_as_given(Subgraph part, left, right, int32_t patience):
 
 
 def cut_components(Subgraph part):
-    """A cut with an empty separator, or None; the rows in the largest component; and a far vertex
+    """A cut with an empty separator, or None; the weight of the largest component; and a far vertex
     with its outskirt number. If one component has over half of the rows, it is the left side.
     """
     cdef Arena arena = Arena()
@@ -87,7 +88,7 @@ def cut_components(Subgraph part):
     cdef int32_t* queue = arena.ints(G.n + 1)
     cdef int32_t* outskirt = arena.filled(G.n, -1)
     cdef int32_t* ends = arena.ints(G.n + 1)
-    cdef int32_t v, k, count = 0, rows, most = 0, largest = 0
+    cdef int32_t v, k, count = 0, weight, most = 0, largest = 0
     cdef int8_t to
     cdef Split* split = new_split(G.n, arena)
     ends[0] = 0
@@ -95,14 +96,14 @@ def cut_components(Subgraph part):
         for v in range(G.n):
             if outskirt[v] < 0:
                 ends[count + 1] = ends[count] + search(G, v, queue + ends[count], outskirt, NULL)
-                rows = G.total
+                weight = G.total
                 if ends[count + 1] - ends[count] < G.n:
-                    rows = weigh(G, queue, ends[count], ends[count + 1])
-                if rows > most:
-                    most, largest = rows, count
+                    weight = weigh(G, queue, ends[count], ends[count + 1])
+                if weight > most:
+                    most, largest = weight, count
                 count += 1
         if count > 1:
-            split.weight[0] = most
+            split.weight[LEFT] = most
             for k in range(count):
                 to = lighter_side(split) if k != largest else LEFT
                 if k != largest:
@@ -111,10 +112,6 @@ def cut_components(Subgraph part):
                     split.side[queue[v]] = to
     v = queue[G.n - 1]
     return (finish(part, split) if count > 1 else None), most, (v, outskirt[v])
-
-
-cdef inline int8_t lighter_side(const Split* split) noexcept nogil:
-    return LEFT if split.weight[0] <= split.weight[1] else RIGHT
 
 
 cdef int32_t weigh(
@@ -217,7 +214,7 @@ def cut_hubs(Subgraph part, by_degree, int32_t patience):
     cdef const Graph* G = &part.G
     cdef const int32_t* order = ints(by_degree)
     cdef int32_t* above = arena.filled(G.n, -1)  # union-find forest; -1 for a vertex left out
-    cdef int32_t* rows = arena.ints(G.n)
+    cdef int32_t* weight = arena.ints(G.n)
     cdef int32_t* seen = arena.filled(G.n, -1)
     cdef int32_t* pieces = arena.ints(G.n)
     cdef int32_t k, v, u, count, largest = order[0]
@@ -227,26 +224,27 @@ def cut_hubs(Subgraph part, by_degree, int32_t patience):
     with nogil:
         for k in range(G.n):
             v, count = order[k], 0
-            rows[v] = G.weight[v]
+            weight[v] = G.weight[v]
             for p in range(G.start[v], G.start[v + 1]):
                 u = find(above, G.index[p])
                 if u >= 0 and seen[u] != v:
                     seen[u], pieces[count] = v, u
                     count += 1
-                    rows[v] += rows[u]
-            if rows[v] <= 0.6 * G.total:
+                    weight[v] += weight[u]
+            if weight[v] <= 0.6 * G.total:
                 above[v] = u = v
                 for p in range(count):  # under the largest piece, so that paths stay short
-                    u = pieces[p] if u == v or rows[pieces[p]] > rows[u] else u
+                    u = pieces[p] if u == v or weight[pieces[p]] > weight[u] else u
                 for p in range(count):
                     above[pieces[p]] = u
-                above[v], rows[u] = u, rows[v]
-                largest = u if above[largest] != largest or rows[u] > rows[largest] else largest
-        split.weight[0] = rows[largest]
+                above[v], weight[u] = u, weight[v]
+                if above[largest] != largest or weight[u] > weight[largest]:
+                    largest = u
+        split.weight[LEFT] = weight[largest]
         for v in range(G.n):
             if above[v] == v:
                 split.side[v] = lighter_side(split) if v != largest else LEFT
-                split.weight[split.side[v]] += rows[v] * (v != largest)
+                split.weight[split.side[v]] += weight[v] * (v != largest)
         for v in range(G.n):
             split.side[v] = SEPARATOR if above[v] < 0 else split.side[find(above, v)]
         tally(G, split)

@@ -159,11 +159,13 @@ cdef int32_t best_length(const Graph* G, const int32_t* line, const int32_t* rea
     cdef int32_t k, length = 0
     cdef double best = INFINITY, now
     for k in range(G.n - 1):
-        weight[0] += G.weight[line[k]]
-        weight[1], weight[2] = G.total - reach[k], reach[k] - weight[0]
-        if length and weight[1] < 0.25 * G.total:
+        weight[LEFT] += G.weight[line[k]]
+        weight[RIGHT], weight[SEPARATOR] = G.total - reach[k], reach[k] - weight[LEFT]
+        if length and weight[RIGHT] < 0.25 * G.total:
             break
-        if weight[2] < best and (weight[0] > 0.25 * G.total or weight[1] < 0.5 * G.total or k == 0):
+        if weight[SEPARATOR] < best and (
+            weight[LEFT] > 0.25 * G.total or weight[RIGHT] < 0.5 * G.total or k == 0
+        ):
             now = score(weight)
             if now < best:
                 best, length = now, k + 1
@@ -176,16 +178,16 @@ cdef int32_t cut_search(const Graph* G, int32_t source, Split* split, Arena aren
     cdef int32_t* line = arena.ints(G.n + 1)
     cdef int32_t* found = arena.ints(G.n)
     cdef int32_t* reach = arena.filled(G.n, -1)  # the search's outskirt numbers, at first
-    cdef int32_t k, listed = 0, rows = 0
+    cdef int32_t k, listed = 0, weight = 0
     search(G, source, line, reach, found)
     if G.total == G.n:
         reach = found
     else:
         for k in range(G.n):
             while listed < found[k]:
-                rows += G.weight[line[listed]]
+                weight += G.weight[line[listed]]
                 listed += 1
-            reach[k] = rows
+            reach[k] = weight
     cdef int32_t length = best_length(G, line, reach), last = line[G.n - 1]
     memset(split.side, RIGHT, G.n)
     for k in range(found[length - 1] if length else 0):

@@ -4,7 +4,7 @@ from ...._runtime._arena cimport Arena
 from .._subgraph cimport Graph
 
 cdef enum:
-    LEFT, RIGHT, SEPARATOR
+    LEFT, SEPARATOR, RIGHT  # the parts of a cut, in this order wherever all three are listed
     BUCKETS = 128
 
 
@@ -12,7 +12,7 @@ cdef struct Split:
     int8_t* side
     int32_t* members  # of the separator
     int32_t size
-    int32_t[3] weight  # by side
+    int32_t[3] weight  # the number of rows in each part
 
 
 cdef struct Candidate:
@@ -27,6 +27,14 @@ cdef struct Refiner:
     int32_t heads
     int32_t top  # no higher bucket holds a vertex
     float scale  # from gain to bucket
+
+
+cdef inline int8_t opposite(int8_t side) noexcept nogil:
+    return RIGHT if side == LEFT else LEFT
+
+
+cdef inline int8_t lighter_side(const Split* split) noexcept nogil:
+    return LEFT if split.weight[LEFT] <= split.weight[RIGHT] else RIGHT
 
 
 cdef double score(const int32_t* weight) noexcept nogil

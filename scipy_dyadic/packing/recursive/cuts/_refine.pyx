@@ -15,14 +15,14 @@ cdef int32_t MOST_PASSES = 20
 
 cdef double score(const int32_t* weight) noexcept nogil:
     """The cost of a cut with these weights on its sides and separator. Less is better."""
-    if weight[<int>LEFT] == 0 or weight[<int>RIGHT] == 0:
+    if weight[LEFT] == 0 or weight[RIGHT] == 0:
         return INFINITY
-    cdef double total = <double>weight[0] + weight[1] + weight[2]
-    cdef double gap = (<double>weight[0] - weight[1]) / total
-    cdef double cost = (weight[2] + 1e-3) * (1 + IMBALANCE_COST * gap * gap)
-    cdef double excess = max(weight[0], weight[1]) / total - LARGEST_SIDE
+    cdef double total = <double>weight[LEFT] + weight[RIGHT] + weight[SEPARATOR]
+    cdef double gap = (<double>weight[LEFT] - weight[RIGHT]) / total
+    cdef double cost = (weight[SEPARATOR] + 1e-3) * (1 + IMBALANCE_COST * gap * gap)
+    cdef double excess = max(weight[LEFT], weight[RIGHT]) / total - LARGEST_SIDE
     if excess > 0:  # steeply, lest a corner with few neighbors look like a cut
-        cost *= (1 + 100 * excess) * max(1.0, 0.1 * total / min(weight[0], weight[1]))
+        cost *= (1 + 100 * excess) * max(1.0, 0.1 * total / min(weight[LEFT], weight[RIGHT]))
     return cost
 
 
@@ -44,7 +44,7 @@ cdef void tally(const Graph* G, Split* split) noexcept nogil:
             split.members[size] = v
             size += 1
     split.size = size
-    split.weight[0], split.weight[1], split.weight[2] = left, right, G.total - left - right
+    split.weight = [left, G.total - left - right, right]
 
 
 cdef void copy_split(int32_t n, const Split* source, Split* target) noexcept nogil:
@@ -68,13 +68,13 @@ cdef void refine(const Graph* G, Split* split, Refiner* refiner, int32_t patienc
     A push turns back after about `patience` fruitless moves for each vertex of the separator.
     """
     cdef int32_t idle = 0
-    cdef int8_t to = RIGHT if split.weight[0] > split.weight[1] else LEFT
+    cdef int8_t to = lighter_side(split)
     refiner.scale = 1 if G.total == G.n else 4.0 * G.n / G.total
     for _ in range(MOST_PASSES):
         idle = 0 if push(G, split, refiner, to, patience) else idle + 1
         if idle == 2:
             break
-        to = 1 - to
+        to = opposite(to)
 
 
 cdef inline void enqueue(Refiner* refiner, int32_t v) noexcept nogil:
@@ -101,7 +101,7 @@ cdef bint push(
     """
     cdef Candidate* all = refiner.candidates
     cdef int8_t* side = split.side
-    cdef int8_t other = 1 - to
+    cdef int8_t other = opposite(to)
     cdef int32_t[3] weight = split.weight
     cdef int32_t k, v, u, gain, logged = 0, kept = 0, stale = 0
     cdef int64_t p
@@ -127,7 +127,7 @@ cdef bint push(
         side[v], refiner.log[logged] = to, v
         logged += 1
         weight[to] += G.weight[v]
-        weight[2] -= G.weight[v]
+        weight[SEPARATOR] -= G.weight[v]
         for p in range(G.start[v], G.start[v + 1]):
             u = G.index[p]
             if side[u] == other:
@@ -135,8 +135,8 @@ cdef bint push(
                 refiner.log[logged] = ~u
                 logged += 1
                 weight[other] -= G.weight[u]
-                weight[2] += G.weight[u]
-        now = score(weight) if weight[2] < 1.2 * best else INFINITY
+                weight[SEPARATOR] += G.weight[u]
+        now = score(weight) if weight[SEPARATOR] < 1.2 * best else INFINITY
         if now < best:
             best, kept, stale = now, logged, 0
             split.weight = weight

@@ -21,7 +21,7 @@ _THIN = 2.5
 _LATTICE_MARGIN, _MESH_MARGIN = 1.05, 1.4
 
 
-class Search(NamedTuple):
+class Attempts(NamedTuple):
     """How hard to look for one separator. _cut.pyx explains the later fields."""
 
     outskirts: int = 2  # cuts along the outskirts of far vertices
@@ -33,8 +33,8 @@ class Search(NamedTuple):
     patience: int = 3
 
 
-QUICK = Search()
-CAREFUL = Search(3, 4, False, coarsest=150, directions=8, pair_size=2**30, patience=20)
+QUICK = Attempts()
+CAREFUL = Attempts(3, 4, False, coarsest=150, directions=8, pair_size=2**30, patience=20)
 
 
 def hub_degree(vertices: int) -> int:
@@ -43,77 +43,77 @@ def hub_degree(vertices: int) -> int:
 
 
 def separate(
-    graph: MergedGraph, part: Subgraph, search: Search, seed: int, workers: int = 1
-) -> tuple[Cut | None, Search]:
-    """The best cut found, if the subgraph has any, and the search to use on its sides."""
+    graph: MergedGraph, part: Subgraph, attempts: Attempts, seed: int, workers: int = 1
+) -> tuple[Cut | None, Attempts]:
+    """The best cut found, if the subgraph has any, and the attempts to make on its sides."""
     if len(part.vertices) < 2:
-        return None, search
+        return None, attempts
     if part is graph and graph.components == 1:
         far = len(part.vertices) - 1, graph.depth
-        return _separate_connected(graph, part, far, search, seed, workers)
+        return _separate_connected(graph, part, far, attempts, seed, workers)
     pieces, largest, far = cut_components(part)
     if pieces is None:
-        return _separate_connected(graph, part, far, search, seed, workers)
-    if largest > _GIANT_SHARE * part.rows:
-        cut, search = separate(graph, graph.induce(pieces.left), search, seed, workers)
+        return _separate_connected(graph, part, far, attempts, seed, workers)
+    if largest > _GIANT_SHARE * part.weight:
+        cut, attempts = separate(graph, graph.induce(pieces.left), attempts, seed, workers)
         if cut is not None:
-            lighter, heavier = (cut.left, cut.right)[:: 1 if cut.rows[0] < cut.rows[2] else -1]
+            lighter, heavier = (cut.left, cut.right)[:: 1 if cut.weight[0] < cut.weight[2] else -1]
             joined = np.sort(np.concatenate([lighter, pieces.right]))
-            return cut_as_given(part, joined, heavier, 0), search
-    return pieces, search
+            return cut_as_given(part, joined, heavier, 0), attempts
+    return pieces, attempts
 
 
 def _separate_connected(
     graph: MergedGraph,
     part: Subgraph,
     far: tuple[int, int],
-    search: Search,
+    attempts: Attempts,
     seed: int,
     workers: int,
-) -> tuple[Cut | None, Search]:
+) -> tuple[Cut | None, Attempts]:
     degrees, n = part.degrees(), len(part.vertices)
     mean, most = part.edges / n, int(degrees.max())
     if mean == n - 1:
-        return None, search
+        return None, attempts
     cuts: list[Cut] = []
     if most > max(0.1 * n, 1.5 * mean):  # a few rows may be all that holds the graph together
         cuts.append(cut_hubs(part, degrees.argsort(kind="stable").astype(np.int32), 1))
-        if _is_decisive(cuts[0], search):
-            return cuts[0], search
+        if _is_decisive(cuts[0], attempts):
+            return cuts[0], attempts
     if most > (limit := max(hub_degree(n), 4 * mean)):
         ordinary = graph.induce(part.vertices[degrees <= limit])
-        cut, search = separate(graph, ordinary, search, seed, workers)
+        cut, attempts = separate(graph, ordinary, attempts, seed, workers)
         cuts += [cut_as_given(part, cut.left, cut.right, 1)] if cut else []
-        return _best(cuts), search
+        return _best(cuts), attempts
     source, depth = far
-    if search.adapts and n < _THIN * mean * depth:
-        cut = cut_outskirts(part, source, search.patience)[0]
-        if cut.score < _THIN * mean * part.rows / n:
-            return cut, search
-    calls: list[Callable[[], Cut | None]] = [partial(_cut_outskirts, part, source, search)]
-    calls += [partial(cut_multilevel, part, search, seed + k) for k in range(search.multilevel)]
+    if attempts.adapts and n < _THIN * mean * depth:
+        cut = cut_outskirts(part, source, attempts.patience)[0]
+        if cut.score < _THIN * mean * part.weight / n:
+            return cut, attempts
+    calls: list[Callable[[], Cut | None]] = [partial(_cut_outskirts, part, source, attempts)]
+    calls += [partial(cut_multilevel, part, attempts, seed + k) for k in range(attempts.multilevel)]
     along, *through = run_all(calls, workers)
     across = _best(through)
     best = _best([*cuts, along, across])
     if best is None:  # in a nearly complete graph, only the sparsest row may have a cut
-        return _best([cut_outskirts(part, int(degrees.argmin()), search.patience)[0]]), search
-    if search.adapts and along and across:
+        return _best([cut_outskirts(part, int(degrees.argmin()), attempts.patience)[0]]), attempts
+    if attempts.adapts and along and across:
         if along.score * _LATTICE_MARGIN < across.score:
-            search = search._replace(multilevel=0)
+            attempts = attempts._replace(multilevel=0)
         elif across.score * _MESH_MARGIN < along.score:
-            search = search._replace(outskirts=0)
-    return best, search
+            attempts = attempts._replace(outskirts=0)
+    return best, attempts
 
 
-def _is_decisive(cut: Cut, search: Search) -> bool:
-    """Whether a cut is so small and even that a quick search need try no other."""
-    return search.adapts and cut.score < 0.25 * math.sqrt(sum(cut.rows))
+def _is_decisive(cut: Cut, attempts: Attempts) -> bool:
+    """Whether a cut is so small and even that no other need be tried in a hurry."""
+    return attempts.adapts and cut.score < 0.25 * math.sqrt(sum(cut.weight))
 
 
-def _cut_outskirts(part: Subgraph, source: int, search: Search) -> Cut | None:
+def _cut_outskirts(part: Subgraph, source: int, attempts: Attempts) -> Cut | None:
     cuts = []
-    for _ in range(search.outskirts):
-        cut, source = cut_outskirts(part, source, search.patience)
+    for _ in range(attempts.outskirts):
+        cut, source = cut_outskirts(part, source, attempts.patience)
         cuts.append(cut)
     return _best(cuts)
 
