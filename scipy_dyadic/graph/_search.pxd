@@ -1,22 +1,44 @@
-from libc.stdint cimport int32_t
+# The one breadth-first search. Its queue lists the vertices outskirt by outskirt.
+
+from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arrays cimport Compressed
 
 
-cdef inline int32_t ball(
-    const Compressed* A, int32_t row, int32_t order, int32_t* rows, int32_t* level
-) noexcept nogil:
-    """List D_row(order) in `rows`, outskirt by outskirt, and return its size.
+cdef struct Search:
+    Compressed graph
+    int32_t* queue  # with one spare place
+    int32_t* outskirt  # by vertex: -1 until it is listed. One that starts at 0 is left out.
+    int32_t visited  # the neighbors of queue[:visited] are listed,
+    int32_t listed  # and those are queue[:listed]
 
-    `level` must be 0 on entry, and becomes 1 + the outskirt number of each listed row.
-    """
-    cdef int32_t head = 0, size = 1, v, u
-    rows[0], level[row] = row, 1
-    while head < size and level[rows[head]] <= order:
-        v = rows[head]
-        head += 1
-        for u in A.index[A.start[v]:A.start[v + 1]]:
-            if not level[u]:
-                rows[size], level[u] = u, level[v] + 1
-                size += 1
-    return size
+
+cdef inline void start_at(Search* search, int32_t source) noexcept nogil:
+    search.queue[search.listed], search.outskirt[source] = source, 0
+    search.listed += 1
+
+
+cdef inline int32_t visit_next(Search* search) noexcept nogil:
+    """List the new neighbors of the next vertex in the queue, and return that vertex."""
+    cdef const int32_t* index = search.graph.index
+    cdef int32_t* queue = search.queue
+    cdef int32_t* outskirt = search.outskirt
+    cdef int32_t v = queue[search.visited], listed = search.listed, further = outskirt[v] + 1, u
+    cdef int64_t p
+    for p in range(search.graph.start[v], search.graph.start[v + 1]):  # no branch to mispredict
+        u = queue[listed] = index[p]
+        listed += outskirt[u] < 0
+        outskirt[u] = <int32_t>min(<unsigned>outskirt[u], <unsigned>further)
+    search.visited, search.listed = search.visited + 1, listed
+    return v
+
+
+cdef inline int32_t ball(
+    Compressed graph, int32_t source, int32_t order, int32_t* queue, int32_t* outskirt
+) noexcept nogil:
+    """List the paper's D_source(order), and return its size."""
+    cdef Search search = Search(graph, queue, outskirt, 0, 0)
+    start_at(&search, source)
+    while search.visited < search.listed and outskirt[queue[search.visited]] < order:
+        visit_next(&search)
+    return search.listed

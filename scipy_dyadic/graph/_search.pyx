@@ -13,10 +13,10 @@ cnp.import_array()
 def reach(pattern, int32_t row, int32_t order):
     """The rows within `order` edges of one, nearest first, and their distances from it."""
     cdef Compressed A = compressed(pattern)
-    rows, levels = np.empty(A.n, np.int32), np.zeros(A.n, np.int32)
-    cdef int32_t* found = ints(rows)
-    cdef int32_t* level = ints(levels)
+    rows, distances = np.empty(A.n + 1, np.int32), np.full(A.n, -1, np.int32)
+    cdef int32_t* queue = ints(rows)
+    cdef int32_t* outskirt = ints(distances)
     cdef int32_t size
     with nogil:
-        size = ball(&A, row, order, found, level)
-    return rows[:size], levels[rows[:size]] - 1
+        size = ball(A, row, order, queue, outskirt)
+    return rows[:size], distances[rows[:size]]

@@ -17,7 +17,7 @@ def widen(pattern, int32_t order, reserve):
     """The starts and rows of every D_i(order), unsorted. `reserve` is told of each growth."""
     cdef Compressed A = compressed(pattern)
     cdef Arena arena = Arena()
-    cdef int32_t* level = arena.filled(A.n, 0)
+    cdef int32_t* outskirt = arena.filled(A.n, -1)
     indptr, indices = np.zeros(A.n + 1, np.int64), np.empty(0, np.int32)
     cdef int64_t* start = longs(indptr)
     cdef int32_t* rows
@@ -29,10 +29,10 @@ def widen(pattern, int32_t order, reserve):
         indices.resize(capacity, refcheck=False)
         rows = ints(indices)
         with nogil:
-            while i < A.n and start[i] + A.n <= capacity:
-                start[i + 1] = start[i] + ball(&A, i, order, rows + start[i], level)
+            while i < A.n and start[i] + A.n < capacity:
+                start[i + 1] = start[i] + ball(A, i, order, rows + start[i], outskirt)
                 for row in rows[start[i]:start[i + 1]]:
-                    level[row] = 0
+                    outskirt[row] = -1
                 i += 1
     indices.resize(start[A.n], refcheck=False)
     return indptr, indices
@@ -44,9 +44,9 @@ def choose_skeleton(pattern, uint64_t random):
     cdef Arena arena = Arena()
     skeleton = np.empty(A.n, np.int32)
     cdef int32_t* chosen = ints(skeleton)
-    cdef int32_t* level = arena.filled(A.n, 0)
+    cdef int32_t* outskirt = arena.filled(A.n, -1)
     cdef int32_t* covered = arena.filled(A.n, 0)
-    cdef int32_t* rows = arena.ints(A.n)
+    cdef int32_t* rows = arena.ints(A.n + 1)
     cdef int32_t* seeds = arena.ints(A.n)
     cdef int32_t k, seed, size, start, stop, row, count = 0
     with nogil:
@@ -54,20 +54,20 @@ def choose_skeleton(pattern, uint64_t random):
             seeds[k] = k
         shuffle(seeds, A.n, &random)
         for seed in seeds[:A.n]:
-            if level[seed]:
+            if outskirt[seed] >= 0:
                 continue
-            chosen[count], size, start = seed, ball(&A, seed, A.n, rows, level), 0
+            chosen[count], size, start = seed, ball(A, seed, A.n, rows, outskirt), 0
             count += 1
             while start < size:  # one outskirt, X, at a time
                 stop = start
-                while stop < size and level[rows[stop]] == level[rows[start]]:
+                while stop < size and outskirt[rows[stop]] == outskirt[rows[start]]:
                     stop += 1
                 shuffle(rows + start, stop - start, &random)
                 for k in range(start, stop):
-                    if level[rows[k]] > 2 and not covered[rows[k]]:
-                        chosen[count] = widest_inner_neighbor(&A, rows[k], level, &random)
+                    if outskirt[rows[k]] > 1 and not covered[rows[k]]:
+                        chosen[count] = widest_inner_neighbor(&A, rows[k], outskirt, &random)
                         for row in A.index[A.start[chosen[count]]:A.start[chosen[count] + 1]]:
-                            covered[row] |= level[row] == level[rows[k]]
+                            covered[row] |= outskirt[row] == outskirt[rows[k]]
                         count += 1
                 start = stop
     return skeleton[:count].copy()
@@ -81,14 +81,14 @@ cdef void shuffle(int32_t* rows, int32_t count, uint64_t* random) noexcept nogil
 
 
 cdef int32_t widest_inner_neighbor(
-    const Compressed* A, int32_t j, const int32_t* level, uint64_t* random
+    const Compressed* A, int32_t j, const int32_t* outskirt, uint64_t* random
 ) noexcept nogil:
     """One of j's neighbors in the outskirt before its own, at random among those with most."""
     cdef int32_t a, best = -1, ties = 0
     cdef int64_t size, most = 0
     for a in A.index[A.start[j]:A.start[j + 1]]:
         size = A.start[a + 1] - A.start[a]
-        if level[a] == level[j] - 1 and size >= most:
+        if outskirt[a] == outskirt[j] - 1 and size >= most:
             ties = ties + 1 if size == most else 1
             most = size
             best = a if draw(random, ties) == 0 else best

@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport Compressed
 
 
 cdef struct Graph:
@@ -29,6 +30,10 @@ cdef class MergedGraph(Subgraph):
     cdef int32_t* vertex_of
     cdef list spare_maps
     cdef readonly int32_t components
-    cdef readonly int32_t depth  # outskirts in the search
+    cdef readonly int32_t depth  # the number of outskirts, if there is one component
 
     cdef object borrow_map(self)
+
+
+cdef inline Compressed edges_of(const Graph* G) noexcept nogil:
+    return Compressed(G.n, G.start, G.index)

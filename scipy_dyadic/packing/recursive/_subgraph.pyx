@@ -7,6 +7,7 @@ from libc.string cimport memcmp
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport Compressed, compressed, ints, prefetch
+from ...graph._search cimport Search, start_at, visit_next
 
 import numpy as np
 
@@ -50,11 +51,12 @@ cdef class MergedGraph(Subgraph):
         cdef int32_t lone_count = len(apart)
         cdef Arena scratch = Arena()
         cdef int32_t* twin
+        cdef int32_t* outskirt
         self.arena, self.spare_maps = Arena(), []
         with nogil:
-            self.vertex_of = self.arena.ints(A.n)
-            twin = find_twins(A, lone, lone_count, self.vertex_of, scratch)
-            search(self, A, twin, scratch)
+            outskirt = scratch.filled(A.n, -1)
+            twin = find_twins(A, lone, lone_count, outskirt, scratch)
+            merge(self, A, twin, outskirt, scratch)
         self.vertices = np.arange(self.G.n, dtype=np.int32)
 
     cdef object borrow_map(self):
@@ -159,9 +161,9 @@ cdef int32_t weigh_halo(
 
 
 cdef int32_t* find_twins(
-    Compressed A, const int32_t* lone, int32_t lone_count, int32_t* label, Arena arena
+    Compressed A, const int32_t* lone, int32_t lone_count, int32_t* outskirt, Arena arena
 ) except NULL nogil:
-    """Chain the rows with equal columns. `label` becomes -1 for the first of a chain, else -2."""
+    """Chain the rows with equal columns. All but the first of a chain are left out of a search."""
     cdef uint32_t* checksum = <uint32_t*>arena.ints(A.n)
     cdef int32_t* twin = arena.filled(A.n, -1)
     cdef int32_t v, u
@@ -171,11 +173,11 @@ cdef int32_t* find_twins(
         total = 0
         for p in range(A.start[v], A.start[v + 1]):
             total += <uint32_t>A.index[p]
-        checksum[v], label[v] = total << 1, -1
+        checksum[v] = total << 1
     for v in range(lone_count):
         checksum[lone[v]] = 2 * <uint32_t>v + 1
     for v in range(A.n):
-        if label[v] == -2:
+        if outskirt[v] == 0:
             continue
         length = A.start[v + 1] - A.start[v]
         p = A.start[v + 1] - 1
@@ -183,52 +185,69 @@ cdef int32_t* find_twins(
             u = A.index[p]
             if (checksum[u] == checksum[v] and A.start[u + 1] - A.start[u] == length
                     and memcmp(A.index + A.start[u], A.index + A.start[v], 4 * length) == 0):
-                twin[u], twin[v], label[u] = twin[v], u, -2
+                twin[u], twin[v], outskirt[u] = twin[v], u, 0
             p -= 1
     return twin
 
 
-cdef int search(MergedGraph merged, Compressed A, const int32_t* twin, Arena scratch) except -1 nogil:
-    """Number the first rows of the chains breadth first, and copy their edges."""
-    cdef int32_t* label = merged.vertex_of
-    cdef int32_t n = 0, v, u, row, seed = 0, found = 0, rows = 0, outskirt_end = 0
-    cdef int64_t p, size = 0
-    for row in range(A.n):
-        if label[row] == -1:
-            n += 1
-            size += A.start[row + 1] - A.start[row]
-    cdef int32_t* queue = scratch.ints(n)
-    cdef Graph G = Graph(
-        n, A.n, merged.arena.longs(n + 1), merged.arena.ints(size), merged.arena.ints(n), NULL
-    )
-    merged.member_start, merged.members = merged.arena.ints(n + 1), merged.arena.ints(A.n)
-    G.start[0] = size = merged.member_start[0] = 0
-    for v in range(n):
-        if v == found:
-            while label[seed] != -1:
-                seed += 1
-            label[seed], queue[v] = v, seed
-            found += 1
+cdef int merge(
+    MergedGraph merged, Compressed A, const int32_t* twin, int32_t* outskirt, Arena scratch
+) except -1 nogil:
+    """Make each chain a vertex, breadth first. Its edges are copied while they are in cache."""
+    cdef Graph G
+    make_room(&G, A, outskirt, merged.arena)
+    cdef int32_t* vertex_of = merged.arena.filled(A.n, -1)
+    cdef int32_t* queue = scratch.ints(G.n + 1)
+    cdef Search search = Search(A, queue, outskirt, 0, 0)
+    cdef int32_t v, row, source = 0, numbered = 0
+    merged.member_start, merged.members = merged.arena.ints(G.n + 1), merged.arena.ints(A.n)
+    merged.G, merged.vertex_of, merged.member_start[0] = G, vertex_of, 0
+    for v in range(G.n):
+        if v == search.listed:
+            while outskirt[source] >= 0:
+                source += 1
+            start_at(&search, source)
             merged.components += 1
-        if v == outskirt_end:
-            outskirt_end = found
-            merged.depth += 1
-        if v + 8 < found:
+        if v + 8 < search.listed:
             prefetch(A.start + queue[v + 8])
             prefetch(A.index + A.start[queue[v + 4]])
-        row = queue[v]
-        for p in range(A.start[row], A.start[row + 1]):
-            u = label[A.index[p]]
-            if u == -1:
-                u = label[A.index[p]] = found
-                queue[found] = A.index[p]
-                found += 1
-            G.index[size] = u
-            size += (u >= 0) & (u != v)
-        while row >= 0:
-            merged.members[rows], row = row, twin[row]
-            rows += 1
-        G.start[v + 1], G.weight[v] = size, rows - merged.member_start[v]
-        merged.member_start[v + 1] = rows
-    merged.G = G
+        row = visit_next(&search)
+        while numbered < search.listed:
+            vertex_of[queue[numbered]] = numbered
+            numbered += 1
+        copy_edges(A, row, vertex_of, &G)
+        G.weight[v] = list_chain(twin, row, merged.members + merged.member_start[v])
+        merged.member_start[v + 1] = merged.member_start[v] + G.weight[v]
+    merged.depth = outskirt[queue[G.n - 1]] + 1 if G.n else 0
     return 0
+
+
+cdef int make_room(Graph* G, Compressed A, const int32_t* outskirt, Arena arena) except -1 nogil:
+    cdef int32_t n = 0, row
+    cdef int64_t edges = 0
+    for row in range(A.n):
+        if outskirt[row] < 0:
+            n += 1
+            edges += A.start[row + 1] - A.start[row]
+    G[0] = Graph(n, A.n, arena.longs(n + 1), arena.ints(edges), arena.ints(n), NULL)
+    G.start[0] = 0
+    return 0
+
+
+cdef inline void copy_edges(
+    Compressed A, int32_t row, const int32_t* vertex_of, Graph* G
+) noexcept nogil:
+    cdef int32_t v = vertex_of[row], u
+    cdef int64_t p, end = G.start[v]
+    for p in range(A.start[row], A.start[row + 1]):
+        u = G.index[end] = vertex_of[A.index[p]]
+        end += (u >= 0) & (u != v)
+    G.start[v + 1] = end
+
+
+cdef inline int32_t list_chain(const int32_t* twin, int32_t row, int32_t* members) noexcept nogil:
+    cdef int32_t size = 0
+    while row >= 0:
+        members[size], row = row, twin[row]
+        size += 1
+    return size

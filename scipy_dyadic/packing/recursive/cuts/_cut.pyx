@@ -7,13 +7,14 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
 from ...._runtime._arena cimport Arena
 from ...._runtime._arrays cimport ints
+from ....graph._search cimport ball
 from ._coarsen cimport coarsen, draw
-from ._line cimport AXES, cut_line, cut_search, rank, scale_landmarks, search
+from ._line cimport AXES, cut_line, cut_search, rank, scale_landmarks
 from ._refine cimport (
     LEFT, RIGHT, SEPARATOR, Refiner, Split, copy_split, lighter_side, new_refiner, new_split,
     refine, score, tally,
 )
-from .._subgraph cimport Graph, Subgraph
+from .._subgraph cimport Graph, Subgraph, edges_of
 
 import numpy as np
 
@@ -95,7 +96,9 @@ def cut_components(Subgraph part):
     with nogil:
         for v in range(G.n):
             if outskirt[v] < 0:
-                ends[count + 1] = ends[count] + search(G, v, queue + ends[count], outskirt, NULL)
+                ends[count + 1] = ends[count] + ball(
+                    edges_of(G), v, G.n, queue + ends[count], outskirt
+                )
                 weight = G.total
                 if ends[count + 1] - ends[count] < G.n:
                     weight = weigh(G, queue, ends[count], ends[count + 1])

@@ -8,9 +8,6 @@ cdef enum:
     AXES = 3
 
 
-cdef int32_t search(
-    const Graph* G, int32_t source, int32_t* queue, int32_t* outskirt, int32_t* found
-) noexcept nogil
 cdef float* scale_landmarks(const Graph* G, uint64_t* random, Arena arena) except NULL nogil
 cdef int rank(const float* coordinate, int32_t n, int32_t* line, Arena arena) except -1 nogil
 cdef int32_t cut_search(const Graph* G, int32_t source, Split* split, Arena arena) except -1 nogil

@@ -5,39 +5,14 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
 from ...._runtime._arena cimport Arena
+from ....graph._search cimport Search, ball, start_at, visit_next
 from ._coarsen cimport draw
 from ._refine cimport LEFT, RIGHT, SEPARATOR, Split, score, tally
-from .._subgraph cimport Graph
+from .._subgraph cimport Graph, edges_of
 
 cdef enum:
     LANDMARKS = 8
     POWER_STEPS = 12  # the axes need only be rough: several mixtures of them are tried
-
-
-cdef int32_t search(
-    const Graph* G, int32_t source, int32_t* queue, int32_t* outskirt, int32_t* found
-) noexcept nogil:
-    """List the vertices that `source` reaches, outskirt by outskirt, and return their number.
-
-    `outskirt` must be -1 for them on entry. `queue` needs one spare place. If `found` is given,
-    found[k] is how many had been listed once the neighbors of queue[k] were.
-    """
-    cdef int32_t head = 0, tail = 1, v, u, further
-    cdef int64_t p
-    cdef const int64_t* start = G.start
-    cdef const int32_t* index = G.index
-    queue[0], outskirt[source] = source, 0
-    while head < tail:
-        v = queue[head]
-        head += 1
-        further = outskirt[v] + 1
-        for p in range(start[v], start[v + 1]):  # no branch to mispredict
-            u = queue[tail] = index[p]
-            tail += outskirt[u] < 0
-            outskirt[u] = <int32_t>min(<unsigned>outskirt[u], <unsigned>further)
-        if found != NULL:
-            found[head - 1] = tail
-    return tail
 
 
 cdef float* scale_landmarks(const Graph* G, uint64_t* random, Arena arena) except NULL nogil:
@@ -87,11 +62,11 @@ cdef float* squared_distances(const Graph* G, int32_t source, Arena arena) excep
     cdef int32_t* nearest = arena.filled(n, G.n)
     cdef int32_t v
     cdef double mean
-    source = queue[search(G, source, queue, outskirt, NULL) - 1]
+    source = queue[ball(edges_of(G), source, G.n, queue, outskirt) - 1]
     for k in range(LANDMARKS):
         for v in range(G.n):
             outskirt[v] = -1
-        search(G, source, queue, outskirt, NULL)
+        ball(edges_of(G), source, G.n, queue, outskirt)
         mean = 0
         for v in range(G.n):
             nearest[v] = min(nearest[v], outskirt[v])
@@ -176,10 +151,14 @@ cdef int32_t cut_search(const Graph* G, int32_t source, Split* split, Arena aren
     """Cut the line of a breadth-first search, and return its last vertex."""
     cdef void* mark = arena.mark()
     cdef int32_t* line = arena.ints(G.n + 1)
-    cdef int32_t* found = arena.ints(G.n)
+    cdef int32_t* found = arena.ints(G.n)  # the vertices listed once line[k] was visited
     cdef int32_t* reach = arena.filled(G.n, -1)  # the search's outskirt numbers, at first
     cdef int32_t k, listed = 0, weight = 0
-    search(G, source, line, reach, found)
+    cdef Search search = Search(edges_of(G), line, reach, 0, 0)
+    start_at(&search, source)
+    for k in range(G.n):
+        visit_next(&search)
+        found[k] = search.listed
     if G.total == G.n:
         reach = found
     else:
