@@ -3,10 +3,9 @@
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memcmp
 
 from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Compressed, compressed, ints, prefetch
+from .._runtime._arrays cimport Compressed, are_twins, compressed, ints, prefetch
 
 import numpy as np
 
@@ -60,17 +59,12 @@ cdef class EliminationTree:
 
     cdef int _group(self, Compressed A, const int32_t* order, int32_t kept) except -1 nogil:
         cdef int32_t j, v = 0
-        cdef int64_t here, before = 0, length, previous_length = -1
         self.first = self.arena.ints(A.n + 1)
         for j in range(A.n):
-            here = A.start[order[j]]
-            length = A.start[order[j] + 1] - here
-            if (length != previous_length or j - self.first[v - 1] == MOST_TWINS or j == A.n - kept
-                    or A.index[here] != A.index[before]
-                    or memcmp(A.index + here, A.index + before, 4 * length)):
+            if (j == 0 or j == A.n - kept or j - self.first[v - 1] == MOST_TWINS
+                    or not are_twins(A, order[j - 1], order[j])):
                 self.first[v] = j
                 v += 1
-            before, previous_length = here, length
         self.first[v] = A.n
         self.nodes = v
         return 0

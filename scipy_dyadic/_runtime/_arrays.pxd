@@ -4,6 +4,7 @@
 
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcmp
 
 ctypedef fused scalar:
     float
@@ -57,6 +58,15 @@ cdef inline Precision precision_of(cnp.ndarray array) noexcept:
 
 cdef inline Compressed compressed(object pattern) except *:
     return Compressed(len(pattern.indptr) - 1, longs(pattern.indptr), ints(pattern.indices))
+
+
+cdef inline bint are_twins(Compressed A, int32_t i, int32_t j) noexcept nogil:
+    """Whether two columns of a `Pattern` hold the same rows."""
+    cdef const int32_t* first = A.index + A.start[i]
+    cdef const int32_t* second = A.index + A.start[j]
+    cdef int64_t length = A.start[i + 1] - A.start[i]
+    return (length == A.start[j + 1] - A.start[j] and first[0] == second[0]
+            and memcmp(first, second, 4 * length) == 0)
 
 
 cdef inline scalar conj(scalar z) noexcept nogil:

@@ -3,10 +3,9 @@
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint32_t
-from libc.string cimport memcmp
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport Compressed, compressed, ints, prefetch
+from ..._runtime._arrays cimport Compressed, are_twins, compressed, ints, prefetch
 from ...graph._search cimport Search, start_at, visit_next
 
 import numpy as np
@@ -167,7 +166,7 @@ cdef int32_t* find_twins(
     cdef uint32_t* checksum = <uint32_t*>arena.ints(A.n)
     cdef int32_t* twin = arena.filled(A.n, -1)
     cdef int32_t v, u
-    cdef int64_t p, length
+    cdef int64_t p
     cdef uint32_t total
     for v in range(A.n):
         total = 0
@@ -179,12 +178,10 @@ cdef int32_t* find_twins(
     for v in range(A.n):
         if outskirt[v] == 0:
             continue
-        length = A.start[v + 1] - A.start[v]
         p = A.start[v + 1] - 1
         while A.index[p] > v:
             u = A.index[p]
-            if (checksum[u] == checksum[v] and A.start[u + 1] - A.start[u] == length
-                    and memcmp(A.index + A.start[u], A.index + A.start[v], 4 * length) == 0):
+            if checksum[u] == checksum[v] and are_twins(A, u, v):
                 twin[u], twin[v], outskirt[u] = twin[v], u, 0
             p -= 1
     return twin
