@@ -2,7 +2,6 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Compressed
 
 
 cdef struct Link:
@@ -45,9 +44,6 @@ cdef class Layout:
     cdef Structure L
     cdef Arena arena
     cdef readonly object order, position, first, panel_of, offset, row_start, rows
-
-    cdef int _find_rows(self, Compressed A, int32_t* rows, int64_t* links) except -1 nogil
-    cdef int _link(self, int64_t* link_start) except -1 nogil
 
 
 cdef inline Panel panel_at(const Structure* L, int32_t s) noexcept nogil:

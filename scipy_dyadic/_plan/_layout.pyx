@@ -1,22 +1,35 @@
-"""Where each entry of the factor is stored, and which panels update which."""
+"""Where each entry of the factor is stored, and which panels update which.
+
+The rows below a panel follow from one fact: row i lies below every panel on the tree paths that
+climb from its entries in A up to its own panel. A panel's parent holds its first such row. So if
+the rows are taken in ascending order, every path is known by the time that it is climbed, and each
+panel gets its rows sorted.
+"""
 
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memcmp
 
 from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Compressed, compressed, ints, longs, prefetch
+from .._runtime._arrays cimport Compressed, are_twins, compressed, ints, longs, prefetch
 
 import numpy as np
 
 cnp.import_array()
 
 
-cdef struct Growth:
-    int64_t end  # of the rows found so far
-    int32_t latest  # row
-    int32_t parent
+cdef struct Found:  # of one panel, so far
+    int64_t end  # of its rows
+    int32_t parent  # or -1
+    int32_t reached_by  # the latest row whose climb passed it
+
+
+cdef struct Climb:
+    Compressed A
+    const int32_t* panel_of_row  # by the caller's number
+    Found* found  # by panel
+    int32_t* feet  # the panels from which the current row climbs
+    int32_t* reached  # and all that it passes
 
 
 @cython.final
@@ -28,36 +41,23 @@ cdef class Layout:
     """
 
     def __init__(self, pattern, order, first, below, int32_t eliminated):
-        cdef int32_t n = len(order), panels = len(below), s, j, width
-        self.order, self.first = order, first
-        self.position, self.panel_of = np.empty(n, np.int32), np.empty(n, np.int32)
-        self.offset, self.row_start = np.zeros(panels + 1, np.int64), np.zeros(panels + 1, np.int64)
-        cdef int32_t* position = ints(self.position)
-        cdef int32_t* panel_of = ints(self.panel_of)
-        cdef int64_t* offset = longs(self.offset)
-        cdef int64_t* row_start = longs(self.row_start)
-        cdef const int32_t* counts = ints(below)
-        self.arena = Arena()
-        self.L = Structure(
-            n, panels, eliminated, 0, 0, ints(order), position,
-            ints(first), panel_of, offset, row_start, NULL, NULL, NULL,
-        )
-        for s in range(panels):
-            width = self.L.first[s + 1] - self.L.first[s]
-            row_start[s + 1] = row_start[s] + counts[s]
-            offset[s + 1] = offset[s] + <int64_t>width * (width + counts[s])
-            self.L.tallest = max(self.L.tallest, width + counts[s])
-            self.L.widest = max(self.L.widest, width)
-            for j in range(self.L.first[s], self.L.first[s + 1]):
-                position[self.L.order[j]], panel_of[j] = j, s
-        self.rows = np.empty(row_start[panels], np.int32)
+        cdef Structure* L = &self.L
+        self.arena, self.order, self.first = Arena(), order, first
+        L.n, L.panels, L.eliminated = len(order), len(below), eliminated
+        L.order, L.first = ints(order), ints(first)
+        self.position, self.panel_of = np.empty(L.n, np.int32), np.empty(L.n, np.int32)
+        number_columns(L, ints(self.position), ints(self.panel_of))
+        self.offset, self.row_start = np.empty((2, L.panels + 1), np.int64)
+        measure_panels(L, ints(below), longs(self.offset), longs(self.row_start))
+        self.rows = np.empty(L.row_start[L.panels], np.int32)
         cdef int32_t* rows = ints(self.rows)
-        cdef int64_t* link_start = <int64_t*>self.arena.zeros(8 * (<int64_t>panels + 2))
         cdef Compressed A = compressed(pattern)
-        self.L.rows = rows
+        L.rows = rows
         with nogil:
-            self._find_rows(A, rows, link_start + 2)
-            self._link(link_start)
+            if not find_rows(L, A, rows, self.arena):
+                raise ValueError("the panels do not fit the pattern")
+            list_dense_rows(L, rows)
+            link_panels(L, self.arena)
 
     @property
     def widest(self):
@@ -67,73 +67,114 @@ cdef class Layout:
     def tallest(self):
         return self.L.tallest
 
-    cdef int _find_rows(self, Compressed A, int32_t* rows, int64_t* links) except -1 nogil:
-        """Row i is in each panel on the paths from its entries up to its own. Counts links too."""
-        cdef const Structure* L = &self.L
-        cdef void* mark = self.arena.mark()
-        cdef Growth* growth = <Growth*>self.arena.take(sizeof(Growth) * <int64_t>L.panels)
-        cdef int32_t* panel_of_row = self.arena.ints(A.n)
-        cdef int32_t* stack = self.arena.ints(A.n + 1)
-        cdef int32_t* reached = self.arena.ints(L.panels)
-        cdef int32_t s, t, i, k, entries, found = 0
-        cdef int64_t p, start, length, before = 0, previous_length = 0
-        cdef bint fits = True
-        for s in range(L.panels):
-            growth[s] = Growth(L.row_start[s], -1, -1)
-        for i in range(A.n):
-            panel_of_row[L.order[i]] = L.panel_of[i]
-        for i in range(A.n):
-            if i + 4 < A.n:
-                prefetch(A.index + A.start[L.order[i + 4]])
-            t, start = L.panel_of[i], A.start[L.order[i]]
-            length = A.start[L.order[i] + 1] - start
-            if (i == L.first[t] or length != previous_length or A.index[start] != A.index[before]
-                    or memcmp(A.index + start, A.index + before, 4 * length)):
-                entries = found = 0  # else a twin of the row before, which reaches the same panels
-                for p in range(start, start + length):
-                    stack[entries] = panel_of_row[A.index[p]]
-                    entries += stack[entries] < t
-                for k in range(entries):
-                    s = stack[k]
-                    while s < t and s < L.eliminated and growth[s].latest != i:
-                        if growth[s].parent < 0:
-                            growth[s].parent = t
-                        links[t] += growth[s].latest < L.first[t]
-                        growth[s].latest, reached[found] = i, s
-                        found += 1
-                        s = growth[s].parent
-            before, previous_length = start, length
-            for k in range(found):
-                s = reached[k]
-                if growth[s].end == L.row_start[s + 1]:
-                    fits = False
-                else:
-                    rows[growth[s].end] = i
-                    growth[s].end += 1
-        for s in range(L.eliminated):
-            fits &= growth[s].end == L.row_start[s + 1]
-        for s in range(L.eliminated, L.panels):
-            for p in range(L.row_start[s], L.row_start[s + 1]):
-                rows[p] = L.first[s + 1] + <int32_t>(p - L.row_start[s])
-        self.arena.release(mark)
-        if not fits:
-            with gil:
-                raise ValueError("the panels do not fit the pattern")
-        return 0
 
-    cdef int _link(self, int64_t* link_start) except -1 nogil:
-        """Fill in the links. On entry, link_start[t + 2] holds the number that panel t has."""
-        cdef int32_t s, t, i
-        cdef Panel panel
-        for t in range(self.L.panels):
-            link_start[t + 2] += link_start[t + 1]
-        cdef Link* links = <Link*>self.arena.take(sizeof(Link) * link_start[self.L.panels + 1])
-        for s in range(self.L.eliminated):
-            panel, i = panel_at(&self.L, s), 0
-            while i < panel.below:
-                t = self.L.panel_of[panel.rows[i]]
-                links[link_start[t + 1]] = Link(s, i)
-                link_start[t + 1] += 1
-                i = rows_before(&panel, i + 1, self.L.first[t + 1])
-        self.L.link_start, self.L.links = link_start, links
-        return 0
+cdef void number_columns(Structure* L, int32_t* position, int32_t* panel_of) noexcept nogil:
+    cdef int32_t s, j
+    for s in range(L.panels):
+        for j in range(L.first[s], L.first[s + 1]):
+            position[L.order[j]], panel_of[j] = j, s
+    L.position, L.panel_of = position, panel_of
+
+
+cdef void measure_panels(
+    Structure* L, const int32_t* below, int64_t* offset, int64_t* row_start
+) noexcept nogil:
+    cdef int32_t s, width
+    offset[0] = row_start[0] = 0
+    for s in range(L.panels):
+        width = L.first[s + 1] - L.first[s]
+        row_start[s + 1] = row_start[s] + below[s]
+        offset[s + 1] = offset[s] + <int64_t>width * (width + below[s])
+        L.tallest, L.widest = max(L.tallest, width + below[s]), max(L.widest, width)
+    L.offset, L.row_start = offset, row_start
+
+
+cdef int find_rows(const Structure* L, Compressed A, int32_t* rows, Arena arena) except -1 nogil:
+    """List the rows below each eliminated panel. Returns whether they just fill their room."""
+    cdef void* mark = arena.mark()
+    cdef int32_t* panel_of_row = arena.ints(L.n)
+    cdef Found* found = <Found*>arena.take(sizeof(Found) * <int64_t>L.panels)
+    cdef Climb climb = Climb(A, panel_of_row, found, arena.ints(L.n + 1), arena.ints(L.panels))
+    cdef int32_t s, i, count = 0
+    cdef bint fits = True
+    for s in range(L.panels):
+        found[s] = Found(L.row_start[s], -1, -1)
+    for i in range(L.n):
+        panel_of_row[L.order[i]] = L.panel_of[i]
+    for i in range(L.n):
+        if i + 4 < L.n:
+            prefetch(A.index + A.start[L.order[i + 4]])
+        if i == L.first[L.panel_of[i]] or not are_twins(A, L.order[i - 1], L.order[i]):
+            count = panels_above_entries(L, &climb, i)  # twins in one panel reach the same ones
+        fits &= append_row(L, &climb, count, i, rows)
+    for s in range(L.eliminated):
+        fits &= found[s].end == L.row_start[s + 1]
+    arena.release(mark)
+    return fits
+
+
+cdef inline int32_t panels_above_entries(
+    const Structure* L, const Climb* climb, int32_t i
+) noexcept nogil:
+    """List in `reached` the panels that have row i below them, and return their number."""
+    cdef int32_t own = L.panel_of[i], limit = min(own, L.eliminated), feet = 0, count = 0, s, row
+    cdef Found* found = climb.found
+    for row in climb.A.index[climb.A.start[L.order[i]]:climb.A.start[L.order[i] + 1]]:
+        climb.feet[feet] = climb.panel_of_row[row]
+        feet += climb.feet[feet] < limit
+    for s in climb.feet[:feet]:
+        while s < limit and found[s].reached_by != i:
+            if found[s].parent < 0:
+                found[s].parent = own
+            found[s].reached_by, climb.reached[count] = i, s
+            count += 1
+            s = found[s].parent
+    return count
+
+
+cdef inline bint append_row(
+    const Structure* L, const Climb* climb, int32_t count, int32_t i, int32_t* rows
+) noexcept nogil:
+    """Add row i to each panel that it reached. Returns False if one has no room."""
+    cdef int32_t s
+    for s in climb.reached[:count]:
+        if climb.found[s].end == L.row_start[s + 1]:
+            return False
+        rows[climb.found[s].end] = i
+        climb.found[s].end += 1
+    return True
+
+
+cdef void list_dense_rows(const Structure* L, int32_t* rows) noexcept nogil:
+    cdef int32_t s
+    cdef int64_t p
+    for s in range(L.eliminated, L.panels):
+        for p in range(L.row_start[s], L.row_start[s + 1]):
+            rows[p] = L.first[s + 1] + <int32_t>(p - L.row_start[s])
+
+
+cdef int link_panels(Structure* L, Arena arena) except -1 nogil:
+    """A counting sort of the links by their target."""
+    cdef int64_t* start = <int64_t*>arena.zeros(8 * (<int64_t>L.panels + 2))
+    cdef int32_t t
+    list_links(L, start + 2, NULL)
+    for t in range(L.panels):
+        start[t + 2] += start[t + 1]
+    cdef Link* links = <Link*>arena.take(sizeof(Link) * start[L.panels + 1])
+    list_links(L, start + 1, links)
+    L.link_start, L.links = start, links
+    return 0
+
+
+cdef inline void list_links(const Structure* L, int64_t* end, Link* links) noexcept nogil:
+    """Advance end[t] for each link to panel t, and store the link there if `links` is given."""
+    cdef int32_t s, t, i
+    cdef Panel panel
+    for s in range(L.eliminated):
+        panel, i = panel_at(L, s), 0
+        while i < panel.below:
+            t = L.panel_of[panel.rows[i]]
+            if links != NULL:
+                links[end[t]] = Link(s, i)
+            end[t] += 1
+            i = rows_before(&panel, i + 1, L.first[t + 1])
