@@ -1,11 +1,11 @@
 from libc.stdint cimport int8_t, int32_t
 
 from ...._runtime._arena cimport Arena
+from .._buckets cimport Buckets
 from .._subgraph cimport Graph
 
 cdef enum:
     LEFT, SEPARATOR, RIGHT  # the parts of a cut, in this order wherever all three are listed
-    BUCKETS = 128
 
 
 cdef struct Split:
@@ -15,18 +15,11 @@ cdef struct Split:
     int32_t[3] weight  # the number of rows in each part
 
 
-cdef struct Candidate:
-    int32_t gain
-    int32_t previous
-    int32_t next
-
-
 cdef struct Refiner:
-    Candidate* candidates  # by vertex, and then one list head for each bucket
-    int32_t* log
-    int32_t heads
-    int32_t top  # no higher bucket holds a vertex
-    float scale  # from gain to bucket
+    Buckets queue  # of the separator's vertices, the highest gain first
+    int32_t* gain  # by vertex: how much lighter the separator gets if it moves
+    int32_t* log  # of a push: each vertex moved, and the complement of each drawn in
+    float scale  # from gain to key
 
 
 cdef inline int8_t opposite(int8_t side) noexcept nogil:

@@ -5,12 +5,17 @@ from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memcpy
 
 from ...._runtime._arena cimport Arena
+from .._buckets cimport clear, dequeue, enqueue, make_buckets, pop_least
 from .._subgraph cimport Graph
 
 # A side may hold up to this share of the rows; within that, balance is worth only a little.
 cdef double LARGEST_SIDE = 0.65
 cdef double IMBALANCE_COST = 1.0
 cdef int32_t MOST_PASSES = 20
+
+cdef enum:
+    KEYS = 128
+    GAINFUL_KEYS = 16  # most moves lose, so most keys tell losses apart
 
 
 cdef double score(const int32_t* weight) noexcept nogil:
@@ -56,9 +61,9 @@ cdef void copy_split(int32_t n, const Split* source, Split* target) noexcept nog
 
 cdef Refiner* new_refiner(int32_t n, Arena arena) except NULL nogil:
     """Workspace for graphs of up to n vertices. Only the part near a separator is ever touched."""
-    cdef Candidate* candidates = <Candidate*>arena.take(sizeof(Candidate) * (<int64_t>n + BUCKETS))
     cdef Refiner* refiner = <Refiner*>arena.take(sizeof(Refiner))
-    refiner[0] = Refiner(candidates, arena.ints(2 * <int64_t>n), n, 0, 1)
+    refiner.gain, refiner.log = arena.ints(n), arena.ints(2 * <int64_t>n)
+    make_buckets(&refiner.queue, n, KEYS, arena)
     return refiner
 
 
@@ -77,20 +82,10 @@ cdef void refine(const Graph* G, Split* split, Refiner* refiner, int32_t patienc
         to = opposite(to)
 
 
-cdef inline void enqueue(Refiner* refiner, int32_t v) noexcept nogil:
-    cdef Candidate* all = refiner.candidates
-    cdef float level = all[v].gain * refiner.scale + (BUCKETS - 16)
-    cdef int32_t bucket = <int32_t>max(<float>0, min(<float>(BUCKETS - 1), level))
-    cdef int32_t head = refiner.heads + bucket
-    all[v].previous, all[v].next = head, all[head].next
-    all[all[head].next].previous = v
-    all[head].next = v
-    refiner.top = max(refiner.top, bucket)
-
-
-cdef inline void dequeue(Candidate* all, int32_t v) noexcept nogil:
-    all[all[v].previous].next = all[v].next
-    all[all[v].next].previous = all[v].previous
+cdef inline void offer(Refiner* refiner, int32_t v, int32_t gain) noexcept nogil:
+    cdef float level = gain * refiner.scale + (KEYS - GAINFUL_KEYS)
+    refiner.gain[v] = gain
+    enqueue(&refiner.queue, v, KEYS - 1 - <int32_t>max(<float>0, min(<float>(KEYS - 1), level)))
 
 
 cdef bint push(
@@ -99,31 +94,24 @@ cdef bint push(
     """Move separator vertices to one side, best first, each drawing in its neighbors from the
     other. Keep the moves up to the best cut seen, and tell whether it is a better one.
     """
-    cdef Candidate* all = refiner.candidates
     cdef int8_t* side = split.side
     cdef int8_t other = opposite(to)
     cdef int32_t[3] weight = split.weight
     cdef int32_t k, v, u, gain, logged = 0, kept = 0, stale = 0
     cdef int64_t p
     cdef double initial = score(weight), best = initial, now
-    for k in range(refiner.heads, refiner.heads + BUCKETS):
-        all[k].next = all[k].previous = k
-    refiner.top = 0
+    clear(&refiner.queue)
     for k in range(split.size):
         v = split.members[k]
         gain = G.weight[v]
         for p in range(G.start[v], G.start[v + 1]):
             gain -= G.weight[G.index[p]] * (side[G.index[p]] == other)
-        all[v].gain = gain
-        enqueue(refiner, v)
+        offer(refiner, v, gain)
     patience *= min(split.size + patience, 300)
     while stale <= patience and weight[other] > 0:
-        while refiner.top >= 0 and all[refiner.heads + refiner.top].next >= refiner.heads:
-            refiner.top -= 1
-        if refiner.top < 0:
+        v = pop_least(&refiner.queue)
+        if v < 0:
             break
-        v = all[refiner.heads + refiner.top].next
-        dequeue(all, v)
         side[v], refiner.log[logged] = to, v
         logged += 1
         weight[to] += G.weight[v]
@@ -151,7 +139,6 @@ cdef bint push(
 
 
 cdef inline void draw_in(const Graph* G, int8_t* side, Refiner* refiner, int32_t u) noexcept nogil:
-    cdef Candidate* all = refiner.candidates
     cdef int32_t x, gain = G.weight[u]
     cdef int8_t other = side[u]
     cdef int64_t p
@@ -159,11 +146,10 @@ cdef inline void draw_in(const Graph* G, int8_t* side, Refiner* refiner, int32_t
         x = G.index[p]
         gain -= G.weight[x] * (side[x] == other)
         if side[x] == SEPARATOR:
-            all[x].gain += G.weight[u]
-            dequeue(all, x)
-            enqueue(refiner, x)
-    side[u], all[u].gain = SEPARATOR, gain
-    enqueue(refiner, u)
+            dequeue(&refiner.queue, x)
+            offer(refiner, x, refiner.gain[x] + G.weight[u])
+    side[u] = SEPARATOR
+    offer(refiner, u, gain)
 
 
 cdef void relist(Split* split, const int32_t* log, int32_t logged) noexcept nogil:
