@@ -3,6 +3,14 @@
 Elimination is simulated on a quotient graph (Amestoy, Davis and Duff): an eliminated vertex
 becomes an *element*, the clique of its remaining neighbors, which are *variables*. The leaf's
 outside neighbors, its *halo*, are variables that count in degrees but are never chosen.
+
+Two variables are neighbors if one lists the other, or if both list the same element. So once a
+pivot has become the element E, each variable v in E has at most
+
+    |E - v|  +  |its variables - E|  +  the sum of |e - E| over its other elements e
+
+rows beside it, where |...| is a weight. That bound serves as its degree. An element with
+|e - E| = 0 says nothing that E does not, and is *absorbed*.
 """
 
 cimport numpy as cnp
@@ -13,6 +21,7 @@ from libc.string cimport memcpy, memmove
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport ints
+from ._buckets cimport Buckets, dequeue, enqueue, make_buckets, pop_least
 from ._subgraph cimport Graph, MergedGraph
 
 import numpy as np
@@ -20,8 +29,8 @@ import numpy as np
 cnp.import_array()
 
 cdef enum:
-    STEPS = 5  # scores are compared to this many bits
-    BUCKETS = 64 << STEPS
+    SCORE_BITS = 5  # scores are compared to this many bits
+    KEYS = 64 << SCORE_BITS
 
 cdef enum Rule:
     DEGREE  # fewest neighbors
@@ -33,34 +42,43 @@ RULES = DAMPED_FILL, MEAN_FILL, DEGREE  # best first
 
 
 cdef struct Vertex:
-    int64_t start  # of its list: for a variable, its elements and then its variables
+    int64_t start  # of its list: a variable's elements and then its variables, or an element's
     int32_t length
-    int32_t elements
-    int32_t degree  # rows: of an element; or next to a variable, at most
-    int32_t previous  # in its bucket
-    int32_t next
+    int32_t elements  # at the front of the list
+    int32_t weight  # 0 once it is eliminated, or merged into a twin
+    int32_t degree
     int32_t follower  # a ring of the vertices merged with it
+    uint32_t checksum  # of its list
+
+
+cdef struct Element:
+    int32_t weight  # 0 until it is formed, and once it is absorbed
+    int32_t outside  # |e - E|...
+    int32_t pivot  # ...for the E of this pivot
 
 
 cdef struct Quotient:
-    int32_t n  # vertices of the leaf; the halo follows, and then the buckets' heads
+    int32_t n  # vertices of the leaf; the halo follows
     int32_t size
     Vertex* vertex
-    int32_t* weight  # of a live variable, negated while it is in the new element; else 0
-    int64_t* outside  # `epoch` plus an element's rows outside the new one; 0 once absorbed
-    int64_t epoch
+    Element* element  # by its pivot
+    int32_t* outside  # |v - E| for each variable: its weight, or 0 while it is in E
+    int32_t remaining  # the weight of all variables
+    Buckets queue  # the leaf's variables by score, but for those in E
+    Rule rule
+    # The lists
     int32_t* lists
     int64_t pool  # elements' lists start here,
     int64_t end  # reach to here,
     int64_t capacity  # and must end before this
-    int32_t* table  # heads of hash chains, by the new element's variables
-    uint32_t* checksum
-    int32_t lowest  # bucket that may hold a variable
-    int32_t remaining  # rows
+    # The search for twins
+    int32_t* table  # heads of hash chains; all -1 between pivots
+    int32_t* chain
+    char* marked  # all 0 between comparisons
+    # The result
     int32_t* order
     int32_t ordered
     double flops
-    Rule rule
 
 
 def order_leaf(MergedGraph graph, vertices, int32_t hub_degree, Rule rule):
@@ -79,10 +97,11 @@ def order_leaf(MergedGraph graph, vertices, int32_t hub_degree, Rule rule):
     cdef Quotient Q
     Q.rule, Q.order = rule, order
     with nogil:
-        origin = build(&Q, &graph.G, chosen, n, hub_degree, label, arena)
+        origin = copy_leaf(&Q, &graph.G, chosen, n, hub_degree, label, arena)
+        prepare(&Q, arena)
         while Q.ordered < Q.n:
             k = Q.ordered
-            eliminate(&Q, next_pivot(&Q))
+            eliminate(&Q, pop_least(&Q.queue))
             rank_group(&graph.G, origin, order + k, Q.ordered - k)
             if k >> 18 != Q.ordered >> 18:
                 with gil:
@@ -118,269 +137,272 @@ cdef inline void rank_group(
         group[j] = v
 
 
-cdef int32_t* build(
+cdef int32_t* copy_leaf(
     Quotient* Q, const Graph* G, const int32_t* chosen, int32_t count, int32_t hub_degree,
     int32_t* label, Arena arena,
 ) except NULL nogil:
-    """Set up the quotient graph. Returns the graph's vertex for each of its own."""
-    cdef int32_t n = 0, k, v, u, size, degree
-    cdef int64_t p, end = 0, edges = 0
-    for k in range(count):
-        edges += degree_of(G, chosen[k])
-    cdef int32_t most = <int32_t>min(count + edges, G.n)
+    """Make variables of the leaf and its halo. Returns the graph's vertex for each."""
+    cdef int32_t k, v
+    cdef int64_t edges = 0
+    for v in chosen[:count]:
+        edges += degree_of(G, v)
+    cdef int64_t most = min(count + edges, G.n), pool_size = 2 * edges + 2 * most + 1
     cdef int32_t* origin = arena.ints(most)
-    for k in range(count):
-        if degree_of(G, chosen[k]) <= hub_degree:
-            label[chosen[k]], origin[n] = n, chosen[k]
-            n += 1
-    Q.vertex = <Vertex*>arena.take(sizeof(Vertex) * (<int64_t>most + BUCKETS))
-    Q.lists = arena.ints(4 * edges + 2 * <int64_t>most + 1)  # of which the halo may take `edges`
-    size = n
-    for k in range(n):
-        v, degree = origin[k], 0
-        Q.vertex[k].start = end
-        for p in range(G.start[v], G.start[v + 1]):
-            u = G.index[p]
-            if label[u] < 0:
-                if degree_of(G, u) > hub_degree:
-                    continue
-                label[u], origin[size], Q.vertex[size].length = size, u, 0
-                size += 1
-            if label[u] >= n:
-                Q.vertex[label[u]].length += 1
-            Q.lists[end] = label[u]
-            end += 1
-            degree += G.weight[u]
-        Q.vertex[k].length, Q.vertex[k].degree = <int32_t>(end - Q.vertex[k].start), degree
-    Q.n, Q.size, Q.remaining, Q.ordered, Q.flops, Q.epoch = n, size, 0, 0, 0, 2
-    Q.weight, Q.outside = arena.ints(size), arena.longs(size)
-    Q.checksum, Q.table = <uint32_t*>arena.ints(n), arena.filled(2 * <int64_t>n + 2, -1)
-    for k in range(size):
-        label[origin[k]], Q.weight[k], Q.outside[k] = -1, G.weight[origin[k]], 1
-        Q.vertex[k].elements, Q.vertex[k].follower = 0, k
-        Q.remaining += Q.weight[k]
-        if k >= n:  # the halo lists only elements, at most one for each edge
-            Q.vertex[k].start = end
-            end += Q.vertex[k].length
-            Q.vertex[k].length = 0
-    Q.pool = Q.end = end
-    Q.capacity = end + 2 * edges + 2 * <int64_t>most + 1
-    Q.lowest = BUCKETS - 1
-    for k in range(size, size + BUCKETS):
-        Q.vertex[k].next = Q.vertex[k].previous = k
-    for k in range(n):
-        enqueue(Q, k, 0)
+    Q.vertex = <Vertex*>arena.take(sizeof(Vertex) * most)
+    Q.lists = arena.ints(2 * edges + pool_size)  # the leaf's, the halo's, and the elements'
+    Q.size = Q.end = 0
+    for v in chosen[:count]:
+        if degree_of(G, v) <= hub_degree:
+            add_variable(Q, G, v, label, origin)
+    Q.n = Q.size
+    for k in range(Q.n):
+        copy_neighbors(Q, G, k, hub_degree, label, origin)
+    for k in range(Q.n, Q.size):  # the halo lists only elements, at most one for each edge
+        Q.vertex[k].start = Q.end
+        Q.end += Q.vertex[k].length
+        Q.vertex[k].length = 0
+    Q.pool, Q.capacity = Q.end, Q.end + pool_size
+    for v in origin[:Q.size]:
+        label[v] = -1
     return origin
 
 
-cdef inline void enqueue(Quotient* Q, int32_t v, int32_t clique) noexcept nogil:
-    """File a variable by its score. `clique` of its neighbors are known to be adjacent."""
-    cdef Vertex* all = Q.vertex
-    cdef float degree = all[v].degree, known = min(clique, all[v].degree), score = degree
+cdef inline void add_variable(
+    Quotient* Q, const Graph* G, int32_t v, int32_t* label, int32_t* origin
+) noexcept nogil:
+    label[v], origin[Q.size] = Q.size, v
+    Q.vertex[Q.size] = Vertex(
+        start=0, length=0, elements=0, weight=G.weight[v], degree=0, follower=Q.size, checksum=0
+    )
+    Q.size += 1
+
+
+cdef inline void copy_neighbors(
+    Quotient* Q, const Graph* G, int32_t k, int32_t hub_degree, int32_t* label, int32_t* origin
+) noexcept nogil:
+    """List the neighbors of variable k. Those in the halo only count it, to size their lists."""
+    cdef int32_t* own = Q.lists + Q.end
+    cdef int32_t u, length = 0, degree = 0
+    for u in G.index[G.start[origin[k]]:G.start[origin[k] + 1]]:
+        if label[u] < 0:
+            if degree_of(G, u) > hub_degree:
+                continue
+            add_variable(Q, G, u, label, origin)
+        if label[u] >= Q.n:
+            Q.vertex[label[u]].length += 1
+        own[length] = label[u]
+        length += 1
+        degree += G.weight[u]
+    Q.vertex[k].start, Q.vertex[k].length, Q.vertex[k].degree = Q.end, length, degree
+    Q.end += length
+
+
+cdef int prepare(Quotient* Q, Arena arena) except -1 nogil:
+    cdef int32_t v
+    Q.element = <Element*>arena.take(sizeof(Element) * <int64_t>Q.n)
+    Q.outside, Q.marked = arena.ints(Q.size), <char*>arena.zeros(Q.size)
+    Q.table, Q.chain = arena.filled(2 * <int64_t>Q.n + 2, -1), arena.ints(Q.n)
+    Q.remaining = Q.ordered = Q.flops = 0
+    make_buckets(&Q.queue, Q.n, KEYS, arena)
+    for v in range(Q.size):
+        Q.outside[v] = Q.vertex[v].weight
+        Q.remaining += Q.vertex[v].weight
+    for v in range(Q.n):
+        Q.element[v] = Element(0, 0, -1)
+        offer(Q, v, 0)
+    return 0
+
+
+cdef inline void offer(Quotient* Q, int32_t v, int32_t clique) noexcept nogil:
+    """Queue a variable by its score. `clique` of its neighbors are known to be adjacent."""
+    cdef const Vertex* vertex = Q.vertex + v
+    cdef float degree = vertex.degree, known = min(clique, vertex.degree), score = degree
     if Q.rule != DEGREE:
         score = (degree - known) * (degree + known - 1)
     if Q.rule == MEAN_FILL:
-        score /= Q.weight[v]
+        score /= vertex.weight
     elif Q.rule == DAMPED_FILL:
-        score = (score + degree) / <float>sqrt(Q.weight[v])
+        score = (score + degree) / <float>sqrt(vertex.weight)
     score += 1
     cdef uint32_t bits
     memcpy(&bits, &score, 4)  # the exponent and leading bits of a float are a logarithmic scale
-    cdef int32_t bucket = <int32_t>(bits >> (23 - STEPS)) - (127 << STEPS), head = Q.size + bucket
-    all[v].previous, all[v].next = head, all[head].next
-    all[all[head].next].previous = v
-    all[head].next = v
-    Q.lowest = min(Q.lowest, bucket)
+    enqueue(&Q.queue, v, <int32_t>(bits >> (23 - SCORE_BITS)) - (127 << SCORE_BITS))
 
 
-cdef inline void dequeue(Vertex* all, int32_t v) noexcept nogil:
-    all[all[v].previous].next = all[v].next
-    all[all[v].next].previous = all[v].previous
+cdef void eliminate(Quotient* Q, int32_t pivot) noexcept nogil:
+    """Turn the pivot into the element E, and bring the variables in E up to date."""
+    if Q.capacity - Q.end <= Q.size:
+        compact(Q)
+    cdef int32_t width = retire(Q, pivot), weight = form_element(Q, pivot), inner = 0, v
+    cdef int32_t* members = Q.lists + Q.vertex[pivot].start
+    cdef int32_t count = Q.vertex[pivot].length
+    measure_elements(Q, pivot, members, count)
+    for v in members[:count]:
+        if prune(Q, v, pivot):
+            inner += v < Q.n
+        else:  # all its neighbors are in E: it goes with the pivot, at no cost
+            weight -= Q.vertex[v].weight
+            width += retire(Q, v)
+    if inner > 1:
+        merge_twins(Q, members, count, inner)
+    close_element(Q, pivot, weight)
+    Q.flops += width * (weight * (weight + width + 1.0) + (width + 1.0) * (2.0 * width + 1) / 6)
 
 
-cdef inline int32_t next_pivot(Quotient* Q) noexcept nogil:
-    while Q.vertex[Q.size + Q.lowest].next >= Q.size:
-        Q.lowest += 1
-    cdef int32_t pivot = Q.vertex[Q.size + Q.lowest].next
-    dequeue(Q.vertex, pivot)
-    return pivot
-
-
-cdef inline void emit(Quotient* Q, int32_t v) noexcept nogil:
-    cdef int32_t u = v
+cdef inline int32_t retire(Quotient* Q, int32_t v) noexcept nogil:
+    """Put a variable and its followers next in the order, and return their weight."""
+    cdef int32_t u = v, weight = Q.vertex[v].weight
     while True:
         Q.order[Q.ordered] = u
         Q.ordered += 1
         u = Q.vertex[u].follower
         if u == v:
             break
-
-
-cdef void eliminate(Quotient* Q, int32_t pivot) noexcept nogil:
-    cdef Vertex* all = Q.vertex
-    cdef int32_t width = Q.weight[pivot], k, v, kept = 0, inner = 0
-    if Q.capacity - Q.end <= Q.size:
-        compact(Q)
-    emit(Q, pivot)
-    cdef int32_t rows = form_element(Q, pivot)
-    cdef int32_t* members = Q.lists + all[pivot].start
-    cdef int32_t count = all[pivot].length
-    measure_elements(Q, members, count)
-    for k in range(count):
-        v = members[k]
-        if not prune(Q, v, pivot):  # all its neighbors are the pivot's: it goes at no cost
-            width, rows = width - Q.weight[v], rows + Q.weight[v]
-            Q.weight[v] = 0
-            emit(Q, v)
-        elif v < Q.n:
-            inner += 1
-    Q.epoch += Q.remaining + 1
-    Q.remaining -= width
-    if inner > 1:
-        merge_twins(Q, members, count, inner)
-    for k in range(count):
-        v = members[k]
-        if Q.weight[v]:
-            Q.weight[v], members[kept] = -Q.weight[v], v
-            kept += 1
-            if v < Q.n:
-                all[v].degree = min(all[v].degree, Q.remaining - rows) + rows - Q.weight[v]
-                enqueue(Q, v, rows - Q.weight[v])
-    all[pivot].length, all[pivot].degree = kept, rows
-    Q.outside[pivot] = 1
-    Q.end = all[pivot].start + kept
-    Q.flops += width * (rows * (rows + width + 1.0) + (width + 1.0) * (2.0 * width + 1) / 6)
+    Q.vertex[v].weight = Q.outside[v] = 0
+    Q.remaining -= weight
+    return weight
 
 
 cdef inline int32_t form_element(Quotient* Q, int32_t pivot) noexcept nogil:
-    """Replace the pivot's list by its remaining neighbors, and return their rows."""
-    cdef Vertex* all = Q.vertex
-    cdef int32_t* weight = Q.weight
-    cdef const int32_t* own = Q.lists + all[pivot].start
-    cdef const int32_t* source
+    """Replace the pivot's list by E, which absorbs its elements. Returns the weight of E."""
+    cdef Vertex* vertex = Q.vertex + pivot
+    cdef const int32_t* own = Q.lists + vertex.start
     cdef int32_t* members = Q.lists + Q.end
-    cdef int32_t k, j, v, length, count = 0, rows = 0, elements = all[pivot].elements, w
-    weight[pivot] = 0
-    for k in range(elements + 1):
-        if k < elements:
-            source, length = Q.lists + all[own[k]].start, all[own[k]].length
-            Q.outside[own[k]] = 0
-        else:
-            source, length = own + elements, all[pivot].length - elements
-        for j in range(length):  # no branch to mispredict
-            v = members[count] = source[j]
-            w = max(weight[v], 0)
-            count += w > 0
-            rows += w
-            weight[v] -= 2 * w
-    all[pivot].start, all[pivot].length, all[pivot].elements = Q.end, count, -1
-    return rows
+    cdef int32_t* end = members
+    cdef int32_t e, weight = 0
+    for e in own[:vertex.elements]:
+        weight += take_in(Q.outside, Q.lists + Q.vertex[e].start, Q.vertex[e].length, &end)
+        Q.element[e].weight = 0
+    weight += take_in(Q.outside, own + vertex.elements, vertex.length - vertex.elements, &end)
+    vertex.start, vertex.length = Q.end, <int32_t>(end - members)
+    return weight
+
+
+cdef inline int32_t take_in(
+    int32_t* outside, const int32_t* variables, int32_t count, int32_t** end
+) noexcept nogil:
+    """Append to E those variables that are still outside it, and return their weight."""
+    cdef int32_t v, weight = 0
+    for v in variables[:count]:  # no branch to mispredict
+        end[0][0] = v
+        end[0] += outside[v] > 0
+        weight += outside[v]
+        outside[v] = 0
+    return weight
 
 
 cdef inline void measure_elements(
-    Quotient* Q, const int32_t* members, int32_t count
+    Quotient* Q, int32_t pivot, const int32_t* members, int32_t count
 ) noexcept nogil:
-    """Find how many rows of each nearby element lie outside the new one."""
-    cdef Vertex* all = Q.vertex
-    cdef int64_t* outside = Q.outside
-    cdef const int32_t* own
-    cdef int32_t k, j, v, e, weight
-    cdef int64_t epoch = Q.epoch, known, fresh
-    for k in range(count):
-        v = members[k]
+    """Find |e - E| for each element that meets E: its weight, less that of each shared member."""
+    cdef Element* element
+    cdef Vertex vertex
+    cdef int32_t v, e, before, whole
+    for v in members[:count]:
         if v < Q.n:
-            dequeue(all, v)
-        own, weight = Q.lists + all[v].start, Q.weight[v]
-        for j in range(all[v].elements):
-            e = own[j]
-            known, fresh = outside[e], epoch + all[e].degree
-            known = known if known >= epoch else fresh
-            outside[e] = (known + weight) & -<int64_t>(outside[e] != 0)
+            dequeue(&Q.queue, v)
+        vertex = Q.vertex[v]
+        for e in Q.lists[vertex.start:vertex.start + vertex.elements]:
+            element = Q.element + e
+            before, whole = element.outside, element.weight
+            element.outside = (before if element.pivot == pivot else whole) - vertex.weight
+            element.pivot = pivot
 
 
 cdef inline bint prune(Quotient* Q, int32_t v, int32_t pivot) noexcept nogil:
-    """Drop from v's list what the new element covers, and add that. Its degree becomes a bound on
-    its neighbors outside the element. Returns whether it has any, or is in the halo.
+    """Drop from v's list what E covers, and add E. Its degree becomes a bound on its neighbors
+    outside E. Returns whether it has any, or is in the halo.
     """
     cdef Vertex* vertex = Q.vertex + v
     cdef int32_t* own = Q.lists + vertex.start
-    cdef int32_t j, u, elements, length = 0, weight
-    cdef int64_t degree = 0, beyond, epoch = Q.epoch
+    cdef int32_t j, u, elements, length = 0, outside, stays
+    cdef int64_t degree = 0
     cdef uint32_t checksum = 0
-    cdef bint live
-    for j in range(vertex.elements):
+    for j in range(vertex.elements):  # no branch to mispredict: `stays` is 0 or 1
         u = own[length] = own[j]
-        beyond = Q.outside[u] - epoch  # an element within the new one is absorbed too
-        live = beyond > 0
-        Q.outside[u] &= -<int64_t>live
-        length += live
-        degree += beyond & -<int64_t>live
-        checksum += u & -live
+        outside = Q.element[u].outside
+        stays = outside > 0
+        Q.element[u].weight *= stays
+        length, degree, checksum = length + stays, degree + outside * stays, checksum + u * stays
     elements = length
     for j in range(vertex.elements, vertex.length):
         u = own[length] = own[j]
-        weight = max(Q.weight[u], 0)
-        length += weight > 0
-        degree += weight
-        checksum += u & -<int32_t>(weight > 0)
-    own[length] = own[elements]
+        outside = Q.outside[u]
+        stays = outside > 0
+        length, degree, checksum = length + stays, degree + outside, checksum + u * stays
+    own[length] = own[elements]  # there is room, since the pivot or one of its elements is gone
     own[elements] = own[0]
     own[0] = pivot
     vertex.elements, vertex.length = elements + 1, length + 1
-    if v >= Q.n:
-        return True
-    vertex.degree, Q.checksum[v] = <int32_t>min(degree, vertex.degree), checksum
-    return length > 0
+    vertex.degree, vertex.checksum = <int32_t>min(degree, vertex.degree), checksum
+    return length > 0 or v >= Q.n
 
 
 cdef inline void merge_twins(
     Quotient* Q, const int32_t* members, int32_t count, int32_t inner
 ) noexcept nogil:
-    """Merge the element's variables that now have equal lists."""
+    """Merge those variables of the leaf in E that now have equal lists."""
     cdef Vertex* all = Q.vertex
-    cdef int32_t k, v, u
+    cdef int32_t v, u
     cdef uint32_t slot, slots = 2 * <uint32_t>inner
-    for k in range(count):
-        v = members[k]
-        if v >= Q.n or Q.weight[v] == 0:
+    for v in members[:count]:
+        if v >= Q.n or all[v].weight == 0:
             continue
-        slot = <uint32_t>(<uint32_t>(Q.checksum[v] * 2654435761U) * <int64_t>slots >> 32)
+        slot = <uint32_t>(<uint32_t>(all[v].checksum * 2654435761U) * <int64_t>slots >> 32)
         u = Q.table[slot]
-        while u >= 0 and not (Q.checksum[u] == Q.checksum[v] and same_lists(Q, u, v)):
-            u = all[u].next
+        while u >= 0 and not (all[u].checksum == all[v].checksum and same_lists(Q, u, v)):
+            u = Q.chain[u]
         if u < 0:
-            all[v].next, Q.table[slot] = Q.table[slot], v
+            Q.chain[v], Q.table[slot] = Q.table[slot], v
         else:
-            Q.weight[u] += Q.weight[v]
-            Q.weight[v] = 0
+            all[u].weight, all[v].weight = all[u].weight + all[v].weight, 0
             all[u].follower, all[v].follower = all[v].follower, all[u].follower
     for slot in range(slots):
         Q.table[slot] = -1
 
 
 cdef inline bint same_lists(Quotient* Q, int32_t u, int32_t v) noexcept nogil:
-    cdef int32_t j, length = Q.vertex[u].length
+    cdef int32_t length = Q.vertex[u].length, x
     cdef const int32_t* first = Q.lists + Q.vertex[u].start
     cdef const int32_t* second = Q.lists + Q.vertex[v].start
+    cdef char* marked = Q.marked
+    cdef bint same = True
     if length != Q.vertex[v].length:
         return False
-    Q.epoch += 2
-    for j in range(1, length):
-        Q.outside[first[j]] = Q.epoch - 1
-    for j in range(1, length):
-        if Q.outside[second[j]] != Q.epoch - 1:
-            return False
-    return True
+    for x in first[:length]:
+        marked[x] = 1
+    for x in second[:length]:
+        same &= marked[x]
+    for x in first[:length]:
+        marked[x] = 0
+    return same
+
+
+cdef inline void close_element(Quotient* Q, int32_t pivot, int32_t weight) noexcept nogil:
+    """Keep the variables that are left in E, complete their degrees, and queue them again."""
+    cdef int32_t* members = Q.lists + Q.vertex[pivot].start
+    cdef int32_t k, v, others, kept = 0
+    cdef Vertex* vertex
+    for k in range(Q.vertex[pivot].length):
+        v = members[k]
+        vertex = Q.vertex + v
+        if vertex.weight:
+            Q.outside[v], members[kept] = vertex.weight, v
+            kept += 1
+            if v < Q.n:
+                others = weight - vertex.weight
+                vertex.degree = min(vertex.degree, Q.remaining - weight) + others
+                offer(Q, v, others)
+    Q.vertex[pivot].length, Q.element[pivot].weight = kept, weight
+    Q.end += kept
 
 
 cdef void compact(Quotient* Q) noexcept nogil:
     """Close the gaps that absorbed elements have left. Their lists lie in elimination order."""
-    cdef Vertex* element
-    cdef int32_t k
+    cdef int32_t e
     Q.end = Q.pool
-    for k in range(Q.ordered):
-        element = Q.vertex + Q.order[k]
-        if element.elements < 0 and Q.outside[Q.order[k]]:
-            memmove(Q.lists + Q.end, Q.lists + element.start, 4 * <size_t>element.length)
-            element.start = Q.end
-            Q.end += element.length
+    for e in Q.order[:Q.ordered]:
+        if Q.element[e].weight:
+            memmove(Q.lists + Q.end, Q.lists + Q.vertex[e].start, 4 * <size_t>Q.vertex[e].length)
+            Q.vertex[e].start = Q.end
+            Q.end += Q.vertex[e].length
