@@ -14,8 +14,8 @@ from .._input._pattern import Pattern
 from .._tree import DyadicTree, tree_of_order
 from .._typing import Indices, Sparse
 from ._etree import EliminationTree
-from ._layout import Layout
-from ._supernodes import find_panels, single_columns
+from .panels._layout import Layout
+from .panels._supernodes import find_panels, single_columns
 from .tasks._routes import Routes
 from .tasks._schedule import Schedule, factor_costs
 

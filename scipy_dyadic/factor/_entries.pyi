@@ -1,5 +1,5 @@
 from .._input._pattern import Compressed
-from .._plan._layout import Layout
+from .._plan.panels._layout import Layout
 from .._typing import Array, Indices, Offsets
 
 def multiply(layout: Layout, values: Array, x: Array, adjoint: bool) -> Array: ...

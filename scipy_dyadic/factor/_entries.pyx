@@ -8,7 +8,7 @@ from .._runtime._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, Compressed, Precision, compressed, complex64, complex128, conj, ints,
     longs, lower_bound, precision_of, scalar, scalars,
 )
-from .._plan._layout cimport Layout, Panel, Structure, map_rows, panel_at
+from .._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at
 
 import numpy as np
 

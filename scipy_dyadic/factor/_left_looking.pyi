@@ -1,5 +1,5 @@
 from .._input._matrix import Matrix
-from .._plan._layout import Layout
+from .._plan.panels._layout import Layout
 from .._plan.tasks._schedule import Schedule
 from .._runtime._job import Job
 from .._typing import Array

@@ -14,7 +14,7 @@ from .._runtime._arrays cimport (
 )
 from .._runtime._job cimport Job, Worker, shared_read, shared_write
 from .._dense._kernels cimport Block, Dense, Slab, begin_flush, dense_for, end_flush, gemm, herk
-from .._plan._layout cimport Layout, Link, Panel, Structure, map_rows, panel_at, rows_before
+from .._plan.panels._layout cimport Layout, Link, Panel, Structure, map_rows, panel_at, rows_before
 from .._plan.tasks._schedule cimport Schedule, Task
 
 cnp.import_array()

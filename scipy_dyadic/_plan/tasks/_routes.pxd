@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from .._layout cimport Structure
+from ..panels._layout cimport Structure
 from ._schedule cimport Schedule, Task
 
 

@@ -1,4 +1,4 @@
-from .._layout import Layout
+from ..panels._layout import Layout
 from ._schedule import Schedule
 
 class Routes:

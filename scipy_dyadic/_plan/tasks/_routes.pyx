@@ -9,7 +9,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arrays cimport ints
-from .._layout cimport Layout, Structure, parent_of
+from ..panels._layout cimport Layout, Structure, parent_of
 from ._schedule cimport Schedule, Task
 
 import numpy as np

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t
 
 from ..._runtime._arena cimport Arena
-from .._layout cimport Structure
+from ..panels._layout cimport Structure
 
 
 cdef struct Task:

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from ..._typing import Floats
-from .._layout import Layout
+from ..panels._layout import Layout
 
 def factor_costs(layout: Layout, link_cost: float) -> Floats: ...
 

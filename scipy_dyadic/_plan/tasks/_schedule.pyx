@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport doubles
-from .._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
+from ..panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
 
 import numpy as np
 

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport ints, scalars
-from ..._plan._layout cimport Layout, Panel, Structure, panel_at, parent_of
+from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
 from ..solve._sweep cimport Sweep, backward_step, forward_step, sweep_of
 
 import numpy as np

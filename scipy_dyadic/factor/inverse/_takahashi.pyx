@@ -15,7 +15,7 @@ from ..._runtime._arrays cimport (
 )
 from ..._runtime._job cimport Job, Worker, shared_write
 from ..._dense._kernels cimport Block, Dense, Lines, Slab, Weights, dense_for, gemm
-from ..._plan._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
+from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
 from ..._plan.tasks._schedule cimport Schedule, Task
 
 cnp.import_array()

@@ -9,7 +9,7 @@ from ..._runtime._arrays cimport (
     scaled,
 )
 from ..._runtime._job cimport Job, Worker, shared_write
-from ..._plan._layout cimport Panel, Structure, panel_at
+from ..._plan.panels._layout cimport Panel, Structure, panel_at
 from ..._plan.tasks._routes cimport Route, Routes
 from ._sweep cimport Sweep, backward_step, forward_step, sweep_buffer, sweep_of
 

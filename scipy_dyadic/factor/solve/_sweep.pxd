@@ -2,7 +2,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
 from ..._dense._kernels cimport Dense
-from ..._plan._layout cimport Panel, Structure
+from ..._plan.panels._layout cimport Panel, Structure
 
 
 cdef struct Sweep:

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport precision_of, scalars
 from ..._dense._kernels cimport Block, Lines, Slab, Weights, dense_for, gemm
-from ..._plan._layout cimport Panel, Structure
+from ..._plan.panels._layout cimport Panel, Structure
 
 cnp.import_array()
 

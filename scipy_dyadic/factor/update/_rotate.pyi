@@ -1,5 +1,5 @@
 from ..._input._pattern import Compressed
-from ..._plan._layout import Layout
+from ..._plan.panels._layout import Layout
 from ..._typing import Array, Indices
 
 def path_entries(layout: Layout, starts: Indices) -> float: ...

@@ -10,7 +10,7 @@ from ..._runtime._arrays cimport (
     COMPLEX64, FLOAT32, FLOAT64, Compressed, Precision, compressed, complex64, complex128, conj,
     precision_of, real, scalar, scalars, scaled, squared,
 )
-from ..._plan._layout cimport Layout, Panel, Structure, panel_at, parent_of
+from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
 
 cnp.import_array()
 

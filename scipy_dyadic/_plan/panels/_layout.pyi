@@ -1,5 +1,5 @@
-from .._input._pattern import Pattern
-from .._typing import Indices, Offsets
+from ..._input._pattern import Pattern
+from ..._typing import Indices, Offsets
 
 class Layout:
     order: Indices

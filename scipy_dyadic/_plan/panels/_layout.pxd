@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from .._runtime._arena cimport Arena
+from ..._runtime._arena cimport Arena
 
 
 cdef struct Link:

@@ -3,9 +3,9 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
-from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport ints
-from ._etree cimport EliminationTree, postorder
+from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport ints
+from .._etree cimport EliminationTree, postorder
 
 import numpy as np
 

@@ -10,8 +10,8 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
-from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Compressed, are_twins, compressed, ints, longs, prefetch
+from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport Compressed, are_twins, compressed, ints, longs, prefetch
 
 import numpy as np
 

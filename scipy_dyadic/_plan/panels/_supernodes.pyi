@@ -1,7 +1,7 @@
 from collections.abc import Mapping
 
-from .._typing import Indices
-from ._etree import EliminationTree
+from ..._typing import Indices
+from .._etree import EliminationTree
 
 def single_columns(tree: EliminationTree, kept: int) -> tuple[Indices, Indices, Indices]: ...
 def find_panels(

@@ -1,0 +1,1 @@
+"""Columns grouped into panels, and where each entry of those is stored."""
