@@ -56,5 +56,3 @@ cdef void gemm(
     const Dense* dense, int m, int n, int k, Block A, Block B, double keep, Block C
 ) noexcept nogil
 cdef void herk(const Dense* dense, int n, int k, Block A, double keep, Block C) noexcept nogil
-cdef unsigned begin_flush(bint flush) noexcept nogil
-cdef void end_flush(unsigned mode) noexcept nogil

@@ -10,8 +10,6 @@ cdef extern from "micro.h" nogil:
     enum: PORTABLE
     const Kernels* KERNELS[3][4]
     int widest_isa()
-    unsigned flush_subnormals(int flush)
-    void restore_subnormals(unsigned mode)
 
 PANEL_LIMIT = MAX_WIDTH
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:widest_isa() + 1]
@@ -72,11 +70,3 @@ cdef void herk(const Dense* dense, int n, int k, Block A, double keep, Block C) 
     else:
         blas.zherk("L", "N", &n, &k, d, <complex128*>A.data, &A.step,
                    d + 1, <complex128*>C.data, &C.step)
-
-
-cdef unsigned begin_flush(bint flush) noexcept nogil:
-    return flush_subnormals(flush)
-
-
-cdef void end_flush(unsigned mode) noexcept nogil:
-    restore_subnormals(mode)

@@ -131,23 +131,12 @@ static const Kernels *const KERNELS[3][4] = {
     {&kernels_avx512_s, &kernels_avx512_d, &kernels_portable_c, &kernels_portable_z},
 };
 
-/* Make results below the normal range zero, and return the old mode. Fill decays far from the
- * entries of A, and x86 takes a hundred times longer over each subnormal number. */
-static unsigned flush_subnormals(int flush) {
-    unsigned mode = _mm_getcsr();
-    if (flush) _mm_setcsr(mode | 0x8000);
-    return mode;
-}
-static void restore_subnormals(unsigned mode) { _mm_setcsr(mode); }
-
 #else
 
 static int widest_isa(void) { return PORTABLE; }
 static const Kernels *const KERNELS[1][4] = {
     {&kernels_portable_s, &kernels_portable_d, &kernels_portable_c, &kernels_portable_z},
 };
-static unsigned flush_subnormals(int flush) { (void)flush; return 0; }
-static void restore_subnormals(unsigned mode) { (void)mode; }
 
 #endif
 #endif

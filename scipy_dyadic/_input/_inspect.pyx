@@ -6,8 +6,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
 from .._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, Compressed, Precision, compressed, complex64, complex128, conj,
-    doubles, imag, lower_bound, precision_of, real, scalar, scalars,
+    Compressed, compressed, conj, doubles, imag, lower_bound, real, scalar,
 )
 from .._runtime._job cimport Job, Worker
 
@@ -25,8 +24,6 @@ cdef class Inspection(Job):
     """
 
     cdef Compressed A
-    cdef const void* data
-    cdef Precision precision
     cdef double tolerance
     cdef double* pivots
     cdef int64_t* cursors
@@ -37,12 +34,11 @@ cdef class Inspection(Job):
     def __init__(self, pattern, values, double tolerance, int32_t workers):
         """`values` may be None, to inspect the pattern alone."""
         super().__init__(workers, workers)
-        self.inputs = pattern, values
+        self.inputs = pattern
         self.A = compressed(pattern)
         self.tolerance = tolerance
         if values is not None:
-            self.precision = precision_of(values)
-            self.data = scalars(values, self.precision)
+            self.hold(values)
         self.diagonal = np.empty(self.A.n)
         self.pivots = doubles(self.diagonal)
         self.cursors = self.arena.longs(<int64_t>workers * self.A.n)
@@ -63,18 +59,20 @@ cdef class Inspection(Job):
         return self.limit == self.workers and total == 0
 
     cdef int run(self, Worker* worker) except -1 nogil:
-        cdef bint clean
-        if self.precision == FLOAT32:
-            clean = match_run(self, worker.task, <const float*>self.data)
-        elif self.precision == FLOAT64:
-            clean = match_run(self, worker.task, <const double*>self.data)
-        elif self.precision == COMPLEX64:
-            clean = match_run(self, worker.task, <const complex64*>self.data)
-        else:
-            clean = match_run(self, worker.task, <const complex128*>self.data)
-        if not clean:
-            self.stop_at(0)
-        return not clean
+        return run_typed(self, worker)
+
+
+ctypedef fused TypedJob:
+    Inspection
+
+include "../_runtime/typed_run.pxi"
+
+
+cdef int run_task(Inspection job, Worker* worker, scalar* data) except -1 nogil:
+    if match_run(job, worker.task, data):
+        return 0
+    job.stop_at(0)
+    return 1
 
 
 cdef bint match_run(Inspection job, int32_t task, const scalar* data) noexcept nogil:

@@ -1,6 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 from ._arena cimport Arena
+from ._arrays cimport Precision
 
 
 cdef extern from "platform.h" nogil:
@@ -9,6 +10,7 @@ cdef extern from "platform.h" nogil:
     int32_t shared_add(int32_t* address, int32_t value)
     bint shared_swap(int32_t* address, int32_t old, int32_t value)
     void back_off(int64_t attempt)
+    bint flush_subnormals(bint flush)
 
 
 cdef struct Worker:
@@ -23,7 +25,12 @@ cdef class Job:
     cdef int32_t taken, finished, active
     cdef object report
     cdef readonly int32_t workers
+    cdef bint flush  # whether its arithmetic makes results below the normal range zero
+    cdef object held
+    cdef Precision precision  # of the array that is held,
+    cdef void* data  # and its scalars
 
+    cdef int hold(self, object array) except -1
     cdef int run(self, Worker* worker) except -1 nogil
     cdef int wait(self, Worker* worker, int32_t* counter, int32_t goal) except -1 nogil
     cdef int spend(self, Worker* worker, double flops) except -1 nogil

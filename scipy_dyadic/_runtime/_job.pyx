@@ -4,10 +4,14 @@ Threads take tasks in order, and a task waits only for earlier ones. So the earl
 task can always run, and the caller completes the job alone if no helper ever arrives.
 """
 
+cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t
 
 from ._arena cimport Arena
+from ._arrays cimport precision_of, scalars
+
+cnp.import_array()
 
 # Some tens of milliseconds of work: prompt for Ctrl-C, and too seldom for the GIL to matter.
 cdef double POLL_FLOPS = 1e9
@@ -20,6 +24,12 @@ cdef class Job:
         self.arena = Arena()
         self.limit = tasks
         self.workers = max(1, min(workers, tasks))
+
+    cdef int hold(self, object array) except -1:
+        """Name the array whose dtype the job computes in: see typed_run.pxi."""
+        self.held, self.precision = array, precision_of(array)
+        self.data = scalars(array, self.precision)
+        return 0
 
     def lead(self, report=None):
         """Work until the job has ended. `report` is called with the number of finished tasks."""
@@ -49,11 +59,15 @@ cdef class Job:
 
     cdef int _work(self, int32_t slot) except -1 nogil:
         cdef Worker worker = Worker(slot, 0, 0)
-        while True:
-            worker.task = shared_add(&self.taken, 1)
-            if worker.task >= shared_read(&self.limit) or self.run(&worker):
-                return 0
-            shared_add(&self.finished, 1)
+        cdef bint before = flush_subnormals(self.flush)
+        try:
+            while True:
+                worker.task = shared_add(&self.taken, 1)
+                if worker.task >= shared_read(&self.limit) or self.run(&worker):
+                    return 0
+                shared_add(&self.finished, 1)
+        finally:
+            flush_subnormals(before)
 
     cdef int run(self, Worker* worker) except -1 nogil:
         """Do `worker.task`. Only `wait` and `spend` may raise, and they do so in slot 0 alone."""

@@ -57,6 +57,20 @@ static inline void advise_huge_pages(void *block, size_t size) {
 #define return_free_memory() ((void)0)
 #endif
 
+/* Set whether this thread makes results below the normal range zero, and return whether it did.
+ * Fill decays far from the entries of A, and x86 takes a hundred times longer over each subnormal
+ * number. Other processors take them at full speed. */
+#if defined(__x86_64__) || defined(_M_X64)
+#include <xmmintrin.h>
+static inline int flush_subnormals(int flush) {
+    int before = _MM_GET_FLUSH_ZERO_MODE() == _MM_FLUSH_ZERO_ON;
+    if (!before != !flush) _MM_SET_FLUSH_ZERO_MODE(flush ? _MM_FLUSH_ZERO_ON : _MM_FLUSH_ZERO_OFF);
+    return before;
+}
+#else
+#define flush_subnormals(flush) ((void)(flush), 0)
+#endif
+
 /* Wait a moment for another thread, more politely the longer it has taken. */
 static inline void back_off(int64_t attempt) {
     if (attempt < 200) pause_core();

@@ -9,11 +9,10 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from .._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, Compressed, compressed, complex64, complex128, conj, doubles,
-    precision_of, prefetch, real, scalar, scalars, scaled,
+    Compressed, compressed, conj, doubles, prefetch, real, scalar, scalars, scaled,
 )
 from .._runtime._job cimport Job, Worker, shared_read, shared_write
-from .._dense._kernels cimport Block, Dense, Slab, begin_flush, dense_for, end_flush, gemm, herk
+from .._dense._kernels cimport Block, Dense, Slab, dense_for, gemm, herk
 from .._plan.panels._layout cimport Layout, Link, Panel, Structure, map_rows, panel_at, rows_before
 from .._plan.tasks._schedule cimport Schedule, Task
 
@@ -45,22 +44,20 @@ cdef class Factorization(Job):
     cdef Compressed A
     cdef const void* entries
     cdef const double* diagonal
-    cdef void* values
     cdef Dense dense
-    cdef bint flush
     cdef int32_t* done
     cdef Scratch* scratch
     cdef object inputs
 
     def __init__(self, Layout layout, Schedule schedule, matrix, values, flush, int32_t workers):
         super().__init__(schedule.count, workers)
-        self.inputs = layout, schedule, matrix, values
+        self.inputs = layout, schedule, matrix
+        self.hold(values)
         self.L, self.tasks, self.flush = &layout.L, schedule.tasks, flush
-        self.dense = dense_for(precision_of(values))
+        self.dense = dense_for(self.precision)
         self.A = compressed(matrix.pattern)
-        self.entries = scalars(matrix.values, self.dense.precision)
+        self.entries = scalars(matrix.values, self.precision)
         self.diagonal = doubles(matrix.diagonal)
-        self.values = scalars(values, self.dense.precision)
         if self.workers > 1:
             self.done = self.arena.filled(self.L.panels, 0)
         self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
@@ -93,20 +90,16 @@ cdef class Factorization(Job):
         ])
 
     cdef int run(self, Worker* worker) except -1 nogil:
-        cdef unsigned mode = begin_flush(self.flush)
-        try:
-            if self.dense.precision == FLOAT32:
-                return factor_task(self, worker, <float*>self.values)
-            if self.dense.precision == FLOAT64:
-                return factor_task(self, worker, <double*>self.values)
-            if self.dense.precision == COMPLEX64:
-                return factor_task(self, worker, <complex64*>self.values)
-            return factor_task(self, worker, <complex128*>self.values)
-        finally:
-            end_flush(mode)
+        return run_typed(self, worker)
 
 
-cdef int factor_task(Factorization job, Worker* worker, scalar* values) except -1 nogil:
+ctypedef fused TypedJob:
+    Factorization
+
+include "../_runtime/typed_run.pxi"
+
+
+cdef int run_task(Factorization job, Worker* worker, scalar* values) except -1 nogil:
     cdef const Structure* L = job.L
     cdef Task task = job.tasks[worker.task]
     cdef Scratch scratch = job.scratch[worker.slot]

@@ -10,12 +10,14 @@ import numpy as np
 
 from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix
+from .._input._pattern import Pattern
 from .._plan._symbolic import THREADED_COST, Symbolic
 from .._runtime._memory import require_memory
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_job, serial_blas
 from .._typing import Array, Floats, Sparse
 from ._left_looking import Factorization
+from ._recover import Recovery
 from .solve._singular import EPSILON, check_pivot, is_suspect
 from .solve._substitution import Substitution
 
@@ -75,6 +77,12 @@ class Numeric:
         starts = layout.offset[:-1] - steps * layout.first[:-1]
         at = starts[layout.panel_of] + steps[layout.panel_of] * np.arange(self.n)
         return np.asarray(values[at[: self.n - self.base.kept]].real, np.float64)
+
+    def recover(self, pattern: Pattern) -> Array:
+        """The entries of A on a pattern."""
+        entries = np.zeros(len(pattern.indices), self.dtype)
+        run_job(Recovery(self.layout, self.values, pattern, entries))
+        return entries
 
     def logdet(self) -> float:
         return 2 * float(np.log(self.check().diagonal_of(self.values)).sum())

@@ -1,10 +1,13 @@
 from collections.abc import Callable
 
 from .._input._matrix import Matrix
-from .._typing import Array, Floats, Indices
+from .._runtime._job import Job
+from .._typing import Array, Floats, Indices, Offsets
 
-class Incomplete:
-    rows: Indices
+class Incomplete(Job):
+    indptr: Offsets
+    indices: Indices
+    reciprocals: Floats
     values: Array
     failed: int | None
     def __init__(
@@ -19,4 +22,3 @@ class Incomplete:
         most_entries: float,
         reserve: Callable[[int], None],
     ) -> None: ...
-    def solve(self, b: Array) -> Array: ...

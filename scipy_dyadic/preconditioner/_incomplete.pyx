@@ -7,16 +7,16 @@ semidefinite term, so with full compensation no pivot can fail (Ajiz and Jenning
 
 cimport cython
 cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport qsort
 
 from .._runtime._arena cimport Arena
 from .._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, Compressed, Precision, compressed, complex64, complex128, conj,
-    doubles, ints, longs, precision_of, prefetch, scalar, scalars, scaled, squared,
+    Compressed, compressed, conj, doubles, ints, longs, prefetch, scalar, scalars,
+    scaled, squared,
 )
+from .._runtime._job cimport Job, Worker
 
 import numpy as np
 
@@ -55,148 +55,91 @@ cdef struct Work:
     Entry* kept
     int32_t* waiting
     Cursor* cursors
-    int32_t column  # the next to compute
-    bint failed
-
-
-cdef struct Solve:
-    Compressed L
-    const void* values
-    const double* reciprocal
-    const int32_t* order
-    const double* scale
-    int64_t count
-    const void* b
-    void* out
+    int32_t failed  # the position of a pivot that was not positive, or -1
 
 
 @cython.final
-cdef class Incomplete:
-    """L with L L^H near S A S, as columns below the diagonal in elimination order.
+cdef class Incomplete(Job):
+    """Find L with L L^H near S A S, as columns below the diagonal in elimination order.
 
     If `failed` is a position, the pivot there was not positive, and the rest is meaningless.
     """
 
-    cdef readonly object order, scale, start, rows, values, reciprocals, failed
+    cdef Work work
+    cdef double most_entries
+    cdef object reserve, inputs
+    cdef readonly object indptr, indices, values, reciprocals
 
     def __init__(
         self, matrix, order, position, scale, double tolerance, double compensation, double shift,
         double most_entries, reserve,
     ):
         """`reserve` is told the entries about to be added, and may raise MemoryError."""
-        cdef Arena arena = Arena()
+        super().__init__(1, 1)
+        cdef Arena arena = self.arena
         cdef int32_t n = len(order)
-        cdef Precision precision = precision_of(matrix.values)
-        self.order, self.scale = order, scale
-        self.start, self.reciprocals = np.zeros(n + 1, np.int64), np.full(n, 1 + shift)
-        self.rows, self.values = np.empty(0, np.int32), np.empty(0, matrix.values.dtype)
-        cdef Work work = Work(
-            compressed(matrix.pattern), scalars(matrix.values, precision), ints(order),
-            ints(position), doubles(scale), tolerance, compensation, most_entries / max(n, 1),
-            longs(self.start), NULL, NULL, 0, doubles(self.reciprocals),
+        self.inputs = matrix, order, position, scale
+        self.hold(matrix.values)
+        self.most_entries, self.reserve = most_entries, reserve
+        self.indptr, self.reciprocals = np.zeros(n + 1, np.int64), np.full(n, 1 + shift)
+        self.indices, self.values = np.empty(0, np.int32), np.empty(0, matrix.values.dtype)
+        self.work = Work(
+            compressed(matrix.pattern), self.data, ints(order), ints(position), doubles(scale),
+            tolerance, compensation, most_entries / max(n, 1),
+            longs(self.indptr), NULL, NULL, 0, doubles(self.reciprocals),
             arena.zeros(matrix.values.itemsize * n), arena.filled(n, -1), arena.ints(n + 1),
             <Entry*>arena.take(sizeof(Entry) * <int64_t>n), arena.filled(n, -1),
-            <Cursor*>arena.take(sizeof(Cursor) * <int64_t>n), 0, False,
+            <Cursor*>arena.take(sizeof(Cursor) * <int64_t>n), -1,
         )
-        while work.column < n and not work.failed:
-            if work.capacity - work.start[work.column] < n - work.column:
-                wanted = max(1.3 * work.capacity, len(matrix.values))
-                work.capacity = int(min(wanted, most_entries)) + n
-                reserve(work.capacity - len(self.rows))
-                self.resize(work.capacity)
-                work.rows, work.values = ints(self.rows), scalars(self.values, precision)
-            with nogil:
-                if precision == FLOAT32:
-                    advance(&work, <float*>work.sums)
-                elif precision == FLOAT64:
-                    advance(&work, <double*>work.sums)
-                elif precision == COMPLEX64:
-                    advance(&work, <complex64*>work.sums)
-                else:
-                    advance(&work, <complex128*>work.sums)
-            PyErr_CheckSignals()
-        self.failed = work.column if work.failed else None
-        self.resize(work.start[work.column])
 
-    cdef resize(self, int64_t size):
-        self.rows.resize(size, refcheck=False)
-        self.values.resize(size, refcheck=False)
+    @property
+    def failed(self):
+        return None if self.work.failed < 0 else self.work.failed
 
-    def solve(self, b):
-        """S (L L^H)^-1 S times each row of b."""
-        cdef Precision precision = precision_of(self.values)
-        cdef int32_t n = len(self.order)
-        result, spare = np.empty_like(b), np.empty(n, b.dtype)
-        cdef Solve solve = Solve(
-            Compressed(n, longs(self.start), ints(self.rows)), scalars(self.values, precision),
-            doubles(self.reciprocals), ints(self.order), doubles(self.scale), len(b),
-            scalars(b, precision), scalars(result, precision),
-        )
-        cdef void* x = scalars(spare, precision)
-        with nogil:
-            if precision == FLOAT32:
-                solve_all(&solve, <float*>x)
-            elif precision == FLOAT64:
-                solve_all(&solve, <double*>x)
-            elif precision == COMPLEX64:
-                solve_all(&solve, <complex64*>x)
-            else:
-                solve_all(&solve, <complex128*>x)
-        return result
+    cdef int grow(self) except -1 with gil:
+        wanted = max(1.3 * self.work.capacity, len(self.held))
+        capacity = int(min(wanted, self.most_entries)) + self.work.A.n
+        self.reserve(capacity - self.work.capacity)
+        return self.resize(capacity)
+
+    cdef int resize(self, int64_t capacity) except -1 with gil:
+        self.indices.resize(capacity, refcheck=False)
+        self.values.resize(capacity, refcheck=False)
+        self.work.rows, self.work.values = ints(self.indices), scalars(self.values, self.precision)
+        self.work.capacity = capacity
+        return 0
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        return run_typed(self, worker)
 
 
-cdef void solve_all(const Solve* solve, scalar* x) noexcept nogil:
-    cdef const scalar* b = <const scalar*>solve.b
-    cdef scalar* out = <scalar*>solve.out
-    cdef int32_t j
-    for _ in range(solve.count):
-        for j in range(solve.L.n):
-            x[j] = scaled(b[solve.order[j]], solve.scale[solve.order[j]])
-        sweep(solve.L, <const scalar*>solve.values, solve.reciprocal, x)
-        for j in range(solve.L.n):
-            out[solve.order[j]] = scaled(x[j], solve.scale[solve.order[j]])
-        b += solve.L.n
-        out += solve.L.n
+ctypedef fused TypedJob:
+    Incomplete
+
+include "../_runtime/typed_run.pxi"
 
 
-cdef void sweep(
-    Compressed L, const scalar* values, const double* reciprocal, scalar* x
-) noexcept nogil:
-    cdef int32_t j
-    cdef int64_t p
-    cdef scalar value, other
-    for j in range(L.n):
-        value = x[j] = scaled(x[j], reciprocal[j])
-        for p in range(L.start[j], L.start[j + 1]):
-            x[L.index[p]] = x[L.index[p]] - values[p] * value
-    for j in range(L.n - 1, -1, -1):
-        value, other, p = x[j], 0, L.start[j + 1]
-        while p > L.start[j] + 1:  # two sums, lest each addition wait for the last
-            p -= 2
-            other = other - conj(values[p + 1]) * x[L.index[p + 1]]
-            value = value - conj(values[p]) * x[L.index[p]]
-        if p > L.start[j]:
-            other = other - conj(values[p - 1]) * x[L.index[p - 1]]
-        x[j] = scaled(value + other, reciprocal[j])
-
-
-cdef void advance(Work* work, scalar* sums) noexcept nogil:
-    """Compute columns until one fails, room may run out, or it is time to look for signals."""
+cdef int run_task(Incomplete job, Worker* worker, scalar* entries) except -1 nogil:
+    cdef Work* work = &job.work
+    cdef scalar* sums = <scalar*>work.sums
     cdef int32_t j, count
-    cdef int64_t effort = 0
-    for j in range(work.column, work.A.n):
-        if effort > 1 << 24 or work.capacity - work.start[j] < work.A.n - j:
-            return
-        count = gather(work, j, sums, &effort)
+    cdef int64_t terms
+    for j in range(work.A.n):
+        if work.capacity - work.start[j] < work.A.n - j:
+            job.grow()
+        terms = 0
+        count = gather(work, j, sums, &terms)
         if work.diagonal[j] > 0:
             count = drop(work, j, sums, count)
-        if not (work.diagonal[j] > 0 and store(work, j, sums, count)):
-            work.failed = True
-            return
-        work.column = j + 1
+        if not work.diagonal[j] > 0:
+            work.failed = j
+        if work.failed >= 0 or not store(work, j, sums, count):
+            return 1
+        job.spend(worker, 60.0 * terms)
+    return job.resize(work.start[work.A.n])
 
 
-cdef inline int32_t gather(Work* work, int32_t j, scalar* sums, int64_t* effort) noexcept nogil:
+cdef inline int32_t gather(Work* work, int32_t j, scalar* sums, int64_t* terms) noexcept nogil:
     """Sum column j below its diagonal, list its rows in `found`, and return their number."""
     cdef const scalar* entries = <const scalar*>work.entries
     cdef const scalar* values = <const scalar*>work.values
@@ -224,7 +167,7 @@ cdef inline int32_t gather(Work* work, int32_t j, scalar* sums, int64_t* effort)
             count += stamp[i] != j
             stamp[i] = j
             sums[i] = sums[i] - values[p] * weight
-        effort[0] += cursor.left
+        terms[0] += cursor.left
         enlist(work, k, cursor.at + 1, cursor.left - 1)
         k = cursor.next
     return count
@@ -271,7 +214,7 @@ cdef inline void compensate(
 
 
 cdef inline bint store(Work* work, int32_t j, scalar* sums, int32_t count) noexcept nogil:
-    """Append the column. Returns False, with `column` set, if it leaves a later pivot negative."""
+    """Append the column. Returns False, with `failed` set, if it leaves a later pivot negative."""
     cdef scalar* values = <scalar*>work.values
     cdef double reciprocal = 1 / sqrt(work.diagonal[j])
     cdef int64_t at = work.start[j]
@@ -282,7 +225,7 @@ cdef inline bint store(Work* work, int32_t j, scalar* sums, int32_t count) noexc
         sums[i] = 0
         work.diagonal[i] -= squared(values[at + k])
         if not work.diagonal[i] > 0:
-            work.column = i
+            work.failed = i
             return False
     work.diagonal[j], work.start[j + 1] = reciprocal, at + count
     enlist(work, j, at, count)

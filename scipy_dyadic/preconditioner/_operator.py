@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,14 +14,17 @@ from scipy.sparse.linalg import LinearOperator
 from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix, as_matrix
 from .._input._options import inverse_permutation
+from .._input._pattern import Compressed
 from .._input._vectors import HermitianOperator, LinearMap, apply
 from .._plan._analysis import as_options
 from .._plan._symbolic import Symbolic
 from .._runtime._memory import require_memory
-from .._typing import Array, Indices, MatrixLike, Seed, Triangle
+from .._runtime._threads import run_job
+from .._typing import Array, Floats, Indices, MatrixLike, Seed, Triangle
 from ..factor._numeric import factorize
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
+from ._apply import Application
 from ._incomplete import Incomplete
 
 # Shares of the dropped entries that go back onto the diagonal, tried in turn. Less converges
@@ -39,6 +42,22 @@ class Preconditioner(HermitianOperator):
     def __init__(self, kernel: LinearMap, n: int, dtype: np.dtype[Any], nnz: int, nbytes: int):
         super().__init__(partial(apply, kernel, n, dtype), n, dtype)
         self.nnz, self.nbytes = nnz, nbytes
+
+
+class _Factor(NamedTuple):
+    """L with L Lᴴ near S A S, in elimination order."""
+
+    order: Indices
+    scale: Floats  # S, by the caller's row
+    reciprocals: Floats  # of the diagonal
+    below: Compressed
+    values: Array
+
+    def solve(self, b: Array) -> Array:
+        vectors = np.ascontiguousarray(b.T).reshape(-1, len(b))
+        out = np.empty_like(vectors)
+        run_job(Application(self, vectors, out))
+        return np.ascontiguousarray(out.T).reshape(b.shape)
 
 
 def dyadic_preconditioner(
@@ -100,13 +119,8 @@ def dyadic_preconditioner(
             exact = factorize(symbolic, matrix, options.workers)
             return Preconditioner(exact.substitute, n, dtype, symbolic.nnz, nbytes)
     L = _incomplete(matrix, order, tolerance, (limit - _ROW_BYTES * n - 8) / (4 + dtype.itemsize))
-
-    def kernel(b: Array) -> Array:
-        x = L.solve(np.ascontiguousarray(b.T).reshape(-1, n))
-        return np.ascontiguousarray(x.T).reshape(b.shape)
-
-    nbytes = _ROW_BYTES * n + 8 + L.rows.nbytes + L.values.nbytes
-    return Preconditioner(kernel, n, dtype, n + len(L.rows), nbytes)
+    nbytes = _ROW_BYTES * n + 8 + L.below.indices.nbytes + L.values.nbytes
+    return Preconditioner(L.solve, n, dtype, n + len(L.values), nbytes)
 
 
 def _as_size(name: str, value: object) -> float:
@@ -117,17 +131,19 @@ def _as_size(name: str, value: object) -> float:
     return float(value)
 
 
-def _incomplete(matrix: Matrix, order: Indices, tolerance: float, entries: float) -> Incomplete:
+def _incomplete(matrix: Matrix, order: Indices, tolerance: float, entries: float) -> _Factor:
     def reserve(more: int) -> None:
         remedy = "Raise tol, or set max_bytes"
         require_memory(more * (4 + matrix.values.itemsize), "growing the preconditioner", remedy)
 
-    scaled = matrix, order, inverse_permutation(order), 1 / np.sqrt(matrix.diagonal)
+    scale = 1 / np.sqrt(matrix.diagonal)
+    scaled = matrix, order, inverse_permutation(order), scale
     guard = _GUARD_EPSILONS * float(np.finfo(matrix.values.dtype).eps)
     for share in _COMPENSATIONS:
         L = Incomplete(*scaled, tolerance, share, guard * (share == 1), entries, reserve)
+        run_job(L)
         if L.failed is None:
-            return L
+            return _Factor(order, scale, L.reciprocals, Compressed(L.indptr, L.indices), L.values)
         row = int(order[L.failed])
         del L
     raise NotPositiveDefiniteError(row)

@@ -61,6 +61,10 @@ cdef inline int32_t parent_of(const Structure* L, int32_t s) noexcept nogil:
     return L.panel_of[L.rows[L.row_start[s]]] if L.row_start[s] < L.row_start[s + 1] else -1
 
 
+cdef inline int32_t row_at(const Panel* panel, int32_t i) noexcept nogil:
+    return panel.first + i if i < panel.width else panel.rows[i - panel.width]
+
+
 cdef inline int32_t rows_before(const Panel* panel, int32_t start, int32_t limit) noexcept nogil:
     """Where the panel's rows, from `start` on, reach `limit`."""
     if panel.below == 0 or panel.rows[panel.below - 1] < limit:

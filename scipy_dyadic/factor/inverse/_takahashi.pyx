@@ -9,10 +9,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from ..._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, complex64, complex128, conj, lower_bound, precision_of, real,
-    scalar, scalars, scaled,
-)
+from ..._runtime._arrays cimport conj, lower_bound, real, scalar, scalars, scaled
 from ..._runtime._job cimport Job, Worker, shared_write
 from ..._dense._kernels cimport Block, Dense, Lines, Slab, Weights, dense_for, gemm
 from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
@@ -31,7 +28,6 @@ cdef class SelectedInversion(Job):
     cdef const Task* tasks
     cdef int32_t count
     cdef void* values
-    cdef void* inverse
     cdef Dense dense
     cdef int32_t* done
     cdef void** blocks
@@ -40,11 +36,11 @@ cdef class SelectedInversion(Job):
 
     def __init__(self, Layout layout, Schedule schedule, values, inverse, int32_t workers):
         super().__init__(schedule.count, workers)
-        self.inputs = layout, schedule, values, inverse
+        self.inputs = layout, schedule, values
+        self.hold(inverse)
         self.L, self.tasks, self.count = &layout.L, schedule.tasks, schedule.count
-        self.dense = dense_for(precision_of(values))
-        self.values = scalars(values, self.dense.precision)
-        self.inverse = scalars(inverse, self.dense.precision)
+        self.dense = dense_for(self.precision)
+        self.values = scalars(values, self.precision)
         self.done = self.arena.filled(self.L.panels, 0)
         self.places = self.arena.ints(<int64_t>self.workers * self.L.tallest)
         self.blocks = <void**>self.arena.take(sizeof(void*) * self.workers)
@@ -53,16 +49,16 @@ cdef class SelectedInversion(Job):
             self.blocks[slot] = self.arena.take(size * values.itemsize)
 
     cdef int run(self, Worker* worker) except -1 nogil:
-        if self.dense.precision == FLOAT32:
-            return invert_task(self, worker, <float*>self.inverse)
-        if self.dense.precision == FLOAT64:
-            return invert_task(self, worker, <double*>self.inverse)
-        if self.dense.precision == COMPLEX64:
-            return invert_task(self, worker, <complex64*>self.inverse)
-        return invert_task(self, worker, <complex128*>self.inverse)
+        return run_typed(self, worker)
 
 
-cdef int invert_task(SelectedInversion job, Worker* worker, scalar* inverse) except -1 nogil:
+ctypedef fused TypedJob:
+    SelectedInversion
+
+include "../../_runtime/typed_run.pxi"
+
+
+cdef int run_task(SelectedInversion job, Worker* worker, scalar* inverse) except -1 nogil:
     cdef Task task = job.tasks[job.count - 1 - worker.task]
     cdef scalar* G = <scalar*>job.blocks[worker.slot]
     cdef int32_t* places = job.places + <int64_t>worker.slot * job.L.tallest

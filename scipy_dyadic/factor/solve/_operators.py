@@ -9,10 +9,11 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ..._input._vectors import apply
+from ..._runtime._threads import run_job
 from ..._typing import Array, MatrixLike, Sparse
-from .._entries import multiply
 from .._numeric import Numeric
 from ._explicit import explicit_p, explicit_r
+from ._product import Product
 
 # An operator asks for the factor at each use, and so follows an in-place refactor.
 Source: TypeAlias = Callable[[], Numeric]
@@ -25,7 +26,9 @@ def times_p(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
 def times_r(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
     layout = factor.layout
     ordered = np.ascontiguousarray(x[layout.order])
-    return multiply(layout, factor.values, ordered, not adjoint)[layout.position]
+    product = np.zeros_like(ordered)
+    run_job(Product(layout, factor.values, ordered, product, not adjoint))
+    return product[layout.position]
 
 
 class TriangularOperator(LinearOperator):  # type: ignore[misc]

@@ -4,10 +4,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from ..._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, complex64, complex128, conj, precision_of, prefetch, real, scalar,
-    scaled,
-)
+from ..._runtime._arrays cimport conj, precision_of, prefetch, real, scalar, scaled
 from ..._runtime._job cimport Job, Worker, shared_write
 from ..._plan.panels._layout cimport Panel, Structure, panel_at
 from ..._plan.tasks._routes cimport Route, Routes
@@ -51,7 +48,8 @@ cdef class Substitution(Job):
         Job.__init__(self, rounds * self.phase_start[PHASES], workers)
         if not precision_of(values) == precision_of(b) == precision_of(out):
             raise TypeError("the vectors must have the factor's dtype")
-        self.routes, self.inputs = routes, (values, b, out)
+        self.routes, self.inputs = routes, (b, out)
+        self.hold(values)
         self.sweep = sweep_of(
             &routes.L, values, routes.stand_ins, min(self.columns, MOST_VECTORS), self.arena
         )
@@ -63,20 +61,21 @@ cdef class Substitution(Job):
         self.done = self.arena.filled(routes.count, 0)
 
     cdef int run(self, Worker* worker) except -1 nogil:
-        if self.sweep.dense.precision == FLOAT32:
-            return solve_task(self, worker, <float*>self.sweep.x)
-        if self.sweep.dense.precision == FLOAT64:
-            return solve_task(self, worker, <double*>self.sweep.x)
-        if self.sweep.dense.precision == COMPLEX64:
-            return solve_task(self, worker, <complex64*>self.sweep.x)
-        return solve_task(self, worker, <complex128*>self.sweep.x)
+        return run_typed(self, worker)
+
+
+ctypedef fused TypedJob:
+    Substitution
+
+include "../../_runtime/typed_run.pxi"
 
 
 cdef Strided strided(cnp.ndarray array) noexcept:
     return Strided(<char*>array.data, array.strides[0], array.strides[1] if array.ndim == 2 else 0)
 
 
-cdef int solve_task(Substitution job, Worker* worker, scalar* x) except -1 nogil:
+cdef int run_task(Substitution job, Worker* worker, scalar* values) except -1 nogil:
+    cdef scalar* x = <scalar*>job.sweep.x
     cdef int32_t turn = worker.task // job.phase_start[PHASES], phase = LOAD
     cdef int32_t index = worker.task % job.phase_start[PHASES]
     while index >= job.phase_start[phase + 1]:

@@ -9,12 +9,13 @@ from ..._errors import NotPositiveDefiniteError
 from ..._input._formats import as_stored, read_entries
 from ..._input._matrix import as_matrix
 from ..._input._pattern import Compressed, Pattern
-from ..._plan._analysis import Options
+from ..._plan._analysis import Options, analyze_pattern
+from ..._runtime._threads import run_job
 from ..._typing import Floats, MatrixLike, Sparse
-from .._entries import locate, recover
+from .._entries import locate
 from .._numeric import Numeric, factorize, new_values
 from ..solve._singular import is_suspect
-from ._rotate import path_entries, rotate
+from ._rotate import Rotation, path_entries
 
 # A rotation spends on each entry the time of about this many flops of a factorization...
 _ROTATION_FLOPS = 30
@@ -59,7 +60,9 @@ def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: boo
     if not inplace or C.dtype != factor.dtype:
         values = new_values(base, C.dtype)
         values[:] = factor.values
-    ratio, position = rotate(layout, values, pattern, ordered.data, sign < 0)
+    job = Rotation(layout, values, pattern, ordered.data, sign < 0)
+    run_job(job)
+    ratio, position = job.weakest_ratio, job.weakest
     if not ratio > 0:
         raise NotPositiveDefiniteError(layout.order[position])
     joins_rows = len(C.indices) > C.shape[1]
@@ -71,13 +74,13 @@ def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: boo
 
 def diagonal_of_a(factor: Numeric) -> Floats:
     identity = Pattern(np.arange(factor.n + 1, dtype=np.int64), np.arange(factor.n, dtype=np.int32))
-    return np.asarray(recover(factor.layout, factor.values, identity).real, np.float64)
+    return np.asarray(factor.recover(identity).real, np.float64)
 
 
 def _factor_again(factor: Numeric, C: Sparse, sign: int, options: Options, fits: bool) -> Numeric:
     """Recover A from its factor, change it, and factor it; analyzing again unless C `fits`."""
     symbolic = factor.symbolic
-    old = symbolic.pattern.tocsc(recover(factor.layout, factor.values, symbolic.pattern))
+    old = symbolic.pattern.tocsc(factor.recover(symbolic.pattern))
     parts = old, sign * C @ C.conj().T  # a sum would drop zeros
     rows, cols, values = map(np.concatenate, zip(*map(read_entries, parts), strict=True))
     values = np.where(rows == cols, values.real, values)

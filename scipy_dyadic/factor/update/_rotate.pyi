@@ -1,8 +1,13 @@
 from ..._input._pattern import Compressed
 from ..._plan.panels._layout import Layout
+from ..._runtime._job import Job
 from ..._typing import Array, Indices
 
 def path_entries(layout: Layout, starts: Indices) -> float: ...
-def rotate(
-    layout: Layout, values: Array, pattern: Compressed, entries: Array, downdate: bool
-) -> tuple[float, int]: ...
+
+class Rotation(Job):
+    weakest: int
+    weakest_ratio: float
+    def __init__(
+        self, layout: Layout, values: Array, C: Compressed, entries: Array, downdate: bool
+    ) -> None: ...

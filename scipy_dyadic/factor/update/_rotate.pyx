@@ -1,28 +1,16 @@
 """Turn the factor of A into that of A + c c^H or A - c c^H, by rotations along one tree path."""
 
 cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport hypot, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, FLOAT64, Compressed, Precision, compressed, complex64, complex128, conj,
-    precision_of, real, scalar, scalars, scaled, squared,
+    Compressed, compressed, conj, real, scalar, scalars, scaled, squared,
 )
+from ..._runtime._job cimport Job, Worker
 from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
 
 cnp.import_array()
-
-
-cdef struct Rotation:
-    const Structure* L
-    void* values
-    void* vector  # by position, and all zero between columns of C
-    void* local  # its part on the current panel's rows
-    bint downdate
-    int32_t weakest  # position of the pivot that shrank most
-    double weakest_ratio  # of its square to what that was; not positive after a failure
 
 
 def path_entries(Layout layout, starts):
@@ -38,74 +26,79 @@ def path_entries(Layout layout, starts):
     return total
 
 
-def rotate(Layout layout, values, pattern, entries, bint downdate):
-    """Apply each column of C, whose rows are ascending positions within the first one's panel.
+cdef class Rotation(Job):
+    """Apply each column of C, whose rows are ascending positions within the first one's panel."""
 
-    Returns the least ratio of a squared pivot to its former value, and that pivot's position.
-    """
-    cdef Precision precision = precision_of(values)
-    cdef Compressed C = compressed(pattern)
-    cdef void* data = scalars(entries, precision)
-    cdef Arena arena = Arena()
-    cdef int64_t itemsize = values.itemsize
-    cdef Rotation state = Rotation(
-        &layout.L, scalars(values, precision), arena.zeros(itemsize * layout.L.n),
-        arena.take(itemsize * layout.L.tallest), downdate, 0, 1,
-    )
-    cdef int32_t k
-    for k in range(C.n):
-        with nogil:
-            if precision == FLOAT32:
-                rotate_path(&state, C, k, <float*>data)
-            elif precision == FLOAT64:
-                rotate_path(&state, C, k, <double*>data)
-            elif precision == COMPLEX64:
-                rotate_path(&state, C, k, <complex64*>data)
-            else:
-                rotate_path(&state, C, k, <complex128*>data)
-        if not state.weakest_ratio > 0:
-            break
-        PyErr_CheckSignals()
-    return state.weakest_ratio, state.weakest
+    cdef const Structure* L
+    cdef Compressed C
+    cdef const void* entries
+    cdef void* vector  # by position, and all zero between columns of C
+    cdef void* local  # its part on the current panel's rows
+    cdef bint downdate
+    cdef readonly int32_t weakest  # position of the pivot that shrank most
+    cdef readonly double weakest_ratio  # of its square to what that was
+    cdef object inputs
+
+    def __init__(self, Layout layout, values, C, entries, bint downdate):
+        super().__init__(C.n, 1)
+        self.inputs = layout, C, entries
+        self.hold(values)
+        self.L, self.C, self.downdate = &layout.L, compressed(C), downdate
+        self.entries = scalars(entries, self.precision)
+        self.vector = self.arena.zeros(values.itemsize * self.L.n)
+        self.local = self.arena.take(values.itemsize * self.L.tallest)
+        self.weakest_ratio = 1
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        return run_typed(self, worker)
 
 
-cdef void rotate_path(Rotation* state, Compressed C, int32_t k, const scalar* data) noexcept nogil:
-    cdef scalar* vector = <scalar*>state.vector
-    cdef scalar* local = <scalar*>state.local
-    cdef int32_t s = state.L.panel_of[C.index[C.start[k]]], i
+ctypedef fused TypedJob:
+    Rotation
+
+include "../../_runtime/typed_run.pxi"
+
+
+cdef int run_task(Rotation job, Worker* worker, scalar* values) except -1 nogil:
+    """Carry one column of C up its path."""
+    cdef scalar* vector = <scalar*>job.vector
+    cdef scalar* local = <scalar*>job.local
+    cdef int32_t s = job.L.panel_of[job.C.index[job.C.start[worker.task]]], i
     cdef int64_t p
     cdef Panel panel
-    for p in range(C.start[k], C.start[k + 1]):
-        vector[C.index[p]] = data[p]
+    for p in range(job.C.start[worker.task], job.C.start[worker.task + 1]):
+        vector[job.C.index[p]] = (<const scalar*>job.entries)[p]
     while s >= 0:
-        panel = panel_at(state.L, s)
+        panel = panel_at(job.L, s)
         for i in range(panel.width):
             local[i] = vector[panel.first + i]
             vector[panel.first + i] = 0
         for i in range(panel.below):
             local[panel.width + i] = vector[panel.rows[i]]
         for i in range(panel.width):
-            if local[i] != 0 and not rotate_column(state, &panel, i, local):
-                return
+            if local[i] != 0 and not rotate_column(job, &panel, i, local):
+                return 1
         for i in range(panel.below):
             vector[panel.rows[i]] = local[panel.width + i]
-        s = parent_of(state.L, s)
+        job.spend(worker, 30.0 * panel.width * panel.height)
+        s = parent_of(job.L, s)
+    return 0
 
 
-cdef bint rotate_column(Rotation* state, const Panel* panel, int32_t j, scalar* c) noexcept nogil:
+cdef bint rotate_column(Rotation job, const Panel* panel, int32_t j, scalar* c) noexcept nogil:
     """Zero c[j] against column j: a plane rotation, or a hyperbolic one in its stable form."""
-    cdef scalar* column = <scalar*>state.values + panel.offset + <int64_t>j * panel.height
+    cdef scalar* column = <scalar*>job.data + panel.offset + <int64_t>j * panel.height
     cdef double old = real(column[j]), size = sqrt(squared(scaled(c[j], 1 / old)))
-    cdef double ratio = (1 - size) * (1 + size) if state.downdate else 1
-    if not ratio >= state.weakest_ratio:
-        state.weakest_ratio, state.weakest = ratio, panel.first + j
+    cdef double ratio = (1 - size) * (1 + size) if job.downdate else 1
+    if not ratio >= job.weakest_ratio:
+        job.weakest_ratio, job.weakest = ratio, panel.first + j
     if not ratio > 0:
         return False
-    cdef double growth = sqrt(ratio) if state.downdate else hypot(1, size), shrink = 1 / growth
+    cdef double growth = sqrt(ratio) if job.downdate else hypot(1, size), shrink = 1 / growth
     cdef scalar sine = scaled(c[j], shrink / old), tangent = scaled(c[j], 1 / old), entry
     cdef int32_t i
     column[j] = <scalar>(old * growth)
-    if state.downdate:
+    if job.downdate:
         for i in range(j + 1, panel.height):
             column[i] = scaled(column[i], shrink) - conj(sine) * c[i]
             c[i] = scaled(c[i], growth) - tangent * column[i]

@@ -1,0 +1,72 @@
+"""A from its factor: the entries of L L^H, summed panel by panel."""
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t
+
+from .._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at, row_at
+from .._runtime._arrays cimport Compressed, compressed, conj, scalar, scalars
+from .._runtime._job cimport Job, Worker
+
+cnp.import_array()
+
+
+cdef class Recovery(Job):
+    """Add to `entries` those of L L^H on a pattern in the caller's numbering."""
+
+    cdef const Structure* L
+    cdef Compressed A
+    cdef void* entries
+    cdef int32_t* local
+    cdef object inputs
+
+    def __init__(self, Layout layout, values, pattern, entries):
+        super().__init__(1, 1)
+        self.inputs = layout, pattern, entries
+        self.hold(values)
+        self.L, self.A = &layout.L, compressed(pattern)
+        self.entries, self.local = scalars(entries, self.precision), self.arena.filled(self.A.n, 0)
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        return run_typed(self, worker)
+
+
+ctypedef fused TypedJob:
+    Recovery
+
+include "../_runtime/typed_run.pxi"
+
+
+cdef int run_task(Recovery job, Worker* worker, scalar* values) except -1 nogil:
+    cdef int32_t s, j
+    cdef Panel panel
+    for s in range(job.L.panels):
+        panel = panel_at(job.L, s)
+        map_rows(&panel, job.local)
+        for j in range(panel.height):
+            add_column(job, &panel, values + panel.offset, j)
+        job.spend(worker, 100.0 * panel.width * panel.height)
+    return 0
+
+
+cdef inline void add_column(
+    Recovery job, const Panel* panel, const scalar* block, int32_t j
+) noexcept nogil:
+    """What the panel gives to the column of A that its row j stands for."""
+    cdef scalar* entries = <scalar*>job.entries
+    cdef int32_t column = job.L.order[row_at(panel, j)], row, i
+    cdef int64_t p
+    for p in range(job.A.start[column], job.A.start[column + 1]):
+        row = job.L.position[job.A.index[p]]
+        i = job.local[row]
+        if i < panel.height and row_at(panel, i) == row:
+            entries[p] = entries[p] + product_of_rows(panel, block, i, j)
+
+
+cdef inline scalar product_of_rows(
+    const Panel* panel, const scalar* block, int32_t i, int32_t j
+) noexcept nogil:
+    cdef scalar total = 0
+    for _ in range(min(i + 1, j + 1, panel.width)):
+        total = total + block[i] * conj(block[j])
+        block += panel.height
+    return total
