@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from ._input._options import as_permutation
 from ._input._pattern import Pattern
-from ._plan._etree import EliminationTree
 from ._typing import Array, Indices, Offsets
 
 
@@ -182,33 +181,3 @@ def checked_order(tree: DyadicTree, pattern: Pattern) -> Indices:
             "two sides of a separator. Find a tree for this pattern with dissect(A)"
         )
     return order
-
-
-def tree_of_order(pattern: Pattern, order: Indices, leaf_size: int) -> DyadicTree:
-    """The dissection that an elimination order implies.
-
-    A separator is the chain from the top of the elimination tree down to a fork, and its sides
-    share out the subtrees below.
-    """
-    forest = EliminationTree(pattern, order)
-    post, sizes = forest.subtrees()
-    rows = order[post]
-    forks = np.flatnonzero(sizes[1:] != sizes[:-1] + 1) + 1  # and leaves: where a chain starts
-    nodes: list[tuple[Array, bool]] = []
-    stack = [(0, pattern.n)]
-    while stack:
-        start, stop = stack.pop()
-        top = stop
-        if stop - start > leaf_size and sizes[stop - 1] == stop - start:
-            below = np.searchsorted(forks, stop) - 1
-            top = max(start, int(forks[below])) if below >= 0 else start
-        if stop - start <= leaf_size or top == start:
-            nodes.append((order[np.sort(post[start:stop])], True))
-            continue
-        middle = top - int(sizes[top - 1])
-        while middle - sizes[middle - 1] >= (start + top) / 2:
-            middle -= int(sizes[middle - 1])
-        nodes.append((rows[top:stop], False))
-        sides = (start, middle), (middle, top)
-        stack += sides if rows[middle - 1] < rows[top - 1] else sides[::-1]
-    return grow(reversed(nodes))

@@ -11,9 +11,10 @@ import scipy.sparse as sp
 from .._dense._kernels import PANEL_LIMIT
 from .._input._matrix import as_pattern
 from .._input._pattern import Pattern
-from .._tree import DyadicTree, tree_of_order
+from .._tree import DyadicTree
 from .._typing import Indices, Sparse
 from ._etree import EliminationTree
+from ._implied_tree import tree_of_order
 from .panels._layout import Layout
 from .panels._supernodes import find_panels, single_columns
 from .tasks._routes import Routes

@@ -14,6 +14,7 @@ from .._plan._symbolic import Symbolic
 from .._typing import Array, Indices
 from ..factor._numeric import Numeric
 from ..factor._schur import factor_partly
+from ..factor.solve._triangular import substitute
 from ._fronts import Front
 
 
@@ -90,7 +91,7 @@ def forward(residents: list[Resident], slices: list[Array], *updates: Array) -> 
         b[front.own] = own
         for (_, places), update in zip(front.children, updates, strict=True):
             b[places] += update
-        results.append(resident.factor.substitute(b, backward=False))
+        results.append(substitute(resident.factor, b, backward=False))
     return results
 
 
@@ -104,5 +105,5 @@ def backward(residents: list[Resident], halfway: list[Array], *above: Array) -> 
     for resident, y, known in zip(residents, halfway, above, strict=True):
         y = y.copy()
         y[resident.front.boundary] = known
-        results.append(resident.factor.substitute(y, forward=False))
+        results.append(substitute(resident.factor, y, forward=False))
     return results

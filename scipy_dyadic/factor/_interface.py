@@ -6,6 +6,7 @@ Pickles of release 0.1.0 look for these classes here.
 from __future__ import annotations
 
 import os
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -22,11 +23,14 @@ from .._runtime._memory import format_bytes
 from .._runtime._progress import Progress, Report, phase, reporting
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
-from ._numeric import Numeric, factorize
+from ._factorize import factorize
+from ._numeric import Numeric
+from .inverse._dense import dense_inverse
 from .inverse._selected import inverse_at, inverse_diagonal, inverse_on_pattern
-from .solve._condition import draw, reciprocal_condition
-from .solve._explicit import dense_inverse
+from .solve._condition import reciprocal_condition
 from .solve._operators import TriangularOperator
+from .solve._sampling import draw
+from .solve._triangular import substitute
 from .storage._file import read_state, write_state
 from .storage._state import State, plan_state, restore_factor, restore_plan
 from .update._modify import as_change, modify
@@ -370,7 +374,7 @@ class DyadicFactor:
             Of the shape of `b`, and of a type that holds both `b`'s and the factor's.
         """
         factor = self._numeric.check()
-        return apply(factor.substitute, factor.n, factor.dtype, b)
+        return apply(partial(substitute, factor), factor.n, factor.dtype, b)
 
     __call__ = solve
 

@@ -13,7 +13,8 @@ from .._runtime._memory import require_memory
 from .._typing import Array, Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
-from ._numeric import Numeric, factorize
+from ._factorize import factorize
+from ._numeric import Numeric
 
 
 def factor_partly(

@@ -21,7 +21,8 @@ from .._plan._symbolic import Symbolic
 from .._runtime._memory import require_memory
 from .._runtime._threads import run_job
 from .._typing import Array, Floats, Indices, MatrixLike, Seed, Triangle
-from ..factor._numeric import factorize
+from ..factor._factorize import factorize
+from ..factor.solve._triangular import substitute
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
 from ._apply import Application
@@ -117,7 +118,7 @@ def dyadic_preconditioner(
         symbolic = Symbolic(matrix.pattern.copy(), order)
         if (nbytes := symbolic.nbytes(dtype.itemsize)) <= limit:
             exact = factorize(symbolic, matrix, options.workers)
-            return Preconditioner(exact.substitute, n, dtype, symbolic.nnz, nbytes)
+            return Preconditioner(partial(substitute, exact), n, dtype, symbolic.nnz, nbytes)
     L = _incomplete(matrix, order, tolerance, (limit - _ROW_BYTES * n - 8) / (4 + dtype.itemsize))
     nbytes = _ROW_BYTES * n + 8 + L.below.indices.nbytes + L.values.nbytes
     return Preconditioner(L.solve, n, dtype, n + len(L.values), nbytes)

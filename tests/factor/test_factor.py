@@ -84,10 +84,10 @@ def test_fronts_wider_than_a_panel(kernels, dtype):
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("shuffle", [False, True])
 def test_inverse_by_the_tree_product(dtype, shuffle, monkeypatch):
-    from scipy_dyadic.factor.solve import _explicit
+    from scipy_dyadic.factor.inverse import _dense
 
-    calls, product = [], _explicit.tree_product
-    monkeypatch.setattr(_explicit, "tree_product", lambda *a: calls.append(a) or product(*a))
+    calls, product = [], _dense.tree_product
+    monkeypatch.setattr(_dense, "tree_product", lambda *a: calls.append(a) or product(*a))
     pattern = gallery.dyadic(7, 12)
     A = with_values(gallery.shuffled(pattern) if shuffle else pattern, dtype)
     assert_close(DyadicFactor(A).inv(), la.inv(dense(A)), dtype)

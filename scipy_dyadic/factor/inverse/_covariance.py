@@ -6,8 +6,8 @@ import numpy as np
 from scipy.stats import Covariance
 
 from ..._typing import Array
-from ..solve._explicit import dense_inverse
 from ..solve._operators import Source, TriangularOperator
+from ._dense import dense_inverse
 
 
 class FactorCovariance(Covariance):  # type: ignore[misc]

@@ -1,36 +1,25 @@
-"""The factor as a precision matrix: random draws, and its condition."""
+"""An estimate of the condition number, from a few products and solves."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ..._input._options import as_generator, as_integer
-from ..._typing import Array, Seed
+from ..._typing import Array
 from .._numeric import Numeric
-from ._operators import times_p, times_r
+from ._triangular import substitute, times_r
 
 # Probes and rounds of the norm estimate. Several vectors cost little more than one.
 _PROBES, _ROUNDS = 4, 3
-
-
-def draw(factor: Numeric, size: int | tuple[int, ...] | None, rng: Seed) -> Array:
-    sizes = () if size is None else tuple(size) if np.iterable(size) else (size,)
-    shape = tuple(as_integer("size", length, 0) for length in sizes)
-    z = np.empty((int(np.prod(shape)), factor.n), factor.dtype)
-    parts = z.view(np.finfo(factor.dtype).dtype)
-    as_generator(rng).standard_normal(dtype=parts.dtype, out=parts)
-    if factor.dtype.kind == "c":
-        parts *= 0.5**0.5
-    return times_p(factor, z.T).T.reshape(*shape, factor.n)
 
 
 def reciprocal_condition(factor: Numeric) -> float:
     if factor.n == 0:
         return 1.0
     norm = _one_norm(factor, lambda x: times_r(factor, times_r(factor, x), adjoint=True))
-    return 1 / norm / _one_norm(factor, factor.substitute)
+    return 1 / norm / _one_norm(factor, partial(substitute, factor))
 
 
 def _one_norm(factor: Numeric, times: Callable[[Array], Array]) -> float:

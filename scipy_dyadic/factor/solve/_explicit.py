@@ -1,4 +1,4 @@
-"""P, R and the inverse, multiplied out."""
+"""P and R, multiplied out."""
 
 from __future__ import annotations
 
@@ -7,19 +7,13 @@ import scipy.sparse as sp
 
 from ..._plan._etree import EliminationTree
 from ..._runtime._memory import require_memory
-from ..._runtime._threads import count_workers
-from ..._tree import tree_of_order
-from ..._typing import Array, Indices, Sparse
+from ..._typing import Array, Sparse
 from .._entries import stored_rows
 from .._numeric import Numeric
-from ..inverse._tree_product import Place, places, product_flops, tree_product
+from ._triangular import substitute
 
 # Right-hand sides in each solve, which bounds the workspace.
-_BLOCK = 128
-# Leaves this large keep the tree product on BLAS-3.
-_PRODUCT_LEAF = 64
-# A tree taller than this is a chain, on which the product cannot win.
-_PRODUCT_HEIGHT = 40
+BLOCK = 128
 
 
 def explicit_r(factor: Numeric) -> Sparse:
@@ -46,7 +40,7 @@ def explicit_p(factor: Numeric) -> Sparse:
     rows, nnz = order[post], int(sizes.sum(dtype=np.int64))
     index = np.int32 if nnz < 2**31 else np.int64
     require_memory(
-        (nnz + 4 * n * _BLOCK) * (factor.dtype.itemsize + np.dtype(index).itemsize),
+        (nnz + 4 * n * BLOCK) * (factor.dtype.itemsize + np.dtype(index).itemsize),
         f"P as a sparse array, with {nnz:.3g} entries,",
         "Apply it without forming it, as F.P @ x",
     )
@@ -56,10 +50,10 @@ def explicit_p(factor: Numeric) -> Sparse:
     indptr[rows + 1] = sizes
     np.cumsum(indptr, out=indptr)
     data, indices = np.empty(nnz, factor.dtype), np.empty(nnz, index)
-    for top in range(0, depths.max(initial=-1) + 1, _BLOCK):
-        ranks = np.flatnonzero((depths >= top) & (depths < top + _BLOCK))
+    for top in range(0, depths.max(initial=-1) + 1, BLOCK):
+        ranks = np.flatnonzero((depths >= top) & (depths < top + BLOCK))
         slots, counts = depths[ranks] - top, sizes[ranks]
-        solved = factor.substitute(_units(factor, rows[ranks], slots), forward=False)
+        solved = substitute(factor, units(factor, rows[ranks], slots), forward=False)
         within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         below = rows[np.repeat(starts[ranks], counts) + within]
         at = np.repeat(indptr[rows[ranks]], counts) + within
@@ -69,35 +63,8 @@ def explicit_p(factor: Numeric) -> Sparse:
     return P
 
 
-def dense_inverse(factor: Numeric) -> Array:
-    """P Pᴴ on the tree where separators are small, else solves against the identity."""
-    n, itemsize = factor.n, factor.dtype.itemsize
-    remedy = "Use F.solve(b), F.inv_diagonal(), F.selected_inv() or F.inv_entries(rows, cols)"
-    require_memory(1.25 * n * n * itemsize, f"the dense {n:,} × {n:,} inverse", remedy)
-    if n > _BLOCK:
-        tree = tree_of_order(factor.symbolic.pattern, factor.layout.order, _PRODUCT_LEAF)
-        if tree.height <= _PRODUCT_HEIGHT:
-            nodes = list(places(tree))
-            slots = max(place.slot + len(place.rows) for place in nodes)
-            if 12 * slots < n and product_flops(nodes) < 8 * len(factor.values) * n:
-                return _inverse_on_tree(factor, nodes, tree.perm)
-    out = np.empty((n, n), factor.dtype)
-    for start in range(0, n, _BLOCK):
-        rows = np.arange(start, min(start + _BLOCK, n))
-        out[:, start : start + _BLOCK] = factor.substitute(_units(factor, rows, rows - start))
-    return out
-
-
-def _inverse_on_tree(factor: Numeric, nodes: list[Place], perm: Indices) -> Array:
-    slots = np.empty(factor.n, np.intp)
-    for rows, slot, _ in nodes:
-        perm[rows.start : rows.stop].sort()  # a matrix in dyadic order then needs no permuting
-        slots[rows.start : rows.stop] = np.arange(slot, slot + len(rows))
-    stacked = factor.substitute(_units(factor, perm, slots), forward=False)[perm]
-    return tree_product(nodes, stacked, stacked, count_workers(factor.workers), perm)
-
-
-def _units(factor: Numeric, rows: Array, columns: Array) -> Array:
-    units = np.zeros((factor.n, columns.max() + 1), factor.dtype)
-    units[rows, columns] = 1
-    return units
+def units(factor: Numeric, rows: Array, columns: Array) -> Array:
+    """Right-hand sides with a one at each of these places."""
+    b = np.zeros((factor.n, columns.max() + 1), factor.dtype)
+    b[rows, columns] = 1
+    return b

@@ -5,30 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ..._input._vectors import apply
-from ..._runtime._threads import run_job
 from ..._typing import Array, MatrixLike, Sparse
 from .._numeric import Numeric
 from ._explicit import explicit_p, explicit_r
-from ._product import Product
+from ._triangular import times_p, times_r
 
 # An operator asks for the factor at each use, and so follows an in-place refactor.
 Source: TypeAlias = Callable[[], Numeric]
-
-
-def times_p(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
-    return factor.substitute(x, forward=adjoint, backward=not adjoint)
-
-
-def times_r(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
-    layout = factor.layout
-    ordered = np.ascontiguousarray(x[layout.order])
-    product = np.zeros_like(ordered)
-    run_job(Product(layout, factor.values, ordered, product, not adjoint))
-    return product[layout.position]
 
 
 class TriangularOperator(LinearOperator):  # type: ignore[misc]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from ..._errors import warn_singular
 from ..._input._vectors import LinearMap
 from ..._typing import Floats
+from .._numeric import Numeric
+from ._triangular import substitute
 
 EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
 # Rounding perturbs a matrix of unit diagonal by a few epsilons, so a smaller eigenvalue is noise.
@@ -35,3 +38,11 @@ def check_pivot(solve: LinearMap, dtype: np.dtype[Any], row: int, diagonal: Floa
         bound = (start * x.real).sum() / np.square(abs(x)).sum()
     if not bound > _SINGULAR_EPSILONS * EPSILON[dtype.char]:
         warn_singular(row)
+
+
+def check_factor(factor: Numeric, position: int, diagonal: Floats) -> None:
+    """Warn if this pivot reveals that the eliminated rows are singular."""
+    layout, kept = factor.layout, factor.base.kept
+    eliminated = layout.position < factor.n - kept if kept else True
+    row = int(layout.order[position])
+    check_pivot(partial(substitute, factor), factor.dtype, row, diagonal * eliminated)

@@ -13,8 +13,9 @@ from ..._plan._analysis import Options, analyze_pattern
 from ..._runtime._threads import run_job
 from ..._typing import Floats, MatrixLike, Sparse
 from .._entries import locate
-from .._numeric import Numeric, factorize, new_values
-from ..solve._singular import is_suspect
+from .._factorize import factorize
+from .._numeric import Numeric, new_values
+from ..solve._singular import check_factor, is_suspect
 from ._rotate import Rotation, path_entries
 
 # A rotation spends on each entry the time of about this many flops of a factorization...
@@ -68,7 +69,7 @@ def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: boo
     joins_rows = len(C.indices) > C.shape[1]
     result = Numeric(base, values, factor.workers, factor.added + ((C,) if joins_rows else ()))
     if is_suspect(ratio, result.n, result.dtype):  # rounding errors go by the former entries
-        result.check_pivot(position, diagonal_of_a(result) + abs(C).power(2).sum(axis=1))
+        check_factor(result, position, diagonal_of_a(result) + abs(C).power(2).sum(axis=1))
     return result
 
 

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport Compressed, compressed, doubles, ints, longs
-from ..recursive.cuts._coarsen cimport draw
+from .._random cimport draw
 
 import numpy as np
 

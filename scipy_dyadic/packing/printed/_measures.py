@@ -15,7 +15,6 @@ from ..._input._options import as_integer, inverse_permutation
 from ..._input._pattern import Pattern
 from ..._typing import Array, Floats, Indices, MatrixLike
 from ...graph._view import numbered
-from ..recursive._band import largest_rectangle
 from ._steps import widened
 from ._swaps import extents
 
@@ -24,6 +23,17 @@ def widths_of(pattern: Pattern, order: Indices) -> Array:
     position = inverse_permutation(order)
     first, last = extents(pattern, position)
     return np.asarray(np.maximum(position - first, last - position), np.int64)
+
+
+def largest_rectangle(last: Array) -> tuple[int, int]:
+    """The (i, j) with the largest zero block [:i, j:], given the last column in each row."""
+    n = len(last)
+    reach = np.maximum.accumulate(last).astype(np.int64) + 1
+    areas = np.arange(1, n + 1) * (n - reach)
+    if not areas.any():
+        return 0, n
+    best = int(areas.argmax())
+    return best + 1, int(reach[best])
 
 
 def half_widths(A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None) -> Array:

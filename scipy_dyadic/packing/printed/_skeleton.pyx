@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport Compressed, compressed, ints, longs
 from ...graph._search cimport ball
-from ..recursive.cuts._coarsen cimport draw
+from .._random cimport draw
 
 import numpy as np
 

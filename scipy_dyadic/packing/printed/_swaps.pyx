@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport Compressed, compressed, ints, lower_bound
-from ..recursive.cuts._coarsen cimport draw
+from .._random cimport draw
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Bands in their given order: the zero-rectangle rule, and the shortcut that it allows."""
+"""Bands in their given order, which the paper's zero rectangle cuts without any packing."""
 
 from __future__ import annotations
 
@@ -6,23 +6,12 @@ import numpy as np
 
 from ..._input._pattern import Pattern
 from ..._tree import DyadicTree
-from ..._typing import Array
+from ..printed._measures import largest_rectangle
 
 # No order can have fewer entries than A, so a profile within this factor of them is as good as any.
 _FULL = 1.05
 # A wide band fills in whatever the order, so there the profile may have this many more.
 _WIDE_ENTRIES, _WIDE_FULL = 8, 2.2
-
-
-def largest_rectangle(last: Array) -> tuple[int, int]:
-    """The (i, j) with the largest zero block [:i, j:], given the last column in each row."""
-    n = len(last)
-    reach = np.maximum.accumulate(last).astype(np.int64) + 1
-    areas = np.arange(1, n + 1) * (n - reach)
-    if not areas.any():
-        return 0, n
-    best = int(areas.argmax())
-    return best + 1, int(reach[best])
 
 
 def band_tree(pattern: Pattern) -> DyadicTree | None:

@@ -3,6 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ...._runtime._arena cimport Arena
+from ..._random cimport draw
 from .._subgraph cimport Graph
 
 cdef enum:

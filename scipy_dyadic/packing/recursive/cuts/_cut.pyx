@@ -8,7 +8,8 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 from ...._runtime._arena cimport Arena
 from ...._runtime._arrays cimport ints
 from ....graph._search cimport ball
-from ._coarsen cimport coarsen, draw
+from ..._random cimport draw
+from ._coarsen cimport coarsen
 from ._line cimport AXES, cut_line, cut_search, rank, scale_landmarks
 from ._refine cimport (
     LEFT, RIGHT, SEPARATOR, Refiner, Split, copy_split, lighter_side, new_refiner, new_split,

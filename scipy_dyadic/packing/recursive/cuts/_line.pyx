@@ -6,8 +6,8 @@ from libc.string cimport memset
 
 from ...._runtime._arena cimport Arena
 from ....graph._search cimport Search, ball, start_at, visit_next
-from ._coarsen cimport draw
 from ._refine cimport LEFT, RIGHT, SEPARATOR, Split, score, tally
+from ..._random cimport draw
 from .._subgraph cimport Graph, edges_of
 
 cdef enum:

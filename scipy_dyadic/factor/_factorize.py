@@ -1,0 +1,48 @@
+"""From a symbolic factor and a matrix to the numeric factor."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._errors import NotPositiveDefiniteError
+from .._input._matrix import Matrix
+from .._plan._symbolic import Symbolic
+from .._runtime._progress import Report
+from .._runtime._threads import count_workers, run_job
+from .._typing import Array
+from ._left_looking import Factorization
+from ._numeric import Numeric, new_values, quiet_blas
+from .solve._singular import EPSILON, check_factor, is_suspect
+
+# With no diagonal entry below this, subnormal numbers are far below the rounding error.
+_FLUSH_ABOVE = {char: float(np.finfo(char).tiny) / EPSILON[char] ** 2 for char in "fdFD"}
+
+
+def factorize(
+    symbolic: Symbolic,
+    matrix: Matrix,
+    workers: int | None,
+    report: Report | None = None,
+    storage: Array | None = None,
+    warn: bool = True,
+) -> Numeric:
+    """Factor a matrix that lies within the symbolic factor's pattern, in `storage` if it fits."""
+    dtype = matrix.values.dtype
+    values = storage if storage is not None and storage.dtype == dtype else None
+    values = new_values(symbolic, dtype) if values is None else values
+    schedule = symbolic.schedule
+    threads = count_workers(workers) if schedule.count > 1 else 1
+    pivots = matrix.diagonal[symbolic.order[: -symbolic.kept]] if symbolic.kept else matrix.diagonal
+    flush = pivots.min(initial=math.inf) > _FLUSH_ABOVE[dtype.char]
+    job = Factorization(symbolic.layout, schedule, matrix, values, flush, threads)
+    with quiet_blas(symbolic):
+        run_job(job, report and (lambda tasks: report(float(schedule.done[tasks]))))
+    if job.failed is not None:
+        raise NotPositiveDefiniteError(symbolic.layout.order[job.failed])
+    factor = Numeric(symbolic, values, workers)
+    ratio, position = job.weakest
+    if warn and is_suspect(ratio, factor.n, dtype):
+        check_factor(factor, position, matrix.diagonal)
+    return factor

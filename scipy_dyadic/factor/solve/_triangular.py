@@ -1,0 +1,41 @@
+"""Products with P and with R, on aligned vectors of the factor's dtype."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._plan._symbolic import THREADED_COST
+from ..._runtime._threads import count_workers, run_job
+from ..._typing import Array
+from .._numeric import Numeric, quiet_blas
+from ._product import Product
+from ._substitution import Substitution
+
+
+def substitute(factor: Numeric, b: Array, forward: bool = True, backward: bool = True) -> Array:
+    """Pᴴ b, P b or P Pᴴ b."""
+    out = np.empty(b.shape, factor.dtype)
+    count = b.shape[1] if b.ndim == 2 else 1
+    routes = factor.base.routes
+    large = routes.count > 1 or 100 * factor.n * count > THREADED_COST
+    workers = count_workers(factor.workers) if large else 1
+    job = Substitution(routes, factor.values, b, out, forward, backward, workers)
+    if count == 1:
+        run_job(job)
+    else:
+        with quiet_blas(factor.base, count):
+            run_job(job)
+    factor.check()
+    return out
+
+
+def times_p(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
+    return substitute(factor, x, forward=adjoint, backward=not adjoint)
+
+
+def times_r(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
+    layout = factor.layout
+    ordered = np.ascontiguousarray(x[layout.order])
+    product = np.zeros_like(ordered)
+    run_job(Product(layout, factor.values, ordered, product, not adjoint))
+    return product[layout.position]
