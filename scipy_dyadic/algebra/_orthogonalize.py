@@ -8,10 +8,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from .._errors import NotPositiveDefiniteError, warn_singular
+from .._errors import NotPositiveDefiniteError
 from .._input._options import check_choice
 from .._runtime._threads import serial_blas
 from .._typing import Array
+from ..factor._pivots import weakest_of
+from ..factor.solve._singular import check_weakest
 from ._matrix import DyadicMatrix
 from ._strips import centres, spans, times, transpose_product, transpose_times
 
@@ -53,14 +55,18 @@ def orthogonalize(
     check_choice("method", method, ("auto", "general"))
     sigma, k = _symmetric_strips(S), S.breadth
     project = _project_neighbors if method == "auto" and _is_tridiagonal(sigma) else _project
-    P = np.zeros_like(sigma)
+    P, (pivots, diagonal) = np.zeros_like(sigma), np.empty((2, sigma.shape[1], 1))
     with serial_blas():
         for level, strip in enumerate(sigma):
             A, explained = project(P[:level], strip)  # P Σ̌′, and Σ̌′ᵀ Σ̌′
-            blocks = _orthonormalize(centres(strip, level, k), explained, level, G)
+            own = centres(strip, level, k)
+            blocks = _orthonormalize(own - explained, level, G, centres(pivots, level, k))
+            centres(diagonal, level, k)[..., 0] = own.diagonal(axis1=1, axis2=2)
             np.matmul(spans(A, level, k), -blocks, out=spans(P[level], level, k))
             centres(P[level], level, k)[:] = blocks
-    return DyadicMatrix._of("vertical", P)
+    result = DyadicMatrix._of("vertical", P)
+    _check_pivots(result, pivots[:-k, 0], diagonal[:-k, 0])
+    return result
 
 
 def gram_root(S: DyadicMatrix, P: DyadicMatrix | None = None) -> DyadicMatrix:
@@ -121,21 +127,21 @@ def _is_tridiagonal(sigma: Array) -> bool:
     return True
 
 
-def _orthonormalize(
-    blocks: Array, explained: Array, level: int, G: Orthonormalizer | None
-) -> Array:
-    """G of each Schur complement Σ̃ of a level."""
-    k, result = blocks.shape[1], blocks - explained
-    noise = (k << level + 2) * np.finfo(float).eps * blocks.diagonal(axis1=1, axis2=2)
-    for r, schur in enumerate(result):
-        first_row = ((2 * r + 1 << level) - 1) * k
+def _orthonormalize(blocks: Array, level: int, G: Orthonormalizer | None, pivots: Array) -> Array:
+    """Replace each Schur complement Σ̃ of a level by its G, and note its pivots."""
+    for r, schur in enumerate(blocks):
         R, failed = dpotrf(schur)
         if failed or not np.isfinite(R.trace()):
+            first_row = ((2 * r + 1 << level) - 1) * len(R)
             raise NotPositiveDefiniteError(first_row + max(failed - 1, 0))
-        if (weak := R.diagonal() ** 2 < noise[r]).any():
-            warn_singular(first_row + int(weak.argmax()))
-        result[r] = dtrtri(R)[0] if G is None else _checked(G(schur.copy()), R)
-    return result
+        pivots[r, :, 0] = R.diagonal()
+        blocks[r] = dtrtri(R)[0] if G is None else _checked(G(schur.copy()), R)
+    return blocks
+
+
+def _check_pivots(P: DyadicMatrix, pivots: Array, diagonal: Array) -> None:
+    ratio, row = weakest_of(pivots, diagonal)
+    check_weakest(ratio, row, len(pivots), P.dtype, lambda b: P @ (P.T @ b), lambda: diagonal)
 
 
 def _checked(given: Array, R: Array) -> Array:

@@ -18,7 +18,7 @@ from .._input._matrix import Matrix, as_matrix, restrict
 from .._input._vectors import HermitianOperator, apply
 from .._plan._analysis import as_options
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
-from ..factor.solve._singular import check_pivot, is_suspect
+from ..factor.solve._singular import check_weakest
 from ..graph._view import view_of
 from ..packing.recursive._dissect import dissect_view
 from . import _worker
@@ -131,8 +131,8 @@ class DistributedFactor:
         self._residents, self.dtype = residents, matrix.values.dtype
         self._logdet = float(sum(front.logdet for front in pivots))
         ratio, row = min(front.weakest for front in pivots)
-        if is_suspect(ratio, self.shape[0], self.dtype):
-            check_pivot(self._substitute, self.dtype, row, matrix.diagonal)
+        solve, n = self._substitute, self.shape[0]
+        check_weakest(ratio, row, n, self.dtype, solve, lambda: matrix.diagonal)
 
     def _check(self) -> None:
         if self._closed:

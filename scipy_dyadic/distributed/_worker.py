@@ -13,6 +13,7 @@ from .._input._pattern import Pattern
 from .._plan._symbolic import Symbolic
 from .._typing import Array, Indices
 from ..factor._numeric import Numeric
+from ..factor._pivots import weakest_of
 from ..factor._schur import factor_partly
 from ..factor.solve._triangular import substitute
 from ._fronts import Front
@@ -55,8 +56,8 @@ def factor_group(
         except NotPositiveDefiniteError as error:
             raise NotPositiveDefiniteError(front.rows[error.row]) from None
         own = factor.layout.order[: len(front.own)]
-        ratios = factor.diagonal_of(factor.values) ** 2 / matrix.diagonal[own]
-        weakest = (ratios.min(), front.rows[own[ratios.argmin()]]) if len(own) else (1.0, 0)
+        ratio, position = weakest_of(factor.diagonal_of(factor.values), matrix.diagonal[own])
+        weakest = ratio, int(front.rows[own[position]]) if len(own) else 0
         residents.append(Resident(front, factor))
         results.append((schur, Pivots(factor.logdet(), weakest)))
     return residents, results

@@ -14,7 +14,7 @@ from .._runtime._threads import count_workers, run_job
 from .._typing import Array
 from ._left_looking import Factorization
 from ._numeric import Numeric, new_values, quiet_blas
-from .solve._singular import EPSILON, check_factor, is_suspect
+from .solve._singular import EPSILON, check_factor
 
 # With no diagonal entry below this, subnormal numbers are far below the rounding error.
 _FLUSH_ABOVE = {char: float(np.finfo(char).tiny) / EPSILON[char] ** 2 for char in "fdFD"}
@@ -42,7 +42,6 @@ def factorize(
     if job.failed is not None:
         raise NotPositiveDefiniteError(symbolic.layout.order[job.failed])
     factor = Numeric(symbolic, values, workers)
-    ratio, position = job.weakest
-    if warn and is_suspect(ratio, factor.n, dtype):
-        check_factor(factor, position, matrix.diagonal)
+    if warn:
+        check_factor(factor, job.weakest, lambda: matrix.diagonal)
     return factor

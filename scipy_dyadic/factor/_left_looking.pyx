@@ -4,7 +4,7 @@ Each panel is one block step of the paper's Algorithm 1, kept only on the rows t
 """
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
@@ -15,6 +15,7 @@ from .._runtime._job cimport Job, Worker, shared_read, shared_write
 from .._dense._kernels cimport Block, Dense, Slab, dense_for, gemm, herk
 from .._plan.panels._layout cimport Layout, Link, Panel, Structure, map_rows, panel_at, rows_before
 from .._plan.tasks._schedule cimport Schedule, Task
+from ._pivots cimport Weakest, note_pivot, note_ratio
 
 cnp.import_array()
 
@@ -32,8 +33,7 @@ cdef struct Scratch:
     void* buffer
     int32_t failed  # position of a pivot that was not positive, or -1
     int32_t failed_task
-    int32_t weakest  # position of the smallest pivot, relative to its diagonal entry
-    double weakest_ratio
+    Weakest weakest
 
 
 cdef class Factorization(Job):
@@ -69,8 +69,8 @@ cdef class Factorization(Job):
             else:
                 buffer = self.arena.take(lines * self.L.widest * values.itemsize)
             self.scratch[slot] = Scratch(
-                self.arena.ints(self.L.n), self.arena.ints(self.L.tallest), buffer, -1, -1, 0,
-                INFINITY,
+                self.arena.ints(self.L.n), self.arena.ints(self.L.tallest), buffer, -1, -1,
+                Weakest(1, 0),
             )
 
     @property
@@ -84,10 +84,11 @@ cdef class Factorization(Job):
     @property
     def weakest(self):
         """The least ratio of a squared pivot to its diagonal entry of A, and its position."""
-        return min([
-            (self.scratch[slot].weakest_ratio, self.scratch[slot].weakest)
-            for slot in range(self.workers)
-        ])
+        cdef Weakest weakest = Weakest(1, 0), own
+        for slot in range(self.workers):
+            own = self.scratch[slot].weakest
+            note_ratio(&weakest, own.ratio, own.position)
+        return weakest.ratio, weakest.position
 
     cdef int run(self, Worker* worker) except -1 nogil:
         return run_typed(self, worker)
@@ -312,10 +313,5 @@ cdef inline bint factor_panel(
     for j in range(panel.width):
         pivot = real(block[j * (<int64_t>panel.height + 1)])
         entry = job.diagonal[job.L.order[panel.first + j]]
-        if pivot * pivot < scratch.weakest_ratio * entry * 1.001:
-            pivot = pivot * pivot / entry
-            if pivot < scratch.weakest_ratio or (
-                pivot == scratch.weakest_ratio and panel.first + j < scratch.weakest
-            ):
-                scratch.weakest_ratio, scratch.weakest = pivot, panel.first + j
+        note_pivot(&scratch.weakest, pivot, entry, panel.first + j)
     return True

@@ -51,7 +51,7 @@ class Numeric:
         steps = np.diff(layout.first) + np.diff(layout.row_start) + 1
         starts = layout.offset[:-1] - steps * layout.first[:-1]
         at = starts[layout.panel_of] + steps[layout.panel_of] * np.arange(self.n)
-        return np.asarray(values[at[: self.n - self.base.kept]].real, np.float64)
+        return np.ascontiguousarray(values[at[: self.n - self.base.kept]].real, np.float64)
 
     def recover(self, pattern: Pattern) -> Array:
         """The entries of A on a pattern."""

@@ -126,3 +126,11 @@ def test_not_positive_definite():
     with pytest.raises(NotPositiveDefiniteError) as caught:
         orthogonalize(DyadicMatrix.from_matrix(A, "symmetric", 3, 2))
     assert caught.value.row == 11
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_singular_matrix_is_not_silent(seed):
+    A = gallery.dyadic(4, 3, rng=seed)
+    laplacian = A - sp.diags_array(A.sum(axis=1))
+    with pytest.raises((NotPositiveDefiniteError, la.LinAlgWarning)):
+        orthogonalize(DyadicMatrix.from_matrix(laplacian, "symmetric", 4, 3))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,32 +18,40 @@ EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
 # Rounding perturbs a matrix of unit diagonal by a few epsilons, so a smaller eigenvalue is noise.
 _SINGULAR_EPSILONS = 4.0
 
+# The diagonal of A, which is seldom needed and may be costly to find.
+Diagonal: TypeAlias = Callable[[], Floats]
 
-def is_suspect(ratio: float, n: int, dtype: np.dtype[Any]) -> bool:
-    """Whether a squared pivot this small, relative to its diagonal entry, warrants a check."""
+
+def check_weakest(
+    ratio: float, row: int, n: int, dtype: np.dtype[Any], solve: LinearMap, diagonal: Diagonal
+) -> None:
+    """Warn if the weakest pivot is small for its diagonal entry, and a solve shows why."""
     eps = EPSILON[dtype.char]
-    return bool(ratio <= min(max(eps**0.4, 1000 * n * eps), 0.5))
+    suspect = ratio <= min(max(eps**0.4, 1000 * n * eps), 0.5)
+    if suspect and not _least_eigenvalue(solve, dtype, row, diagonal()) > _SINGULAR_EPSILONS * eps:
+        warn_singular(row)
 
 
-def check_pivot(solve: LinearMap, dtype: np.dtype[Any], row: int, diagonal: Floats) -> None:
-    """Warn if a suspect pivot reveals a singular matrix.
+def check_factor(factor: Numeric, weakest: tuple[float, int], diagonal: Diagonal) -> None:
+    """`check_weakest` for the rows that a factor eliminates, given a ratio and a position."""
+    (ratio, position), layout, n = weakest, factor.layout, factor.n
 
-    One step of inverse iteration bounds the least eigenvalue of A scaled to a unit diagonal. It
-    starts from the pivot's row plus the constant vector, which is null in a Laplacian.
+    def eliminated() -> Floats:
+        return diagonal() * (layout.position < n - factor.base.kept)
+
+    if ratio < 1:
+        row = int(layout.order[position])
+        check_weakest(ratio, row, n, factor.dtype, partial(substitute, factor), eliminated)
+
+
+def _least_eigenvalue(solve: LinearMap, dtype: np.dtype[Any], row: int, diagonal: Floats) -> float:
+    """A bound for A scaled to a unit diagonal, from one step of inverse iteration.
+
+    It starts from the pivot's row plus the constant vector, which is null in a Laplacian.
     """
     root = np.sqrt(abs(diagonal))
     start = root / root.max()
     start[row] += np.sqrt(np.square(start).sum())
     with np.errstate(all="ignore"):  # overflow, too, means singular
         x = solve((start * root).astype(dtype, copy=False)) * root
-        bound = (start * x.real).sum() / np.square(abs(x)).sum()
-    if not bound > _SINGULAR_EPSILONS * EPSILON[dtype.char]:
-        warn_singular(row)
-
-
-def check_factor(factor: Numeric, position: int, diagonal: Floats) -> None:
-    """Warn if this pivot reveals that the eliminated rows are singular."""
-    layout, kept = factor.layout, factor.base.kept
-    eliminated = layout.position < factor.n - kept if kept else True
-    row = int(layout.order[position])
-    check_pivot(partial(substitute, factor), factor.dtype, row, diagonal * eliminated)
+        return float((start * x.real).sum() / np.square(abs(x)).sum())

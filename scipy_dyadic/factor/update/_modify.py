@@ -15,7 +15,7 @@ from ..._typing import Floats, MatrixLike, Sparse
 from .._entries import locate
 from .._factorize import factorize
 from .._numeric import Numeric, new_values
-from ..solve._singular import check_factor, is_suspect
+from ..solve._singular import check_factor
 from ._rotate import Rotation, path_entries
 
 # A rotation spends on each entry the time of about this many flops of a factorization...
@@ -63,13 +63,13 @@ def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: boo
         values[:] = factor.values
     job = Rotation(layout, values, pattern, ordered.data, sign < 0)
     run_job(job)
-    ratio, position = job.weakest_ratio, job.weakest
+    ratio, position = job.weakest
     if not ratio > 0:
         raise NotPositiveDefiniteError(layout.order[position])
     joins_rows = len(C.indices) > C.shape[1]
     result = Numeric(base, values, factor.workers, factor.added + ((C,) if joins_rows else ()))
-    if is_suspect(ratio, result.n, result.dtype):  # rounding errors go by the former entries
-        check_factor(result, position, diagonal_of_a(result) + abs(C).power(2).sum(axis=1))
+    # Rounding errors go by the former entries.
+    check_factor(result, job.weakest, lambda: diagonal_of_a(result) + abs(C).power(2).sum(axis=1))
     return result
 
 

@@ -6,8 +6,7 @@ from ..._typing import Array, Indices
 def path_entries(layout: Layout, starts: Indices) -> float: ...
 
 class Rotation(Job):
-    weakest: int
-    weakest_ratio: float
+    weakest: tuple[float, int]
     def __init__(
         self, layout: Layout, values: Array, C: Compressed, entries: Array, downdate: bool
     ) -> None: ...

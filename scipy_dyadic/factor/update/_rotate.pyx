@@ -9,6 +9,7 @@ from ..._runtime._arrays cimport (
 )
 from ..._runtime._job cimport Job, Worker
 from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
+from .._pivots cimport Weakest, note_ratio
 
 cnp.import_array()
 
@@ -35,8 +36,7 @@ cdef class Rotation(Job):
     cdef void* vector  # by position, and all zero between columns of C
     cdef void* local  # its part on the current panel's rows
     cdef bint downdate
-    cdef readonly int32_t weakest  # position of the pivot that shrank most
-    cdef readonly double weakest_ratio  # of its square to what that was
+    cdef Weakest shrunk
     cdef object inputs
 
     def __init__(self, Layout layout, values, C, entries, bint downdate):
@@ -47,7 +47,12 @@ cdef class Rotation(Job):
         self.entries = scalars(entries, self.precision)
         self.vector = self.arena.zeros(values.itemsize * self.L.n)
         self.local = self.arena.take(values.itemsize * self.L.tallest)
-        self.weakest_ratio = 1
+        self.shrunk = Weakest(1, 0)
+
+    @property
+    def weakest(self):
+        """The least ratio of a squared pivot to what it was, and its position."""
+        return self.shrunk.ratio, self.shrunk.position
 
     cdef int run(self, Worker* worker) except -1 nogil:
         return run_typed(self, worker)
@@ -90,8 +95,7 @@ cdef bint rotate_column(Rotation job, const Panel* panel, int32_t j, scalar* c) 
     cdef scalar* column = <scalar*>job.data + panel.offset + <int64_t>j * panel.height
     cdef double old = real(column[j]), size = sqrt(squared(scaled(c[j], 1 / old)))
     cdef double ratio = (1 - size) * (1 + size) if job.downdate else 1
-    if not ratio >= job.weakest_ratio:
-        job.weakest_ratio, job.weakest = ratio, panel.first + j
+    note_ratio(&job.shrunk, ratio, panel.first + j)
     if not ratio > 0:
         return False
     cdef double growth = sqrt(ratio) if job.downdate else hypot(1, size), shrink = 1 / growth

@@ -1,0 +1,3 @@
+from .._typing import Floats
+
+def weakest_of(pivots: Floats, references: Floats) -> tuple[float, int]: ...
