@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
-from .._typing import Array, MatrixLike
+from .._typing import Array, MatrixLike, Sparse
 
 
 class Entries(NamedTuple):
@@ -64,6 +65,17 @@ def read_entries(A: Any, name: str = "A") -> Entries:
             "entries, with scipy.sparse.coo_array"
         ) from None
     return entries
+
+
+def summed(entries: Entries, shape: tuple[int, int], dtype: DTypeLike) -> Sparse:
+    """Sorted columns with duplicates added up. Sums of booleans stay boolean, as in SciPy."""
+    rows, cols, values = entries
+    index = np.int32 if max(shape) < 2**31 else np.int64
+    with np.errstate(over="ignore"):  # the caller reports it, with its place
+        values = values.astype(bool if values.dtype == bool else dtype, copy=False)
+    A = sp.coo_array((values, (rows.astype(index), cols.astype(index))), shape).tocsc()
+    A.sum_duplicates()
+    return A.astype(dtype, copy=False)
 
 
 def _check_range(axis: str, indices: Array, size: int) -> None:

@@ -8,12 +8,11 @@ from __future__ import annotations
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from .._runtime._threads import count_workers, run_job
 from .._typing import Array, Floats, MatrixLike, Sparse, Triangle
-from ._formats import Entries, as_stored, read_entries
+from ._formats import Entries, as_stored, read_entries, summed
 from ._inspect import Inspection, first_outside
 from ._options import as_dtype, check_choice
 from ._pattern import Pattern
@@ -58,7 +57,7 @@ def as_pattern(A: MatrixLike, triangle: Triangle = None) -> Pattern:
     if triangle is None and (pattern := _borrow(A)) and is_canonical(pattern):
         return pattern
     rows, cols, _ = _select(read_entries(A), triangle)
-    return _compress(Entries(rows, cols, np.ones(len(rows), bool)), A.shape[0], False)[0]
+    return _compress(Entries(rows, cols, np.ones(len(rows), bool)), A.shape[0], bool)[0]
 
 
 def as_matrix(
@@ -78,11 +77,8 @@ def as_matrix(
         values = values.conj() if A.format == "csr" and dtype.kind == "c" else values
         if (diagonal := _inspect(pattern, values, tolerance, workers)) is not None:
             return Matrix(pattern, values, diagonal)
-    rows, cols, stored = _select(read_entries(A), triangle)
-    if stored.dtype != bool:  # sums of booleans stay boolean, as in SciPy
-        stored = _cast(stored, dtype)
-    pattern, values = _compress(Entries(rows, cols, stored), A.shape[0], triangle is not None)
-    values = _cast(values, dtype)
+    entries = _select(read_entries(A), triangle)
+    pattern, values = _compress(entries, A.shape[0], dtype, triangle is not None)
     if (diagonal := _inspect(pattern, values, tolerance, workers)) is None:
         _explain(pattern, values, tolerance, triangle)
     return Matrix(pattern, values, diagonal)
@@ -99,7 +95,7 @@ def restrict(matrix: Matrix, pattern: Pattern) -> Matrix:
         return matrix
     nonzero = matrix.tocsc().copy()
     nonzero.eliminate_zeros()
-    own, values = _compress(read_entries(nonzero), pattern.n, False)
+    own, values = _compress(read_entries(nonzero), pattern.n, nonzero.dtype)
     if entry := first_outside(own, pattern):
         raise ValueError(
             f"A has an entry at {entry}, outside the analysed pattern. Build a new DyadicFactor, "
@@ -170,28 +166,24 @@ def _select(entries: Entries, triangle: Triangle) -> Entries:
     return Entries(rows[inside], cols[inside], values[inside])
 
 
-def _compress(entries: Entries, n: int, reflect: bool) -> tuple[Pattern, Array]:
+def _compress(
+    entries: Entries, n: int, dtype: DTypeLike, reflect: bool = False
+) -> tuple[Pattern, Array]:
     """Canonical columns. Mirror images hold conjugates if `reflect`, else are added as zeros."""
-
-    def summed(*parts: Entries) -> tuple[Pattern, Array]:
-        rows, cols, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-        A = sp.coo_array((values, (rows.astype(np.int32), cols.astype(np.int32))), (n, n)).tocsc()
-        A.sum_duplicates()
-        return Pattern.of(A), A.data
-
-    rows, cols, values = entries
     if not reflect:
-        pattern, sums = summed(entries)
-        if is_canonical(pattern):
-            return pattern, sums
-    off = rows != cols
+        A = summed(entries, (n, n), dtype)
+        if is_canonical(pattern := Pattern.of(A)):
+            return pattern, A.data
+    rows, cols, values = entries
+    off, everything = rows != cols, np.arange(n, dtype=np.int32)
     mirrored = values[off].conj() if reflect else np.zeros_like(values[off])
-    everything = np.arange(n, dtype=np.int32)
-    return summed(
+    parts = (
         entries,
-        Entries(cols[off], rows[off], mirrored.astype(values.dtype, copy=False)),
-        Entries(everything, everything, np.zeros(n, values.dtype)),
+        (cols[off], rows[off], mirrored.astype(values.dtype, copy=False)),
+        (everything, everything, np.zeros(n, values.dtype)),
     )
+    A = summed(Entries(*map(np.concatenate, zip(*parts, strict=True))), (n, n), dtype)
+    return Pattern.of(A), A.data
 
 
 def _explain(pattern: Pattern, values: Array, tolerance: float, triangle: Triangle) -> NoReturn:

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._runtime._memory import require_memory
 from .._typing import Array, MatrixLike
-from ._formats import as_stored, read_entries
+from ._formats import as_stored, read_entries, summed
 from ._matrix import working_dtype
 
 # A linear map of aligned arrays of one dtype, with shape (n,) or (n, k), to new C-ordered ones.
@@ -54,10 +54,7 @@ def apply(kernel: LinearMap, n: int, dtype: np.dtype[Any], b: MatrixLike) -> Arr
 
 
 def _apply_sparse(kernel: LinearMap, dtype: np.dtype[Any], b: Any, result: np.dtype[Any]) -> Array:
-    rows, cols, values = read_entries(b, "b")
-    clean = sp.csc_array(
-        (values.astype(bool if b.dtype == bool else result), (rows, cols)), b.shape
-    )
+    clean = summed(read_entries(b, "b"), b.shape, result)
     out = np.empty(b.shape, result)
     for start in range(0, b.shape[1], _SPARSE_BLOCK):
         block = slice(start, start + _SPARSE_BLOCK)

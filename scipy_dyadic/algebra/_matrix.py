@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from .._input._formats import read_entries
+from .._input._formats import read_entries, summed
 from .._input._matrix import as_matrix, as_square
 from .._input._options import as_generator, as_integer, check_choice
 from .._input._vectors import apply
@@ -107,10 +107,8 @@ class DyadicMatrix(LinearOperator):  # type: ignore[misc]
             raise ValueError(f"A has {n} rows, but height {height}, breadth {breadth} hold {size}")
         if A.dtype.kind == "c":
             raise TypeError("a DyadicMatrix is real; DyadicFactor takes complex matrices")
-        rows, cols, values = read_entries(as_matrix(A).tocsc() if kind == "symmetric" else A)
-        clean = sp.csc_array(
-            (values.astype(bool if A.dtype == bool else float), (rows, cols)), A.shape
-        )
+        stored = read_entries(as_matrix(A).tocsc() if kind == "symmetric" else A)
+        clean = summed(stored, A.shape, float)
         clean.eliminate_zeros()
         rows, cols, values = read_entries(sp.block_diag([clean, sp.eye_array(size - n)], "coo"))
         if (broken := ~np.isfinite(values)).any():

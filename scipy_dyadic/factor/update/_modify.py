@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._errors import NotPositiveDefiniteError
-from ..._input._formats import as_stored, read_entries
+from ..._input._formats import as_stored, read_entries, summed
 from ..._input._matrix import as_matrix
 from ..._input._pattern import Compressed, Pattern
 from ..._plan._analysis import Options, analyze_pattern
@@ -30,15 +30,13 @@ def as_change(C: MatrixLike, factor: Numeric) -> Sparse:
     if len(C.shape) not in (1, 2) or C.shape[0] != factor.n:
         raise ValueError(f"C must have shape ({factor.n},) or ({factor.n}, k), not {C.shape}")
     C = C.reshape((factor.n, 1)) if len(C.shape) == 1 else C
-    rows, cols, values = read_entries(C, "C")
     dtype = np.result_type(factor.dtype, np.complex64) if C.dtype.kind == "c" else factor.dtype
+    columns = summed(read_entries(C, "C"), C.shape, dtype)
     with np.errstate(over="ignore"):
-        values = values.astype(dtype)
-        broken = ~np.isfinite(abs(values) ** 2)
+        broken = ~np.isfinite(abs(columns.data) ** 2)
     if broken.any():
-        at = broken.argmax()
-        raise ValueError(f"C Cᴴ must be finite, but C[{rows[at]}, {cols[at]}] is {values[at]}")
-    columns = sp.csc_array((values, (rows, cols)), shape=C.shape)
+        row, col, value = (array[broken.argmax()] for array in read_entries(columns))
+        raise ValueError(f"C Cᴴ must be finite, but C[{row}, {col}] is {value}")
     columns.eliminate_zeros()
     return columns[:, np.flatnonzero(np.diff(columns.indptr))]
 
@@ -85,8 +83,8 @@ def _factor_again(factor: Numeric, C: Sparse, sign: int, options: Options, fits:
     parts = old, sign * C @ C.conj().T  # a sum would drop zeros
     rows, cols, values = map(np.concatenate, zip(*map(read_entries, parts), strict=True))
     values = np.where(rows == cols, values.real, values)
-    summed = sp.coo_array((values, (rows, cols)), shape=old.shape)
-    matrix = as_matrix(summed, "lower", C.dtype, options.workers)
+    total = sp.coo_array((values, (rows, cols)), shape=old.shape)
+    matrix = as_matrix(total, "lower", C.dtype, options.workers)
     if fits:
         symbolic = symbolic.extended([C])
     else:
