@@ -1,13 +1,14 @@
 """Local configurations by classical scaling, and the paper's Algorithm 3, which aligns them."""
 
 cimport numpy as cnp
-from libc.math cimport NAN, fabs, sqrt
+from libc.math cimport NAN, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport Compressed, compressed, doubles, ints, longs
 from .._random cimport draw
+from .._scaling cimport leading_axis, square_and_centre
 
 import numpy as np
 
@@ -55,55 +56,26 @@ cdef int measure(
 cdef int scale(double* table, int64_t size, double* x, Arena arena) except -1 nogil:
     """Classical scaling of a table of distances, which is overwritten, to one dimension."""
     cdef void* mark = arena.mark()
-    cdef double* means = <double*>arena.zeros(8 * size)
-    cdef double mean = 0, value
-    cdef int64_t j, k
-    for j in range(size):
-        for k in range(size):
-            table[j * size + k] *= table[j * size + k]
-            means[k] += table[j * size + k] / size
-    for j in range(size):
-        mean += means[j] / size
-    for j in range(size):
-        for k in range(size):
-            table[j * size + k] = (means[j] + means[k] - mean - table[j * size + k]) / 2
-    value = leading_axis(table, size, 0, x, means)
+    cdef double* image = <double*>arena.take(8 * size)
+    cdef int64_t j
+    square_and_centre(table, size, size)
+    for j in range(size * size):
+        table[j] *= -0.5
+    cdef double value = leading_axis(table, size, 0, MOST_STEPS, any_start(x, size), image)
     if value < 0:  # the distances are far from Euclidean: shift that eigenvalue out of the way
-        value = leading_axis(table, size, -value, x, means)
+        value = leading_axis(table, size, -value, MOST_STEPS, any_start(x, size), image)
     for j in range(size):
         x[j] *= sqrt(max(value, 0.0))
     arena.release(mark)
     return 0
 
 
-cdef double leading_axis(
-    const double* B, int64_t size, double shift, double* x, double* image
-) noexcept nogil:
-    """The eigenvalue of B that is farthest from -shift, with its unit eigenvector in x."""
+cdef double* any_start(double* x, int64_t size) noexcept nogil:
     cdef uint64_t random = 0
-    cdef int64_t j, k
-    cdef double norm = 0, value, change
+    cdef int64_t j
     for j in range(size):
         x[j] = draw(&random, 1 << 20) / 1e6 - 0.5
-    for _ in range(MOST_STEPS):
-        for j in range(size):
-            image[j] = shift * x[j]
-        for k in range(size):
-            for j in range(size):
-                image[j] += B[k * size + j] * x[k]
-        norm = value = change = 0
-        for j in range(size):
-            norm += image[j] * image[j]
-            value += image[j] * x[j]
-        if norm == 0:
-            return 0
-        norm = sqrt(norm) if value >= 0 else -sqrt(norm)
-        for j in range(size):
-            change = max(change, fabs(image[j] / norm - x[j]))
-            x[j] = image[j] / norm
-        if change < 1e-9:
-            break
-    return norm - shift
+    return x
 
 
 def distances(pattern, rows):

@@ -8,6 +8,7 @@ from ...._runtime._arena cimport Arena
 from ....graph._search cimport Search, ball, start_at, visit_next
 from ._refine cimport LEFT, RIGHT, SEPARATOR, Split, score, tally
 from ..._random cimport draw
+from ..._scaling cimport leading_axis, square_and_centre
 from .._subgraph cimport Graph, edges_of
 
 cdef enum:
@@ -24,18 +25,13 @@ cdef float* scale_landmarks(const Graph* G, uint64_t* random, Arena arena) excep
     cdef int64_t n = G.n, v, k
     cdef float* axes = <float*>arena.zeros(4 * AXES * n)
     cdef void* mark = arena.mark()
-    cdef float* table = squared_distances(G, <int32_t>draw(random, n), arena)
+    cdef float* table = landmark_distances(G, <int32_t>draw(random, n), arena)
     cdef double[LANDMARKS][LANDMARKS] gram
     cdef double[LANDMARKS] direction
     cdef int32_t a, b, axis
-    cdef float total
+    cdef float share
     cdef double value
-    for v in range(n):
-        total = 0
-        for k in range(LANDMARKS):
-            total += table[k * n + v]
-        for k in range(LANDMARKS):
-            table[k * n + v] -= total / <int>LANDMARKS
+    square_and_centre(table, LANDMARKS, n)
     for a in range(LANDMARKS):
         for b in range(a + 1):
             value = 0
@@ -46,33 +42,30 @@ cdef float* scale_landmarks(const Graph* G, uint64_t* random, Arena arena) excep
         value = deflate(gram, direction, random)
         if value > 0:
             for k in range(LANDMARKS):
-                total = <float>(direction[k] / sqrt(value))
+                share = <float>(direction[k] / sqrt(value))
                 for v in range(n):
-                    axes[axis * n + v] += total * table[k * n + v]
+                    axes[axis * n + v] += share * table[k * n + v]
     arena.release(mark)
     return axes
 
 
-cdef float* squared_distances(const Graph* G, int32_t source, Arena arena) except NULL nogil:
-    """One centred row for each landmark, which is the farthest vertex from those before it."""
+cdef float* landmark_distances(const Graph* G, int32_t source, Arena arena) except NULL nogil:
+    """One row for each landmark, which is the farthest vertex from those before it."""
     cdef int64_t n = G.n, k
     cdef float* table = <float*>arena.take(4 * LANDMARKS * n)
     cdef int32_t* queue = arena.ints(n + 1)
     cdef int32_t* outskirt = arena.filled(n, -1)
     cdef int32_t* nearest = arena.filled(n, G.n)
     cdef int32_t v
-    cdef double mean
     source = queue[ball(edges_of(G), source, G.n, queue, outskirt) - 1]
     for k in range(LANDMARKS):
         for v in range(G.n):
             outskirt[v] = -1
         ball(edges_of(G), source, G.n, queue, outskirt)
-        mean = 0
         for v in range(G.n):
             nearest[v] = min(nearest[v], outskirt[v])
-            mean += <double>outskirt[v] * outskirt[v]
+            table[k * n + v] = outskirt[v]
         for v in range(G.n):
-            table[k * n + v] = <float>(<double>outskirt[v] * outskirt[v] - mean / n)
             source = v if nearest[v] > nearest[source] else source
     return table
 
@@ -82,22 +75,12 @@ cdef double deflate(
 ) noexcept nogil:
     """Find the leading eigenvector by power iteration, remove it, and return its eigenvalue."""
     cdef double[LANDMARKS] image
-    cdef double value = 0
-    cdef int32_t a, b, _step
+    cdef int32_t a, b
     for a in range(LANDMARKS):
         direction[a] = draw(random, 1000) - 499.5
-    for _step in range(POWER_STEPS):
-        value = 0
-        for a in range(LANDMARKS):
-            image[a] = 0
-            for b in range(LANDMARKS):
-                image[a] += gram[a][b] * direction[b]
-            value += image[a] * image[a]
-        value = sqrt(value)
-        if value < 1e-6:
-            return 0
-        for a in range(LANDMARKS):
-            direction[a] = image[a] / value
+    cdef double value = leading_axis(&gram[0][0], LANDMARKS, 0, POWER_STEPS, direction, image)
+    if value < 1e-6:  # the graph has fewer dimensions
+        return 0
     for a in range(LANDMARKS):
         for b in range(LANDMARKS):
             gram[a][b] -= value * direction[a] * direction[b]
