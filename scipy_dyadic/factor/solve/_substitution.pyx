@@ -1,4 +1,16 @@
-"""Apply P^H (forward substitution), P (backward substitution), or both, on all threads."""
+"""Apply P^H (forward substitution), P (backward substitution), or both, on all threads.
+
+The vectors go in rounds of up to MOST_VECTORS, and a round has four phases:
+
+    LOAD        copy the vectors into the panel order, a share of the rows for each task
+    FORWARD     the schedule's tasks, from the leaves up
+    BACKWARD    the same tasks, from the root down
+    STORE       copy the vectors back
+
+The job's tasks are those of each phase of each round in turn. A task waits until all earlier phases
+have ended, and within a sweep for the tasks that it shares rows with. Both come earlier, as a job
+requires.
+"""
 
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
@@ -13,8 +25,16 @@ from ._sweep cimport Sweep, backward_step, forward_step, sweep_buffer, sweep_of
 cnp.import_array()
 
 cdef enum:
-    LOAD, FORWARD, BACKWARD, STORE, PHASES  # what a task does; all of one phase precede the next
+    LOAD, FORWARD, BACKWARD, STORE, PHASES
     MOST_VECTORS = 32  # at a time: more would gain no speed, and cost memory
+
+
+cdef struct Stage:  # where one of the job's tasks stands
+    int32_t round
+    int32_t phase
+    int32_t part  # which of the phase's tasks it is,
+    int32_t parts  # and how many those are
+    int32_t first  # the job's number for the phase's first task, which rises from phase to phase
 
 
 cdef struct Strided:
@@ -29,10 +49,11 @@ cdef class Substitution(Job):
     cdef Sweep sweep
     cdef char** buffers
     cdef Routes routes
-    cdef int32_t[PHASES + 1] phase_start
+    cdef int32_t[PHASES] parts
+    cdef int32_t round_tasks
     cdef int32_t columns
     cdef Strided source, result
-    cdef int32_t* done  # the latest phase of each of the routes' tasks, plus PHASES a round
+    cdef int32_t* done  # for each of the schedule's tasks, `first` of its latest sweep
     cdef object inputs
 
     def __init__(
@@ -41,11 +62,10 @@ cdef class Substitution(Job):
     ):
         self.columns = b.shape[1] if b.ndim == 2 else 1
         cdef int32_t rounds = (self.columns + MOST_VECTORS - 1) // MOST_VECTORS
-        self.phase_start[FORWARD] = 1 if workers == 1 else 2 * workers
-        self.phase_start[BACKWARD] = self.phase_start[FORWARD] + forward * routes.count
-        self.phase_start[STORE] = self.phase_start[BACKWARD] + backward * routes.count
-        self.phase_start[PHASES] = self.phase_start[STORE] + self.phase_start[FORWARD]
-        Job.__init__(self, rounds * self.phase_start[PHASES], workers)
+        cdef int32_t copies = 1 if workers == 1 else 2 * workers
+        self.parts = [copies, forward * routes.count, backward * routes.count, copies]
+        self.round_tasks = 2 * copies + self.parts[FORWARD] + self.parts[BACKWARD]
+        Job.__init__(self, rounds * self.round_tasks, workers)
         if not precision_of(values) == precision_of(b) == precision_of(out):
             raise TypeError("the vectors must have the factor's dtype")
         self.routes, self.inputs = routes, (b, out)
@@ -74,39 +94,52 @@ cdef Strided strided(cnp.ndarray array) noexcept:
     return Strided(<char*>array.data, array.strides[0], array.strides[1] if array.ndim == 2 else 0)
 
 
-cdef int run_task(Substitution job, Worker* worker, scalar* values) except -1 nogil:
-    cdef scalar* x = <scalar*>job.sweep.x
-    cdef int32_t turn = worker.task // job.phase_start[PHASES], phase = LOAD
-    cdef int32_t index = worker.task % job.phase_start[PHASES]
-    while index >= job.phase_start[phase + 1]:
+cdef Stage stage_of(Substitution job, int32_t task) noexcept nogil:
+    cdef int32_t phase = LOAD, part = task % job.round_tasks
+    while part >= job.parts[phase]:
+        part -= job.parts[phase]
         phase += 1
-    index -= job.phase_start[phase]
-    if job.wait(worker, &job.finished, worker.task - index):
-        return 1
-    cdef int32_t tasks = job.phase_start[phase + 1] - job.phase_start[phase]
+    return Stage(task // job.round_tasks, phase, part, job.parts[phase], task - part)
+
+
+cdef int run_task(Substitution job, Worker* worker, scalar* values) except -1 nogil:
+    cdef Stage stage = stage_of(job, worker.task)
     cdef Sweep sweep = job.sweep
     sweep.buffer = job.buffers[worker.slot]
-    sweep.count = min(MOST_VECTORS, job.columns - turn * MOST_VECTORS)
+    sweep.count = min(MOST_VECTORS, job.columns - stage.round * MOST_VECTORS)
     if sweep.count == 1:
         sweep.step = 1
-    cdef Strided vectors = job.source if phase == LOAD else job.result
-    if phase == LOAD or phase == STORE:
-        vectors.data += vectors.column_step * turn * MOST_VECTORS
-        permute(&sweep, x, vectors, <int64_t>sweep.L.n * index // tasks,
-                <int64_t>sweep.L.n * (index + 1) // tasks, phase == LOAD)
-        return 0
-    index = index if phase == FORWARD else tasks - 1 - index
-    cdef int32_t stamp = turn * PHASES + phase, start = job.routes.tasks[index].start
-    cdef int32_t stop = max(start, min(job.routes.tasks[index].stop, sweep.L.eliminated))
-    if phase == FORWARD:
-        if tasks > 1 and collect(job, worker, &sweep, x, index, stamp):
+    if job.wait(worker, &job.finished, stage.first):
+        return 1
+    if stage.phase == FORWARD or stage.phase == BACKWARD:
+        return sweep_task(job, worker, stage, &sweep, <scalar*>sweep.x)
+    copy_share(job, stage, &sweep, <scalar*>sweep.x)
+    return 0
+
+
+cdef void copy_share(Substitution job, Stage stage, const Sweep* sweep, scalar* x) noexcept nogil:
+    cdef Strided vectors = job.source if stage.phase == LOAD else job.result
+    cdef int32_t start = <int64_t>sweep.L.n * stage.part // stage.parts
+    cdef int32_t stop = <int64_t>sweep.L.n * (stage.part + 1) // stage.parts
+    vectors.data += vectors.column_step * stage.round * MOST_VECTORS
+    permute(sweep, x, vectors, start, stop, stage.phase == LOAD)
+
+
+cdef int sweep_task(
+    Substitution job, Worker* worker, Stage stage, const Sweep* sweep, scalar* x
+) except -1 nogil:
+    cdef int32_t task = stage.part if stage.phase == FORWARD else stage.parts - 1 - stage.part
+    cdef int32_t start = job.routes.tasks[task].start
+    cdef int32_t stop = max(start, min(job.routes.tasks[task].stop, sweep.L.eliminated))
+    if stage.phase == FORWARD:
+        if stage.parts > 1 and collect(job, worker, sweep, x, task, stage.first):
             return 1
-        forward(&sweep, x, start, stop)
+        forward(sweep, x, start, stop)
     else:
-        if tasks > 1 and fetch(job, worker, &sweep, x, index, stamp):
+        if stage.parts > 1 and fetch(job, worker, sweep, x, task, stage.first):
             return 1
-        backward(&sweep, x, start, stop)
-    shared_write(job.done + index, stamp)
+        backward(sweep, x, start, stop)
+    shared_write(job.done + task, stage.first)
     return job.spend(
         worker, (sweep.L.offset[stop] - sweep.L.offset[start]) * (30.0 + 2 * sweep.count)
     )
@@ -115,7 +148,7 @@ cdef int run_task(Substitution job, Worker* worker, scalar* values) except -1 no
 cdef void permute(
     const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, bint load
 ) noexcept nogil:
-    """Copy the caller's rows start:stop into elimination order, or back."""
+    """Copy the caller's rows start:stop into the panel order, or back."""
     cdef const int32_t* position = sweep.L.position
     cdef int64_t i, k, line
     cdef char* theirs
@@ -142,7 +175,7 @@ cdef void permute(
 
 
 cdef int collect(
-    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t stamp
+    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t goal
 ) except -1 nogil:
     """Clear a task's stand-ins, and add to its rows what earlier tasks have left in theirs."""
     cdef int64_t step = sweep.step, i, k
@@ -152,7 +185,7 @@ cdef int collect(
     for route in job.routes.by_source[job.routes.outgoing[task]:job.routes.outgoing[task + 1]]:
         memset(stand_in + step * route.start, 0, sizeof(scalar) * step * (route.stop - route.start))
     for route in job.routes.by_target[job.routes.incoming[task]:job.routes.incoming[task + 1]]:
-        if job.wait(worker, job.done + route.source, stamp):
+        if job.wait(worker, job.done + route.source, goal):
             return 1
         for i in range(route.start, route.stop):
             row = x + step * job.routes.real_row[i]
@@ -162,13 +195,13 @@ cdef int collect(
 
 
 cdef int fetch(
-    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t stamp
+    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t goal
 ) except -1 nogil:
     """Copy into a task's stand-ins the rows that the tasks above it have solved for."""
     cdef int64_t step = sweep.step, i
     cdef Route route
     for route in job.routes.by_source[job.routes.outgoing[task]:job.routes.outgoing[task + 1]]:
-        if job.wait(worker, job.done + route.target, stamp):
+        if job.wait(worker, job.done + route.target, goal):
             return 1
         for i in range(route.start, route.stop):
             memcpy(x + step * (sweep.L.n + i), x + step * job.routes.real_row[i],

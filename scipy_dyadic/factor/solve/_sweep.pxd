@@ -6,7 +6,7 @@ from ..._plan.panels._layout cimport Panel, Structure
 
 
 cdef struct Sweep:
-    # A factor, and `count` vectors in elimination order. Row i of the vectors is contiguous, from
+    # A factor, and `count` vectors in the panel order. Row i of the vectors is contiguous, from
     # x + i * step scalars on. Several vectors are held conjugated, which suits BLAS; one is not.
     const Structure* L
     Dense dense
