@@ -23,11 +23,17 @@ else:
     compile_flags, link_flags = [level, "-g0", "-fno-wrapv", "-fno-math-errno"], []
 
 
+def headers_of(source: Path) -> list[Path]:
+    """What a change must rebuild it for: those in its own folder, and the platform's."""
+    return sorted({*source.parent.glob("*.h"), PACKAGE / "_runtime" / "platform.h"})
+
+
 def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[np.get_include(), str(PACKAGE / "_runtime"), str(PACKAGE / "_dense")],
+        depends=[path.as_posix() for path in headers_of(source)],
         define_macros=[
             ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"),
             ("CYTHON_CCOMPLEX", "0"),  # C99 complex products go through a slow library call

@@ -170,42 +170,60 @@ static TARGET void NAME(update)(const Slab *slab, int columns, void *target, ptr
     }
 }
 
-/* A large update, as BLAS would do it, from contiguous copies; but each tile goes straight to its
- * scattered rows, and what the next strip needs from memory arrives during the arithmetic. */
+/* A large update, as BLAS would do it, from contiguous copies of a strip of rows and of the weights.
+ * But each tile goes straight to its scattered rows, and memory is read during the arithmetic.
+ *
+ * A tile takes one step for each of the slab's columns, and meanwhile asks for two things:
+ *
+ *   - its own place in the target, which it needs when the steps end;
+ *   - eight more columns of the next strip, so that this is in cache by the time it is copied.
+ *
+ * That is 8 columns of each, at PROBES addresses in a column. Asked for at once they would stall
+ * the processor, so they are listed first, and then spread evenly over the steps. */
 #ifdef INTRINSIC
 #define STRIP (TILE_V * LANES)
-#define WISHES 64
+#define PROBES 4 /* a strip is at most three cache lines long, so it touches at most four */
+#define WISHES (2 * 8 * PROBES)
 
-static TARGET void NAME(packed_tile)(const T *strip, const T *weights, const Slab *S, int i, int j,
-                                     int lines, T *target, ptrdiff_t step, int *next) {
-    const Weights w = {weights, 1, TILE_N, 1};
-    const int span = LEAST(STRIP, S->count - i), width = S->width, per_line = 64 / sizeof(T);
-    const T *wish[WISHES], *later = (const T *)S->data + i + span - 1;
-    EACH(q, 4) {
-        const T *row = target + S->rows[i + LEAST(q * STRIP / 3, span - 1)];
+INLINE void NAME(wish_for_target)(const T **wish, const Slab *S, int i, int span, int j, int lines,
+                                  const T *target, ptrdiff_t step) {
+    EACH(q, PROBES) {
+        const T *row = target + S->rows[i + LEAST(q * STRIP / (PROBES - 1), span - 1)];
         EACH(l, 8) wish[8 * q + l] = row + step * S->rows[j + LEAST(l, lines - 1)];
     }
+}
+
+/* The rows after row `last`, in the slab's columns from `first` on. */
+INLINE void NAME(wish_for_strip)(const T **wish, const Slab *S, int last, int first) {
+    const int per_line = 64 / sizeof(T);
     EACH(l, 8) {
-        const T *column = later + S->step * LEAST(*next + l, width - 1);
-        EACH(q, 4) wish[32 + 4 * l + q] = column + LEAST(1 + q * per_line, STRIP);
+        const T *column = (const T *)S->data + last + S->step * LEAST(first + l, S->width - 1);
+        EACH(q, PROBES) wish[PROBES * l + q] = column + LEAST(1 + q * per_line, STRIP);
     }
-    *next += 8;
+}
+
+static TARGET void NAME(packed_tile)(const T *strip, const T *weights, const Slab *S, int i, int j,
+                                     int lines, T *target, ptrdiff_t step) {
+    const Weights w = {weights, 1, TILE_N, 1};
+    const int span = LEAST(STRIP, S->count - i), width = S->width;
+    const int pace = (WISHES << 16) / width; /* wishes for each step, in 65536ths */
+    const T *wish[WISHES];
+    NAME(wish_for_target)(wish, S, i, span, j, lines, target, step);
+    NAME(wish_for_strip)(wish + WISHES / 2, S, i + span - 1, j / TILE_N * 8);
     V tile[TILE_N][TILE_V];
     EACH(l, TILE_N) EACH(v, TILE_V) tile[l][v] = NAME(zero)();
-    for (int p = 0, at = 0, pace = (WISHES << 16) / width; p < width; p++, at += pace) {
-        prefetch_far(wish[at >> 16]);
+    for (int p = 0, due = 0; p < width; p++, due += pace) {
+        prefetch_far(wish[due >> 16]);
         NAME(rank_one)(TILE_V, TILE_N, tile, NAME(mask)(LANES), strip + p * STRIP, &w, 0, p);
     }
     NAME(deposit)(TILE_V, TILE_N, tile, i, span, j, lines, S->rows, target, step);
 }
 
-static TARGET void NAME(update_large)(const Slab *S, int columns, void *target, ptrdiff_t step,
-                                      void *buffer) {
-    const T *data = (const T *)S->data;
+/* The slab's first `columns` rows, TILE_N at a time and padded with zeros. */
+INLINE void NAME(copy_weights)(const Slab *S, int columns, T *weights) {
     const int width = S->width;
-    T *strip = (T *)((char *)buffer + -(uintptr_t)buffer % 64), *weights = strip + STRIP * width;
     for (ptrdiff_t p = 0; p < width; p++) {
-        const T *column = data + p * S->step;
+        const T *column = (const T *)S->data + p * S->step;
         T *to = weights + p * TILE_N;
         int j = 0;
         for (; j + TILE_N <= columns; j += TILE_N, to += TILE_N * width) {
@@ -214,18 +232,31 @@ static TARGET void NAME(update_large)(const Slab *S, int columns, void *target, 
         }
         if (j < columns) EACH(l, TILE_N) to[l] = j + l < columns ? column[j + l] : 0;
     }
+}
+
+/* The slab's rows i to i + STRIP, padded with zeros. */
+INLINE void NAME(copy_strip)(const Slab *S, int i, T *strip) {
+    const T *data = (const T *)S->data + i;
+    const ptrdiff_t width = S->width, step = S->step;
+    MASK m[TILE_V];
+    EACH(v, TILE_V) {
+        int left = S->count - i - v * LANES;
+        m[v] = NAME(mask)(left < 0 ? 0 : LEAST(left, LANES));
+    }
+    for (ptrdiff_t p = 0; p < width; p++) EACH(v, TILE_V)
+        NAME(store)(strip + p * STRIP + v * LANES,
+                    NAME(load_some)(data + p * step + v * LANES, m[v]));
+}
+
+static TARGET void NAME(update_large)(const Slab *S, int columns, void *target, ptrdiff_t step,
+                                      void *buffer) {
+    T *strip = (T *)((char *)buffer + -(uintptr_t)buffer % 64), *weights = strip + STRIP * S->width;
+    NAME(copy_weights)(S, columns, weights);
     for (int i = 0; i < S->count; i += STRIP) {
-        MASK m[TILE_V];
-        EACH(v, TILE_V) {
-            int left = S->count - i - v * LANES;
-            m[v] = NAME(mask)(left < 0 ? 0 : LEAST(left, LANES));
-        }
-        for (ptrdiff_t p = 0; p < width; p++) EACH(v, TILE_V)
-            NAME(store)(strip + p * STRIP + v * LANES,
-                        NAME(load_some)(data + p * S->step + i + v * LANES, m[v]));
-        for (int j = 0, next = 0; j < LEAST(columns, i + STRIP); j += TILE_N)
-            NAME(packed_tile)(strip, weights + j * width, S, i, j, LEAST(TILE_N, columns - j),
-                              (T *)target, step, &next);
+        NAME(copy_strip)(S, i, strip);
+        for (int j = 0; j < LEAST(columns, i + STRIP); j += TILE_N)
+            NAME(packed_tile)(strip, weights + j * S->width, S, i, j, LEAST(TILE_N, columns - j),
+                              (T *)target, step);
     }
 }
 #define UPDATE_LARGE NAME(update_large)
