@@ -11,19 +11,16 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._errors import import_extra
 from .._input._options import as_dtype, as_permutation, as_seed, as_workers, check_choice
 from .._input._pattern import Pattern
-from .._runtime._arena import trim
 from .._runtime._progress import Report
 from .._tree import DyadicTree, checked_order
 from .._typing import Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of
 from ..packing.recursive._dissect import check_options, dissect_view
-from ._symbolic import Symbolic
+from ._symbolic import Symbolic, find_symbolic
 
 Ordering: TypeAlias = str | ArrayLike | DyadicTree
 
 _METHODS = ("packing", "natural", "metis")
-# Above this size, the workspace of the analysis is worth returning to the system.
-_TRIMMED_ROWS = 50_000
 
 
 class Options(NamedTuple):
@@ -84,10 +81,7 @@ def analyze_pattern(
     start = perf_counter()
     order, tree = _find_order(pattern, ordering, options, report)
     ordered = perf_counter()
-    symbolic = Symbolic(pattern, order, tree, options.leaf_size)
-    if pattern.n > _TRIMMED_ROWS:
-        trim()
-    symbolic.pattern = pattern.copy()  # only now, when the workspace is free again
+    symbolic = find_symbolic(pattern, order, tree, options.leaf_size, borrowed=True)
     if timings is not None:
         timings.update(packing=ordered - start, analysis=perf_counter() - ordered)
     return symbolic

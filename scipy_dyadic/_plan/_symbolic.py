@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import Generic, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._dense._kernels import PANEL_LIMIT
-from .._input._matrix import as_pattern
 from .._input._pattern import Pattern
+from .._runtime._arena import trim
 from .._tree import DyadicTree
-from .._typing import Indices, Sparse
+from .._typing import Indices
 from ._etree import EliminationTree
 from ._implied_tree import tree_of_order
+from ._lazy import lazy
 from .panels._layout import Layout
 from .panels._supernodes import find_panels, single_columns
 from .tasks._routes import Routes
@@ -45,57 +45,36 @@ _HEAVY_COST = 3e5
 
 # Leaves of a tree that is read off an elimination order, unless `leaf_size` says otherwise.
 _LEAF_SIZE = 256
-
-
-T = TypeVar("T")
-
-
-class _lazy(Generic[T]):
-    """`functools.cached_property` without the lock that Python 3.11 shares among all instances,
-    which would make threads queue, and could stay held in a forked child.
-    """
-
-    def __init__(self, compute: Callable[[Symbolic], T]) -> None:
-        self.compute = compute
-
-    def __get__(self, instance: Symbolic | None, owner: type) -> T:
-        if instance is None:
-            raise AttributeError(self.compute.__name__)
-        value: T = vars(instance).setdefault(self.compute.__name__, self.compute(instance))
-        return value
+# Above this size, the workspace of the analysis is worth returning to the system.
+_TRIMMED_ROWS = 50_000
 
 
 class Panels(NamedTuple):
-    """The columns in the order stored, where each panel starts, and its rows below the diagonal."""
+    """The panel order, where each panel starts, and its rows below the diagonal."""
 
     order: Indices
     first: Indices
     below: Indices
 
 
+@dataclass(frozen=True, eq=False)
 class Symbolic:
-    """All that is known of a factor before its values. It is shared, so it never changes.
+    """All that is known of a factor before its values. It is shared, so it never changes."""
 
-    The last `kept` rows of the order are not eliminated, and collect their Schur complement.
-    """
+    pattern: Pattern
+    elimination_order: Indices
+    kept: int  # so many last rows are not eliminated, and collect their Schur complement
+    panels: Panels
+    nnz: int
+    flops: float
+    size: int  # entries stored
+    given_tree: DyadicTree | None = None
+    leaf_size: int | None = None  # for a tree that is read off the order
+    shared_layout: Layout | None = None  # of another pattern with the same panels and rows
 
-    def __init__(
-        self,
-        pattern: Pattern,
-        order: Indices,
-        tree: DyadicTree | None = None,
-        leaf_size: int | None = None,
-        kept: int = 0,
-        panels: Panels | None = None,
-    ) -> None:
-        self.pattern, self.order, self.kept = pattern, order, kept
-        self.given_tree, self.leaf_size = tree, leaf_size
-        self.n = len(order)
-        forest = EliminationTree(pattern, order, kept)
-        self.nnz, self.flops = forest.nnz, forest.flops
-        self.panels = panels or _find_panels(forest, kept)
-        widths = np.diff(self.panels.first).astype(np.int64)
-        self.size = int(widths @ (widths + self.panels.below))  # entries stored
+    @property
+    def n(self) -> int:
+        return len(self.elimination_order)
 
     def nbytes(self, itemsize: int) -> int:
         """The memory of the values, the pattern, and the layout at its usual size."""
@@ -108,17 +87,17 @@ class Symbolic:
             + 56 * panels
         )
 
-    @_lazy
+    @lazy
     def tree(self) -> DyadicTree:
         leaf_size = self.leaf_size or _LEAF_SIZE
-        return self.given_tree or tree_of_order(self.pattern, self.order, leaf_size)
+        return self.given_tree or tree_of_order(self.pattern, self.elimination_order, leaf_size)
 
-    @_lazy
+    @lazy
     def layout(self) -> Layout:
         eliminated = int(self.panels.first.searchsorted(self.n - self.kept))
-        return Layout(self.pattern, *self.panels, eliminated)
+        return self.shared_layout or Layout(self.pattern, *self.panels, eliminated)
 
-    @_lazy
+    @lazy
     def schedule(self) -> Schedule:
         """The tasks of a factorization."""
         if self.layout.widest == 1:  # a column's work is in proportion to its entries
@@ -128,7 +107,7 @@ class Symbolic:
         costs = factor_costs(self.layout, _LINK_COST)
         return Schedule(self.layout, costs, costs.sum() / _FACTOR_TASKS, _HEAVY_COST)
 
-    @_lazy
+    @lazy
     def routes(self) -> Routes:
         """The tasks of a solve."""
         total = _ENTRY_COST * self.size + _PANEL_COST * len(self.panels.below)
@@ -137,17 +116,26 @@ class Symbolic:
         costs = _ENTRY_COST * np.diff(self.layout.offset) + _PANEL_COST
         return Routes(self.layout, Schedule(self.layout, costs, total / _SOLVE_TASKS))
 
-    def extended(self, factors: Iterable[Sparse]) -> Symbolic:
-        """The same layout for a pattern that has grown within it, by each C Cᴴ."""
-        C = sp.hstack(list(factors), format="csc").astype(bool)
-        pattern = as_pattern(self.pattern.tocsc().astype(bool) + C @ C.T)
-        if len(pattern.indices) == len(self.pattern.indices):
-            return self
-        grown = Symbolic(pattern, self.panels.order, None, self.leaf_size, 0, self.panels)
-        vars(grown)["layout"] = self.layout
-        if grown.nnz == self.nnz:  # else a stored zero has become an entry, perhaps across the tree
-            grown.order, grown.given_tree = self.order, self.given_tree
-        return grown
+
+def find_symbolic(
+    pattern: Pattern,
+    order: Indices,
+    tree: DyadicTree | None = None,
+    leaf_size: int | None = None,
+    kept: int = 0,
+    panels: Panels | None = None,
+    borrowed: bool = False,
+) -> Symbolic:
+    """The symbolic factor in this elimination order. It copies a pattern that is `borrowed`."""
+    forest = EliminationTree(pattern, order, kept)
+    nnz, flops, panels = forest.nnz, forest.flops, panels or _find_panels(forest, kept)
+    widths = np.diff(panels.first).astype(np.int64)
+    size = int(widths @ (widths + panels.below))
+    del forest, widths
+    if pattern.n > _TRIMMED_ROWS:
+        trim()
+    own = pattern.copy() if borrowed else pattern  # only now, when the workspace is free again
+    return Symbolic(own, order, kept, panels, nnz, flops, size, tree, leaf_size)
 
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:

@@ -10,7 +10,7 @@ from distributed import get_worker
 from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix
 from .._input._pattern import Pattern
-from .._plan._symbolic import Symbolic
+from .._plan._symbolic import find_symbolic
 from .._typing import Array, Indices
 from ..factor._numeric import Numeric
 from ..factor._pivots import weakest_of
@@ -33,7 +33,7 @@ class Resident:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self.front, pattern, values, workers = state
-        symbolic = Symbolic(pattern, self.front.order, kept=self.front.kept)
+        symbolic = find_symbolic(pattern, self.front.order, kept=self.front.kept)
         self.factor = Numeric(symbolic, np.require(values, requirements="A"), workers)
 
 

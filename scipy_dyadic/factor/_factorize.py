@@ -34,7 +34,11 @@ def factorize(
     values = new_values(symbolic, dtype) if values is None else values
     schedule = symbolic.schedule
     threads = count_workers(workers) if schedule.count > 1 else 1
-    pivots = matrix.diagonal[symbolic.order[: -symbolic.kept]] if symbolic.kept else matrix.diagonal
+    pivots = (
+        matrix.diagonal[symbolic.elimination_order[: -symbolic.kept]]
+        if symbolic.kept
+        else matrix.diagonal
+    )
     flush = pivots.min(initial=math.inf) > _FLUSH_ABOVE[dtype.char]
     job = Factorization(symbolic.layout, schedule, matrix, values, flush, threads)
     with quiet_blas(symbolic):

@@ -80,7 +80,7 @@ class DyadicPlan:
     @property
     def elimination_order(self) -> Array:
         """The order in which P and R are upper triangular."""
-        return frozen(self._symbolic.order)
+        return frozen(self._symbolic.elimination_order)
 
     @property
     def nnz(self) -> int:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._input._pattern import Pattern
+from .._plan._growth import Growth
 from .._plan._symbolic import Symbolic
 from .._runtime._memory import require_memory
 from .._runtime._threads import run_job, serial_blas
-from .._typing import Array, Floats, Sparse
+from .._typing import Array, Floats
 from ._recover import Recovery
 
 # BLAS threads a product only above about this many multiplications.
@@ -19,23 +20,18 @@ _BLAS_THREADS_VOLUME = 60_000
 
 
 class Numeric:
-    """L = Rᴴ in the layout's order, with A = L Lᴴ."""
+    """L = Rᴴ in the panel order, with A = L Lᴴ."""
 
-    def __init__(
-        self, symbolic: Symbolic, values: Array, workers: int | None, added: tuple[Sparse, ...] = ()
-    ) -> None:
-        self.base, self.values, self.workers = symbolic, values, workers
-        self.added = added  # each C of an update, where C Cᴴ may lie outside the base's pattern
-        self.layout = symbolic.layout
-        self.n, self.dtype = symbolic.n, values.dtype
+    def __init__(self, plan: Symbolic | Growth, values: Array, workers: int | None) -> None:
+        self.growth = plan if isinstance(plan, Growth) else Growth(plan)
+        self.base = self.growth.base  # right in all but its pattern, which may lack an update's
+        self.values, self.workers = values, workers
+        self.layout, self.n, self.dtype = self.base.layout, self.base.n, values.dtype
         self.usable = True  # until the values are overwritten
 
     @property
     def symbolic(self) -> Symbolic:
-        """The base, with the pattern of A brought up to date. The layout is the same."""
-        if added := self.added:
-            self.base, self.added = self.base.extended(added), ()
-        return self.base
+        return self.growth.symbolic
 
     def check(self) -> Numeric:
         if not self.usable:

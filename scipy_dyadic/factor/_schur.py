@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._input._matrix import Matrix, as_matrix
 from .._input._options import as_distinct_rows
 from .._plan._analysis import as_options
-from .._plan._symbolic import Symbolic
+from .._plan._symbolic import find_symbolic
 from .._runtime._memory import require_memory
 from .._typing import Array, Effort, Indices, MatrixLike, Seed, Triangle
 from ..graph._view import view_of
@@ -26,7 +26,7 @@ def factor_partly(
         f"the dense {kept:,} × {kept:,} Schur complement",
         "Keep fewer rows, or apply it through solves with a DyadicFactor of the other rows",
     )
-    symbolic = Symbolic(matrix.pattern, order, kept=kept)
+    symbolic = find_symbolic(matrix.pattern, order, kept=kept)
     factor = factorize(symbolic, matrix, workers, warn=warn)
     first, offset = factor.layout.first - (symbolic.n - kept), factor.layout.offset
     S = np.empty((kept, kept), factor.dtype)

@@ -17,7 +17,7 @@ from .._input._options import inverse_permutation
 from .._input._pattern import Compressed
 from .._input._vectors import HermitianOperator, LinearMap, apply
 from .._plan._analysis import as_options
-from .._plan._symbolic import Symbolic
+from .._plan._symbolic import find_symbolic
 from .._runtime._memory import require_memory
 from .._runtime._threads import run_job
 from .._typing import Array, Floats, Indices, MatrixLike, Seed, Triangle
@@ -115,7 +115,7 @@ def dyadic_preconditioner(
     view = view_of(matrix.pattern)
     order = dissect_view(view, "auto", None, options.seed, options.workers, None).elimination_order
     if tolerance == 0:
-        symbolic = Symbolic(matrix.pattern.copy(), order)
+        symbolic = find_symbolic(matrix.pattern.copy(), order)
         if (nbytes := symbolic.nbytes(dtype.itemsize)) <= limit:
             exact = factorize(symbolic, matrix, options.workers)
             return Preconditioner(partial(substitute, exact), n, dtype, symbolic.nnz, nbytes)

@@ -14,7 +14,7 @@ from ..._input._matrix import is_canonical
 from ..._input._options import DTYPES, as_permutation
 from ..._input._pattern import Pattern
 from ..._plan._analysis import Options, as_options
-from ..._plan._symbolic import Panels, Symbolic
+from ..._plan._symbolic import Panels, Symbolic, find_symbolic
 from ..._tree import checked_order, flatten, unflatten
 from ..._typing import Array
 from .._numeric import Numeric
@@ -39,7 +39,7 @@ def plan_state(symbolic: Symbolic, options: Options) -> State:
         "options": options._asdict(),
         "indptr": symbolic.pattern.indptr,
         "indices": symbolic.pattern.indices,
-        "elimination_order": symbolic.order,
+        "elimination_order": symbolic.elimination_order,
         "panel_order": symbolic.panels.order,
         "panel_first": symbolic.panels.first,
         "panel_below": symbolic.panels.below,
@@ -77,7 +77,7 @@ def restore_plan(state: State) -> tuple[Symbolic, Options]:
         )
         checked_order(tree := unflatten(order, sizes, leaves), pattern)
     panels = Panels(panel_order, first, below)
-    return Symbolic(pattern, order, tree, options.leaf_size, panels=panels), options
+    return find_symbolic(pattern, order, tree, options.leaf_size, panels=panels), options
 
 
 def restore_factor(symbolic: Symbolic, options: Options, values: Array) -> Numeric:

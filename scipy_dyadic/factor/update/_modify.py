@@ -65,7 +65,7 @@ def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: boo
     if not ratio > 0:
         raise NotPositiveDefiniteError(layout.order[position])
     joins_rows = len(C.indices) > C.shape[1]
-    result = Numeric(base, values, factor.workers, factor.added + ((C,) if joins_rows else ()))
+    result = Numeric(factor.growth.plus(C) if joins_rows else factor.growth, values, factor.workers)
     # Rounding errors go by the former entries.
     check_factor(result, job.weakest, lambda: diagonal_of_a(result) + abs(C).power(2).sum(axis=1))
     return result
@@ -86,8 +86,8 @@ def _factor_again(factor: Numeric, C: Sparse, sign: int, options: Options, fits:
     total = sp.coo_array((values, (rows, cols)), shape=old.shape)
     matrix = as_matrix(total, "lower", C.dtype, options.workers)
     if fits:
-        symbolic = symbolic.extended([C])
+        symbolic = factor.growth.plus(C).symbolic
     else:
-        ordering = symbolic.order if options.method == "given" else options.method
+        ordering = symbolic.elimination_order if options.method == "given" else options.method
         symbolic = analyze_pattern(matrix.pattern, ordering, options)
     return factorize(symbolic, matrix, options.workers)
