@@ -1,1 +1,15 @@
-"""From a pattern to its order, elimination tree, panels and tasks. No value is read."""
+"""From a pattern to its order, elimination tree, panels and tasks. No value is read.
+
+A *row* is always the caller's number for it, and a *position* is its place in one of three orders:
+
+dyadic order, ``perm``
+    Left, separator, right, at each node of the tree. It shows the dyadic form, and is for users
+    and the tree product. Nothing is eliminated in it, and P is not triangular in it.
+elimination order, ``elimination_order``
+    Left, right, separator; or what the caller gave. It fixes P and R, which are triangular in it.
+panel order, ``Layout.order`` and its inverse ``Layout.position``
+    The elimination order, rearranged so that each panel's columns are consecutive. Children still
+    precede their parents, so the factor is the same. Values are stored, and kernels work, in it.
+
+Every function here takes a `Pattern`, whose docstring lists what may be assumed of it.
+"""

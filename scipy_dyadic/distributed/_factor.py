@@ -16,11 +16,13 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._input._matrix import Matrix, as_matrix, restrict
 from .._input._vectors import HermitianOperator, apply
-from .._plan._analysis import as_options
+from .._plan._etree import EliminationTree
+from .._plan._implied_tree import tree_of_order
+from .._plan._options import Ordering, as_options, own_ordering
+from .._plan._order import find_order
+from .._tree import DyadicTree
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ..factor.solve._singular import check_weakest
-from ..graph._view import view_of
-from ..packing.recursive._dissect import dissect_view
 from . import _worker
 from ._fronts import choose_subtrees, entries_of, find_fronts, share_out
 
@@ -45,8 +47,9 @@ class DistributedFactor:
     ----------
     A : sparse or dense square matrix
     client : distributed.Client
-    effort, triangle, dtype, rng
-        As for `scipy_dyadic.DyadicFactor`.
+    ordering, effort, triangle, dtype, rng
+        As for `scipy_dyadic.DyadicFactor`. The work is shared out along the order's tree, so one
+        without forks, as "natural" often is, runs on one worker.
 
     Attributes
     ----------
@@ -62,6 +65,7 @@ class DistributedFactor:
         A: MatrixLike,
         client: Client,
         *,
+        ordering: Ordering = "packing",
         effort: Effort = "auto",
         triangle: Triangle = None,
         dtype: DTypeLike | None = None,
@@ -70,23 +74,31 @@ class DistributedFactor:
         if not isinstance(client, Client):
             raise TypeError(f"client must be a distributed.Client, not {client!r}")
         self._client: Any = client
-        self._options = as_options("packing", effort, None, rng, triangle, dtype)
+        ordering = own_ordering(A, ordering)
+        self._options = as_options(ordering, effort, None, rng, triangle, dtype)
         matrix = as_matrix(A, triangle, dtype)
         self._pattern, self.shape = matrix.pattern.copy(), (matrix.pattern.n,) * 2
         self._residents: list[Any] = []  # a future for each group
         self._closed = False
         if not (workers := sorted(self._client.nthreads())):
             raise RuntimeError("the cluster has no workers; call client.wait_for_workers first")
-        self._plan(workers)
+        self._plan(ordering, workers)
         self._factorize(matrix)
 
-    def _plan(self, workers: list[str]) -> None:
-        view, options = view_of(self._pattern), self._options
-        for leaf_size in (None, max(1, self.shape[0] // (4 * len(workers)))):
-            tree = dissect_view(view, options.effort, leaf_size, options.seed, None, None)
-            subtrees, even = choose_subtrees(tree, len(workers))
-            if even:
-                break
+    def _split(self, ordering: Ordering, workers: int) -> tuple[DyadicTree, list[DyadicTree]]:
+        """A tree, and its subtrees to factor whole. Leaves too large to share are cut further."""
+        pattern, small = self._pattern, max(1, self.shape[0] // (4 * workers))
+        order, tree = find_order(pattern, ordering, self._options)
+        entries = EliminationTree(pattern, order).nnz
+        tree = tree or tree_of_order(pattern, order, small)
+        subtrees, even = choose_subtrees(tree, workers, entries)
+        if not even and self._options.method == "packing":
+            tree = find_order(pattern, ordering, self._options._replace(leaf_size=small))[1] or tree
+            subtrees, _ = choose_subtrees(tree, workers, entries)
+        return tree, subtrees
+
+    def _plan(self, ordering: Ordering, workers: list[str]) -> None:
+        tree, subtrees = self._split(ordering, len(workers))
         fronts = self._fronts = find_fronts(self._pattern, tree, subtrees)
         low = [k for k, front in enumerate(fronts) if not front.children]
         high = [k for k, front in enumerate(fronts) if front.children]

@@ -45,8 +45,12 @@ def share_out(weights: Sequence[float], workers: int) -> list[list[int]]:
     return shares
 
 
-def choose_subtrees(tree: DyadicTree, workers: int) -> tuple[list[DyadicTree], bool]:
-    """The subtrees to factor whole, and whether the workers' shares of them are even."""
+def choose_subtrees(tree: DyadicTree, workers: int, entries: int) -> tuple[list[DyadicTree], bool]:
+    """The subtrees to factor whole, and whether the workers' shares of them are even.
+
+    A separator above them is held dense. So one stays in its subtree if it would then outweigh all
+    the `entries` of the factor, as the long chain of a band would.
+    """
     subtrees = [tree]
     while True:
         sizes = [subtree.size for subtree in subtrees]
@@ -56,6 +60,7 @@ def choose_subtrees(tree: DyadicTree, workers: int) -> tuple[list[DyadicTree], b
             even
             or len(subtrees) >= _MOST_SUBTREES * workers
             or not (largest.left and largest.right)
+            or len(largest.rows) ** 2 > 2 * entries
         ):
             return subtrees, even
         subtrees.remove(largest)

@@ -51,8 +51,9 @@ def factor_group(
     residents, results = [], []
     for front, matrix in zip(fronts, matrices, strict=True):
         whole = _with_children(front, matrix, schurs) if front.children else matrix
+        symbolic = find_symbolic(whole.pattern, front.order, kept=front.kept)
         try:
-            factor, schur = factor_partly(whole, front.order, front.kept, _threads(), warn=False)
+            factor, schur = factor_partly(symbolic, whole, _threads(), warn=False)
         except NotPositiveDefiniteError as error:
             raise NotPositiveDefiniteError(front.rows[error.row]) from None
         own = factor.layout.order[: len(front.own)]

@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._input._matrix import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
 from .._input._options import as_dtype, as_rows, as_workers
 from .._input._vectors import HermitianOperator, apply
-from .._plan._analysis import Options, Ordering, analyze_pattern, as_options, own_ordering
+from .._plan._analysis import analyze_pattern
+from .._plan._options import Options, Ordering, as_options, own_ordering
 from .._plan._symbolic import Symbolic
 from .._runtime._memory import format_bytes
 from .._runtime._progress import Progress, Report, phase, reporting

@@ -7,26 +7,25 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .._input._matrix import Matrix, as_matrix
 from .._input._options import as_distinct_rows
-from .._plan._analysis import as_options
-from .._plan._symbolic import find_symbolic
+from .._plan._analysis import analyze_pattern
+from .._plan._options import Ordering, as_options, own_ordering
+from .._plan._symbolic import Symbolic
 from .._runtime._memory import require_memory
-from .._typing import Array, Effort, Indices, MatrixLike, Seed, Triangle
-from ..graph._view import view_of
-from ..packing.recursive._dissect import dissect_view
+from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ._factorize import factorize
 from ._numeric import Numeric
 
 
 def factor_partly(
-    matrix: Matrix, order: Indices, kept: int, workers: int | None, warn: bool = True
+    symbolic: Symbolic, matrix: Matrix, workers: int | None, warn: bool = True
 ) -> tuple[Numeric, Array]:
-    """The partial factor in this order, and the Schur complement on its last `kept` rows."""
+    """The partial factor, and the Schur complement on the rows that it keeps."""
+    kept = symbolic.kept
     require_memory(
         2 * kept * kept * matrix.values.itemsize,
         f"the dense {kept:,} × {kept:,} Schur complement",
         "Keep fewer rows, or apply it through solves with a DyadicFactor of the other rows",
     )
-    symbolic = find_symbolic(matrix.pattern, order, kept=kept)
     factor = factorize(symbolic, matrix, workers, warn=warn)
     first, offset = factor.layout.first - (symbolic.n - kept), factor.layout.offset
     S = np.empty((kept, kept), factor.dtype)
@@ -44,6 +43,7 @@ def schur_complement(
     A: MatrixLike,
     keep: ArrayLike,
     *,
+    ordering: Ordering = "packing",
     effort: Effort = "auto",
     triangle: Triangle = None,
     dtype: DTypeLike | None = None,
@@ -60,6 +60,8 @@ def schur_complement(
     A : sparse or dense square matrix
     keep : array_like of int
         Distinct rows, in the order that the result is to have.
+    ordering : str, array_like or DyadicTree, optional
+        As for `DyadicFactor`, with the rows `keep` moved to the end. An array may leave them out.
     effort, triangle, dtype, workers, rng
         As for `DyadicFactor`.
 
@@ -73,10 +75,9 @@ def schur_complement(
     >>> schur_complement(gallery.grid(3), [0, 2]).round(2).tolist()
     [[1.5, -0.5], [-0.5, 1.5]]
     """
-    options = as_options("packing", effort, None, rng, triangle, dtype, workers)
+    ordering = own_ordering(A, ordering)
+    options = as_options(ordering, effort, None, rng, triangle, dtype, workers)
     matrix = as_matrix(A, triangle, dtype, options.workers)
     keep = as_distinct_rows("keep", keep, matrix.pattern.n)
-    view = view_of(matrix.pattern)
-    tree = dissect_view(view, effort, None, options.seed, options.workers, None, keep)
-    order = np.concatenate([tree.elimination_order, keep])
-    return factor_partly(matrix, order, len(keep), options.workers)[1]
+    symbolic = analyze_pattern(matrix.pattern, ordering, options, keep=keep)
+    return factor_partly(symbolic, matrix, options.workers)[1]

@@ -16,15 +16,14 @@ from .._input._matrix import Matrix, as_matrix
 from .._input._options import inverse_permutation
 from .._input._pattern import Compressed
 from .._input._vectors import HermitianOperator, LinearMap, apply
-from .._plan._analysis import as_options
+from .._plan._options import Ordering, as_options, own_ordering
+from .._plan._order import find_order
 from .._plan._symbolic import find_symbolic
 from .._runtime._memory import require_memory
 from .._runtime._threads import run_job
 from .._typing import Array, Floats, Indices, MatrixLike, Seed, Triangle
 from ..factor._factorize import factorize
 from ..factor.solve._triangular import substitute
-from ..graph._view import view_of
-from ..packing.recursive._dissect import dissect_view
 from ._apply import Application
 from ._incomplete import Incomplete
 
@@ -65,6 +64,7 @@ def dyadic_preconditioner(
     A: MatrixLike,
     tol: float = 5e-3,
     *,
+    ordering: Ordering = "packing",
     max_bytes: float | None = None,
     triangle: Triangle = None,
     dtype: DTypeLike | None = None,
@@ -85,7 +85,7 @@ def dyadic_preconditioner(
         one costs more and converges faster; 0 is exact.
     max_bytes : int, optional
         Drop more where needed to keep ``nbytes`` within this.
-    triangle, dtype, workers, rng
+    ordering, triangle, dtype, workers, rng
         As for `DyadicFactor`.
 
     Returns
@@ -103,7 +103,8 @@ def dyadic_preconditioner(
     >>> info
     0
     """
-    options = as_options("packing", "auto", None, rng, triangle, dtype, workers)
+    ordering = own_ordering(A, ordering)
+    options = as_options(ordering, "auto", None, rng, triangle, dtype, workers)
     tolerance = _as_size("tol", tol)
     limit = math.inf if max_bytes is None else _as_size("max_bytes", max_bytes)
     matrix = as_matrix(A, triangle, dtype, options.workers)
@@ -112,10 +113,9 @@ def dyadic_preconditioner(
         raise ValueError(f"max_bytes must be at least {_ROW_BYTES * n + 8:,} for {n:,} rows")
     if (matrix.diagonal <= 0).any():
         raise NotPositiveDefiniteError(int((matrix.diagonal <= 0).argmax()))
-    view = view_of(matrix.pattern)
-    order = dissect_view(view, "auto", None, options.seed, options.workers, None).elimination_order
+    order, _ = find_order(matrix.pattern, ordering, options)
     if tolerance == 0:
-        symbolic = find_symbolic(matrix.pattern.copy(), order)
+        symbolic = find_symbolic(matrix.pattern, order, borrowed=True)
         if (nbytes := symbolic.nbytes(dtype.itemsize)) <= limit:
             exact = factorize(symbolic, matrix, options.workers)
             return Preconditioner(partial(substitute, exact), n, dtype, symbolic.nnz, nbytes)

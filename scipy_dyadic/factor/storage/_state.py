@@ -13,7 +13,7 @@ from ..._dense._kernels import PANEL_LIMIT
 from ..._input._matrix import is_canonical
 from ..._input._options import DTYPES, as_permutation
 from ..._input._pattern import Pattern
-from ..._plan._analysis import Options, as_options
+from ..._plan._options import Options, as_options
 from ..._plan._symbolic import Panels, Symbolic, find_symbolic
 from ..._tree import checked_order, flatten, unflatten
 from ..._typing import Array

@@ -9,7 +9,8 @@ from ..._errors import NotPositiveDefiniteError
 from ..._input._formats import as_stored, read_entries, summed
 from ..._input._matrix import as_matrix
 from ..._input._pattern import Compressed, Pattern
-from ..._plan._analysis import Options, analyze_pattern
+from ..._plan._analysis import analyze_pattern
+from ..._plan._options import Options
 from ..._runtime._threads import run_job
 from ..._typing import Floats, MatrixLike, Sparse
 from .._entries import locate

@@ -41,7 +41,7 @@ _CAREFUL_ROWS = 20_000
 # Up to this many vertices, "thorough" tries every rule for ordering a leaf.
 _ALL_RULES_VERTICES = 30_000
 
-_NO_ROWS: Indices = np.zeros(0, np.int32)
+NO_ROWS: Indices = np.zeros(0, np.int32)
 
 
 @dataclass(eq=False)
@@ -52,10 +52,10 @@ class _Node:
     piece: int  # the weight of the nearest node at or above it that touches no other
     seed: int
     depth: int = 0
-    order: Indices = field(default_factory=lambda: _NO_ROWS)
+    order: Indices = field(default_factory=lambda: NO_ROWS)
     flops: float = math.inf
     halo: int = 0  # the weight outside that it touches
-    separator: Indices = field(default_factory=lambda: _NO_ROWS)
+    separator: Indices = field(default_factory=lambda: NO_ROWS)
     sides: list[_Node] = field(default_factory=list)
 
 
@@ -188,7 +188,7 @@ def dissect_view(
     seed: int,
     workers: int | None,
     report: Report | None,
-    keep: Indices = _NO_ROWS,
+    keep: Indices = NO_ROWS,
 ) -> DyadicTree:
     """`dissect` on a graph view, with checked options. The rows `keep` stay out of the tree."""
     pattern = numbered(G).pattern
@@ -265,8 +265,8 @@ def find_separator(G: nx.Graph | MatrixLike, *, rng: Seed = 0) -> tuple[Array, A
     ['c']
     """
     graph, seed = numbered(G), as_seed(rng)
-    merged = MergedGraph(graph.pattern, _NO_ROWS)
+    merged = MergedGraph(graph.pattern, NO_ROWS)
     cut, _ = separate(merged, merged, CAREFUL, seed)
-    parts = (cut.left, cut.separator, cut.right) if cut else (_NO_ROWS, merged.vertices, _NO_ROWS)
+    parts = (cut.left, cut.separator, cut.right) if cut else (NO_ROWS, merged.vertices, NO_ROWS)
     left, separator, right = (graph.named(np.sort(merged.rows_of(part))) for part in parts)
     return left, separator, right

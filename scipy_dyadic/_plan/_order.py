@@ -1,0 +1,61 @@
+"""The one way from a pattern to its elimination order."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import import_extra
+from .._input._options import as_permutation
+from .._input._pattern import Pattern
+from .._runtime._progress import Report
+from .._tree import DyadicTree, checked_order
+from .._typing import Indices
+from ..graph._view import view_of
+from ..packing.recursive._dissect import NO_ROWS, dissect_view
+from ._options import Options, Ordering
+
+
+def find_order(
+    pattern: Pattern,
+    ordering: Ordering,
+    options: Options,
+    report: Report | None = None,
+    keep: Indices = NO_ROWS,
+) -> tuple[Indices, DyadicTree | None]:
+    """The elimination order, and its tree if that is at hand. The rows `keep` come last."""
+    tree = None
+    if isinstance(ordering, DyadicTree):
+        order, tree = checked_order(ordering, pattern), ordering
+    elif not isinstance(ordering, str):
+        order = as_permutation("ordering", _with_kept(ordering, keep, pattern.n), pattern.n)
+    elif ordering == "natural":
+        order = np.arange(pattern.n, dtype=np.int32)
+    elif ordering == "metis":
+        order = _metis_order(pattern, options.seed)
+    else:
+        settings = options.effort, options.leaf_size, options.seed, options.workers
+        tree = dissect_view(view_of(pattern), *settings, report, keep)
+        order = tree.elimination_order
+    if len(keep):
+        return np.concatenate([order[~np.isin(order, keep)], keep]), None
+    return order, tree
+
+
+def _with_kept(ordering: ArrayLike, keep: Indices, n: int) -> ArrayLike:
+    """A caller need not list the rows that come last anyway."""
+    if len(keep) and np.shape(ordering) == (n - len(keep),):
+        return np.concatenate([ordering, keep]) if len(keep) < n else keep
+    return ordering
+
+
+def _metis_order(pattern: Pattern, seed: int) -> Indices:
+    pymetis = import_extra("pymetis", "metis")
+    neighbors = pattern.indices[pattern.indices != pattern.entry_columns()]
+    if not len(neighbors):  # METIS fails on a graph without edges
+        return np.arange(pattern.n, dtype=np.int32)
+    index = pymetis.zero_copy_dtype()
+    starts = pattern.indptr - np.arange(pattern.n + 1)
+    graph = pymetis.CSRAdjacency(starts.astype(index), neighbors.astype(index))
+    order, _ = pymetis.nested_dissection(graph, options=pymetis.Options(seed=seed % 2**31))
+    return np.array(order, np.int32)
