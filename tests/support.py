@@ -96,6 +96,14 @@ def backward_error(A, x, b):
     return abs(scale @ (b - A @ x)).max() / (size + abs(scale @ b).max())
 
 
+def filled_pattern(A, order):
+    """Where dense elimination in this order leaves entries."""
+    filled = (A.toarray() != 0)[np.ix_(order, order)] | np.eye(len(order), dtype=bool)
+    for j in range(len(order)):
+        filled[j:, j:] |= np.outer(filled[j:, j], filled[j, j:])
+    return filled
+
+
 def vertical_mask(tree):
     """Where a vertically dyadic matrix for this tree may have entries, in dyadic order."""
     if tree.left is None:

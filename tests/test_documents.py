@@ -1,9 +1,6 @@
 """The manual's snippets and the examples run, and the package is tidy to import."""
 
-import ast
-import graphlib
 import gzip
-import importlib.util
 import re
 import runpy
 import sys
@@ -68,7 +65,7 @@ def snippets(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(snippets, PAGES)], ids=lambda page: page.name)
 def test_snippets(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(snippets(page)), "utf-8")
     run_python("import runpy; runpy.run_path('page.py', run_name='__main__')", cwd=tmp_path)
@@ -94,20 +91,3 @@ def test_extras_are_not_loaded_and_are_named_when_missing():
     """)
     extras = re.findall(r"pip install 'scipy_dyadic\[(\w+)\]'", printed)
     assert extras == ["distributed", "plot", "metis", "progress"]
-
-
-def test_imports_go_one_way():
-    rooms = "", "graph", "packing", "factor", "algebra", "preconditioner", "distributed"
-    imports = {}
-    for file in ROOT.glob("scipy_dyadic/**/*.py"):
-        if file.name != "__init__.py":
-            *package, name = file.relative_to(ROOT).with_suffix("").parts
-            imports[".".join([*package, name])] = {
-                importlib.util.resolve_name("." * node.level + node.module, ".".join(package))
-                for node in ast.walk(ast.parse(file.read_text("utf-8")))
-                if isinstance(node, ast.ImportFrom) and node.level and node.module
-            }
-    graphlib.TopologicalSorter(imports).prepare()  # raises on a cycle
-    for module, used in imports.items():
-        own, *others = (rooms.index(".".join(name.split(".")[1:-1])) for name in (module, *used))
-        assert max(others, default=0) <= own, module

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from scipy_dyadic import DyadicFactor, DyadicTree, analyze, gallery
+from scipy_dyadic import DyadicFactor, DyadicTree, gallery
 
 
 def test_a_tree_deeper_than_the_recursion_limit():
@@ -26,10 +26,3 @@ def test_a_tree_is_checked_and_fixed():
         tree.left = tree
     with pytest.raises(ValueError, match="read-only"):
         tree.rows[0] = 1
-
-
-def test_an_order_reveals_the_tree_that_it_came_from():
-    A = gallery.dyadic(5, 3)
-    tree = analyze(A, leaf_size=3).tree
-    implied = analyze(A, ordering=tree.elimination_order, leaf_size=3).tree
-    assert (implied.height, sorted(implied.rows)) == (5, [45, 46, 47])

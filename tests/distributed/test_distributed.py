@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 import time
 
@@ -8,7 +9,7 @@ import scipy.sparse as sp
 from scipy.linalg import LinAlgWarning
 from support import assert_close, random_values, with_values
 
-from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, gallery
+from scipy_dyadic import DyadicFactor, DyadicTree, NotPositiveDefiniteError, gallery
 
 distributed = pytest.importorskip("distributed")
 
@@ -151,3 +152,24 @@ def test_a_worker_killed_during_the_factorization(doomed):
     with DistributedFactor(GRID, doomed) as F:
         assert victim not in doomed.nthreads()
         assert_close(F.solve(b), DyadicFactor(GRID).solve(b))
+
+
+def test_it_cannot_be_pickled(client):
+    with DistributedFactor(gallery.grid(5), client) as F, pytest.raises(TypeError, match="pickle"):
+        pickle.dumps(F)
+
+
+@pytest.mark.parametrize("ordering", ["natural", "metis", "shuffled", "tree"])
+def test_orderings(client, ordering):
+    A, b = gallery.grid(30, 30), random_values(900)
+    tree = DyadicTree(range(450, 480), DyadicTree(range(450)), DyadicTree(range(480, 900)))
+    given = {"shuffled": np.random.default_rng(0).permutation(900), "tree": tree}
+    if ordering == "metis":
+        pytest.importorskip("pymetis")
+    with DistributedFactor(A, client, ordering=given.get(ordering, ordering)) as F:
+        assert_close(F.solve(A @ b), b)
+        assert ordering not in ("natural", "tree") or repr(F).endswith(
+            "3 fronts>" if ordering == "tree" else "1 fronts>"
+        )
+    with pytest.raises(ValueError, match="not a permutation"):
+        DistributedFactor(A, client, ordering=[0, 1])

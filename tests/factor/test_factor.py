@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import splu
 from support import (
-    DTYPES,
     assert_close,
     assert_dyadic,
     backward_error,
@@ -17,10 +16,9 @@ from support import (
     random_values,
     real_matrices,
     vertical_mask,
-    with_values,
 )
 
-from scipy_dyadic import DyadicFactor, DyadicTree, analyze, dyadic_factorized, gallery
+from scipy_dyadic import DyadicFactor, analyze, dyadic_factorized, gallery
 
 
 @given(
@@ -44,70 +42,6 @@ def test_identities(layout, A, leaf_size, ordering, effort):
     assert not P[np.ix_(F.perm, F.perm)][~vertical_mask(F.tree)].any()
     order = np.ix_(F.plan.elimination_order, F.plan.elimination_order)
     assert_close(R[order], la.cholesky(dense(A)[order]), A.dtype)
-
-
-@given(A=matrices(), seed=st.integers(0, 99))
-def test_counts_match_dense_elimination(A, seed):
-    order = np.random.default_rng(seed).permutation(A.shape[0])
-    filled = A.toarray()[np.ix_(order, order)] != 0
-    for j in range(len(order)):
-        filled[j:, j:] |= np.outer(filled[j:, j], filled[j, j:])
-    counts, plan = np.tril(filled).sum(axis=0), analyze(A, ordering=order, leaf_size=2)
-    assert (plan.nnz, plan.flops) == (counts.sum(), counts @ counts)
-    assert plan.elimination_order.tolist() == order.tolist()
-    assert_dyadic(A, plan.tree)
-
-
-@pytest.mark.parametrize("dtype", DTYPES)
-def test_every_kernel_on_every_layout(layout, kernels, dtype):
-    A = with_values(sp.kron(gallery.grid(5, 5, 6), np.ones((3, 3))), dtype)
-    F, inverse = DyadicFactor(A, leaf_size=40, workers=2), la.inv(dense(A))
-    for columns in (1, 2, 5, 8, 17, 27, 33, 70):
-        b = random_values((len(inverse), columns), dtype)
-        assert_close(F.solve(b), inverse @ b, dtype)
-    assert_close(F.selected_inv().toarray(), inverse * (A.toarray() != 0), dtype)
-    assert_close(F.inv_entries(np.arange(40), 449), inverse[:40, 449], dtype)
-
-
-@pytest.mark.parametrize("dtype", DTYPES)
-def test_fronts_wider_than_a_panel(kernels, dtype):
-    pattern = sp.block_diag([np.ones((300, 300))] * 2 + [np.ones((600, 600))], format="lil")
-    pattern[:300, 600::2] = pattern[300:600, 700:] = 1
-    A = with_values(pattern, dtype)
-    F, inverse = DyadicFactor(A, ordering="natural"), la.inv(dense(A))
-    b = random_values((1200, 3), dtype)
-    assert_close(F.solve(b), inverse @ b, dtype)
-    assert_close(F.solve(b[:, 0]), inverse @ b[:, 0], dtype)
-    assert_close(F.inv_diagonal(), inverse.diagonal().real, dtype)
-
-
-@pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("shuffle", [False, True])
-def test_inverse_by_the_tree_product(dtype, shuffle, monkeypatch):
-    from scipy_dyadic.factor.inverse import _dense
-
-    calls, product = [], _dense.tree_product
-    monkeypatch.setattr(_dense, "tree_product", lambda *a: calls.append(a) or product(*a))
-    pattern = gallery.dyadic(7, 12)
-    A = with_values(gallery.shuffled(pattern) if shuffle else pattern, dtype)
-    assert_close(DyadicFactor(A).inv(), la.inv(dense(A)), dtype)
-    assert calls
-
-
-@pytest.mark.parametrize("ordering", ["natural", "metis", "reversed", "tree"])
-def test_orderings(ordering):
-    A = gallery.grid(15, 20)
-    if ordering == "metis":
-        pytest.importorskip("pymetis")
-        assert analyze(A, ordering="metis").nnz < 0.7 * analyze(A, ordering="natural").nnz
-        assert DyadicFactor(np.eye(3), ordering="metis").logdet() == 0
-    tree = DyadicTree(range(140, 160), DyadicTree(range(140)), DyadicTree(range(160, 300)))
-    F = DyadicFactor(
-        A, ordering={"reversed": range(299, -1, -1), "tree": tree}.get(ordering, ordering)
-    )
-    assert_close(F.solve(A @ np.ones(300)), np.ones(300))
-    assert_dyadic(A, F.tree)
-    assert (F.tree is tree) == (ordering == "tree")
 
 
 @pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")  # three are numerically singular

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from support import assert_close, dense, matrices, with_values
 
 from scipy_dyadic import NotPositiveDefiniteError, gallery, schur_complement
+from scipy_dyadic.packing import dissect
 
 
 def reference(A, keep):
@@ -39,3 +40,27 @@ def test_only_the_eliminated_rows_must_be_definite():
 def test_bad_keep(keep, message):
     with pytest.raises(ValueError, match=message):
         schur_complement(np.eye(3), keep)
+
+
+@pytest.mark.parametrize("ordering", ["natural", "metis", "all rows", "the others", "tree"])
+def test_orderings(ordering):
+    A, keep = with_values(gallery.grid(9, 9), complex), [80, 3, 40]
+    given = {
+        "all rows": np.random.default_rng(0).permutation(81),
+        "the others": np.setdiff1d(range(81), keep)[::-1],
+        "tree": dissect(A, leaf_size=5),
+    }
+    if ordering == "metis":
+        pytest.importorskip("pymetis")
+    assert_close(
+        schur_complement(A, keep, ordering=given.get(ordering, ordering)), reference(A, keep)
+    )
+
+
+def test_the_given_order_is_the_one_used():
+    for order in ([0, 1, 2], [2, 1, 0], [1, 0]):
+        with pytest.raises(NotPositiveDefiniteError) as caught:
+            schur_complement(np.ones((3, 3)) * 2 - np.eye(3), [2], ordering=order)
+        assert caught.value.row == (order[0] == 0)
+    with pytest.raises(ValueError, match="not a permutation"):
+        schur_complement(np.eye(3), [2], ordering=[0, 2])

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import cg
 from support import assert_close, dense, matrices, random_values, real_matrices
 
 from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, dyadic_preconditioner, gallery
+from scipy_dyadic.packing import dissect
 
 
 def iterations(A, M):
@@ -87,3 +88,12 @@ def test_bad_input():
     assert caught.value.row == 1
     with pytest.raises(NotPositiveDefiniteError):
         dyadic_preconditioner([[1, 2], [2, 1]])
+
+
+@pytest.mark.parametrize("tol", [0, 1e-20])
+def test_the_given_order_is_the_one_used(tol):
+    A = gallery.grid(12, 12)
+    for ordering in ("natural", np.random.default_rng(0).permutation(144), dissect(A, leaf_size=9)):
+        M = dyadic_preconditioner(A, tol, ordering=ordering)
+        assert M.nnz == DyadicFactor(A, ordering=ordering).nnz
+        assert_close(M @ (A @ np.ones(144)), np.ones(144))

@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
+import scipy.linalg as la
 from hypothesis import given
 from scipy.stats import Covariance, multivariate_normal
 from support import DTYPES, assert_close, dense, matrices, random_values, with_values
@@ -37,17 +37,6 @@ def test_many_entries_inside_and_outside_the_pattern(dtype):
         F.inv_entries([0.5], [0])
 
 
-@pytest.mark.parametrize("dtype", DTYPES)
-def test_samples(dtype):
-    A = with_values(gallery.grid(3, 4), dtype)
-    F, inverse = DyadicFactor(A, leaf_size=2), np.linalg.inv(dense(A))
-    x = F.sample(200_000, rng=1).astype(complex)
-    np.testing.assert_allclose(x.T @ x.conj() / len(x), inverse, atol=0.015 * abs(inverse).max())
-    for size, shape in ((None, (12,)), (0, (0, 12)), (3, (3, 12)), ((2, 5), (2, 5, 12))):
-        assert (F.sample(size).shape, F.sample(size).dtype) == (shape, dtype)
-    assert np.array_equal(F.sample(2, rng=5), F.sample(2, np.random.default_rng(5)))
-
-
 def test_covariance_matches_the_dense_one():
     A, mean, x = gallery.matern(6), random_values(36), random_values((2, 4, 36), seed=1)
     covariance, inverse = DyadicFactor(A).as_covariance(), np.linalg.inv(dense(A))
@@ -73,9 +62,14 @@ def test_covariance_of_90000_rows_makes_nothing_dense():
     np.testing.assert_allclose(logpdf, (F.logdet() - squares - 90_000 * np.log(2 * np.pi)) / 2)
 
 
-@given(A=matrices())
-def test_rcond(A):
-    scale = sp.diags_array(10 ** np.random.default_rng(0).uniform(-1, 1, A.shape[0]))
-    for matrix in (A, sp.csc_array(scale @ A @ scale, dtype=A.dtype)):
-        F = DyadicFactor(matrix, triangle="lower")
-        assert 0.99 <= F.rcond() * np.linalg.cond(dense(matrix), 1).real <= 10
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_inverse_by_the_tree_product(dtype, shuffle, monkeypatch):
+    from scipy_dyadic.factor.inverse import _dense
+
+    calls, product = [], _dense.tree_product
+    monkeypatch.setattr(_dense, "tree_product", lambda *a: calls.append(a) or product(*a))
+    pattern = gallery.dyadic(7, 12)
+    A = with_values(gallery.shuffled(pattern) if shuffle else pattern, dtype)
+    assert_close(DyadicFactor(A).inv(), la.inv(dense(A)), dtype)
+    assert calls

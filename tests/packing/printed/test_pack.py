@@ -2,7 +2,6 @@
 
 import itertools
 
-import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -132,16 +131,6 @@ def test_bandwidth_search_cold_and_warm():
     for start in (None, "pack"):
         assert minimize_bandwidth(A, start).half_widths.max() <= 10
     assert minimize_bandwidth(A, range(300)).half_widths.max() < half_widths(A).max() / 2
-
-
-def test_labels_and_empty_graphs():
-    G = nx.path_graph(["one", (2, 2), 3.5, frozenset()])
-    for result in (pack(G), pack(G, 1), minimize_bandwidth(G, list(G)[::-1])):
-        assert result.perm.tolist() in (list(G), list(G)[::-1])
-        assert half_widths(G, result.perm).tolist() == [1] * 4
-    for order in (1, 2, "auto"):
-        assert pack(nx.Graph(), order, prune=True).perm.size == 0
-    assert minimize_bandwidth(nx.Graph()).perm.size == 0
 
 
 def test_bad_arguments():

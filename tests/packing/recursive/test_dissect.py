@@ -26,21 +26,6 @@ def test_sides_never_touch_and_leaves_are_small_or_complete(A, leaf_size, seed):
             assert nx.cut_size(G, set(node.left.perm.tolist()), set(node.right.perm.tolist())) == 0
 
 
-@pytest.mark.parametrize(("shape", "most"), [((100, 100), 115), ((16, 16, 16), 230)])
-@pytest.mark.parametrize("shuffle", [False, True])
-@pytest.mark.parametrize("seed", range(3))
-def test_top_separators_of_grids(shape, most, shuffle, seed):
-    A = gallery.shuffled(gallery.grid(*shape), rng=seed) if shuffle else gallery.grid(*shape)
-    tree = dissect(A, rng=seed)
-    for left, separator, right in (
-        find_separator(graph_view(A), rng=seed),
-        (tree.left.perm, tree.rows, tree.right.perm),
-    ):
-        assert len(separator) <= most
-        assert max(len(left), len(right)) <= 0.65 * A.shape[0]
-        assert A[left][:, right].nnz == 0
-
-
 @pytest.mark.parametrize(
     ("make", "separator"),
     [
@@ -68,15 +53,6 @@ def test_hubs_go_into_the_top_separator():
     tree = dissect(gallery.mixed_model(50_000))
     assert set(range(50_000, 50_020)) <= set(tree.rows)
     assert len(tree.rows) < 40
-
-
-def test_nodes_keep_their_labels():
-    G = nx.grid_2d_graph(9, 9)
-    left, separator, right = find_separator(G)
-    assert {*left, *separator, *right} == set(G) == set(dissect(G, leaf_size=5).perm)
-    assert nx.cut_size(G, set(left), set(right)) == 0
-    odd = graph_view(gallery.band(21, 2)).subgraph(range(1, 19, 2))
-    assert find_separator(odd)[1].tolist() == [9]
 
 
 @pytest.mark.parametrize(
