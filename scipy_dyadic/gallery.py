@@ -1,4 +1,4 @@
-"""Symmetric positive definite test matrices: meshes, and the families of the paper.
+"""Symmetric positive definite test matrices: meshes, hard cases, and the families of the paper.
 
 All are `scipy.sparse.csc_array` of float64. Those with a `fill` keep each off-diagonal pair with
 that probability, the paper's p, and have random values that are diagonally dominant.
@@ -14,14 +14,17 @@ from ._input._options import as_generator, as_integer
 from ._typing import Array, MatrixLike, Seed, Sparse
 
 __all__ = [
+    "badly_scaled",
     "band",
     "block_tridiagonal",
     "dyadic",
     "grid",
+    "high_contrast",
     "matern",
     "mesh",
     "mixed_dyadic",
     "mixed_model",
+    "plate",
     "shuffled",
     "with_outliers",
 ]
@@ -47,6 +50,36 @@ def matern(side: int, scale: float = 5.0) -> Sparse:
     """
     root = grid(side, side) + sp.eye_array(side * side) / scale**2
     return _canonical(root @ root)
+
+
+def plate(*sides: int) -> Sparse:
+    """The square of `grid`: a simply supported beam or plate.
+
+    It is ill-conditioned, with the fourth power of its side, and far from diagonally dominant.
+    """
+    root = grid(*sides)
+    return _canonical(root @ root)
+
+
+def high_contrast(*sides: int, decades: float = 4.0, rng: Seed = 0) -> Sparse:
+    """Diffusion on the box of `grid`, through a medium whose links conduct very unevenly.
+
+    Their conductances are random, from 10^-decades to 10^decades. Well-conducting clusters are
+    nearly free to float, so no scaling of the rows makes it well conditioned.
+    """
+    uniform = grid(*sides)
+    links = sp.triu(uniform, 1, format="coo")
+    weights = _spread(links.nnz, decades, rng)
+    diagonal = _degrees(links.row, links.col, weights, uniform.shape[0]) + uniform.sum(axis=1)
+    return _assemble(links.row, links.col, weights, diagonal)
+
+
+def badly_scaled(A: MatrixLike, decades: float = 8.0, *, rng: Seed = 0) -> Sparse:
+    """D A D for a random diagonal D from 10^-decades to 10^decades, as if in mixed units."""
+    A = sp.coo_array(A)
+    scale = _spread(A.shape[0], decades, rng)
+    values = A.data * (scale[A.row] * scale[A.col])
+    return _canonical(sp.coo_array((values, (A.row, A.col)), shape=A.shape))
 
 
 def mesh(points: Array, unknowns: int = 1, *, rng: Seed = 0) -> Sparse:
@@ -154,8 +187,17 @@ def _weighted(rows: Array, cols: Array, n: int, fill: float, rng: Seed) -> Spars
     generator = as_generator(rng)
     kept = generator.random(len(rows)) < fill
     rows, cols, weights = rows[kept], cols[kept], generator.uniform(0.5, 1.5, kept.sum())
-    degrees = np.bincount(rows, weights, n) + np.bincount(cols, weights, n)
-    return _assemble(rows, cols, weights, 1.01 * degrees + 0.01)
+    return _assemble(rows, cols, weights, 1.01 * _degrees(rows, cols, weights, n) + 0.01)
+
+
+def _spread(count: int, decades: float, rng: Seed) -> Array:
+    if not 0 <= decades <= 150:
+        raise ValueError(f"decades must be from 0 to 150, not {decades}")
+    return np.asarray(10 ** as_generator(rng).uniform(-decades, decades, count))
+
+
+def _degrees(rows: Array, cols: Array, weights: Array, n: int) -> Array:
+    return np.bincount(rows, weights, n) + np.bincount(cols, weights, n)
 
 
 def _assemble(rows: Array, cols: Array, weights: Array, diagonal: Array) -> Sparse:

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import textwrap
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +18,29 @@ REAL_MATRICES = ROOT.parent / "shared" / "matrices"
 DTYPES = [np.float64, np.float32, np.complex128, np.complex64]
 
 
-def real_matrices(folder="."):
-    """The real-world matrices beside the checkout, as parameters of a test."""
+def real_matrices(folder):
+    """Functions that load the real-world matrices beside the checkout, as parameters of a test."""
     paths = sorted((REAL_MATRICES / folder).glob("*.npz"))
     absent = pytest.mark.skip(reason="no real-world matrices in ../shared/matrices")
-    return [pytest.param(path, id=path.stem) for path in paths] or [
+    return [pytest.param(partial(sp.load_npz, path), id=path.stem) for path in paths] or [
         pytest.param(None, marks=absent)
     ]
+
+
+def hard_matrices():
+    """Functions that make badly scaled and ill-conditioned matrices, and then the real ones."""
+    points = np.random.default_rng(0).random((1500, 3))
+    families = {
+        "beam": lambda: gallery.plate(2500),
+        "plate": lambda: gallery.plate(90, 90),
+        "contrast 2-D": lambda: gallery.high_contrast(100, 100, decades=5),
+        "contrast 3-D": lambda: gallery.high_contrast(18, 18, 18, decades=6),
+        "scaled mesh": lambda: gallery.badly_scaled(gallery.mesh(points, 3)),
+        "scaled plate": lambda: gallery.badly_scaled(gallery.plate(60, 60), 40),
+        "scaled hubs": lambda: gallery.badly_scaled(gallery.mixed_model(8000)),
+        "scaled complex": lambda: gallery.badly_scaled(with_values(gallery.matern(50), complex)),
+    }
+    return [pytest.param(make, id=name) for name, make in families.items()] + real_matrices(".")
 
 
 def random_values(shape, dtype=np.float64, seed=0):

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -304,10 +305,26 @@ def test_bad_scaling_alone_gets_no_warning(dtype, decades):
     assert np.isfinite(DyadicFactor(scale @ gallery.grid(200, 200) @ scale, dtype=dtype).logdet())
 
 
-@pytest.mark.parametrize("path", real_matrices("not_spd"))
-def test_real_matrices_that_are_not_spd(path):
+def not_definite():
+    contrast, plate = gallery.high_contrast(40, 40), gallery.plate(30, 30)
+    drift = sp.diags_array(np.full(899, 1e-3), offsets=1)
+    families = {
+        "floating": contrast - sp.diags_array(contrast.sum(axis=1)),
+        "barely indefinite": plate - 1e-3 * sp.eye_array(900),  # its least eigenvalue is 4e-4
+        "with drift": plate + drift,
+        "complex symmetric": plate + 1j * (drift + drift.T),
+    }
+    return [
+        pytest.param(partial(gallery.badly_scaled, M, decades), id=f"{name}, {decades} decades")
+        for name, M in families.items()
+        for decades in (0, 10)
+    ]
+
+
+@pytest.mark.parametrize("make", not_definite() + real_matrices("not_spd"))
+def test_matrices_that_are_not_spd_get_no_silent_answer(make):
     with pytest.raises((ValueError, LinAlgWarning), match=r"symmetric|Hermitian|definite|singular"):
-        DyadicFactor(sp.load_npz(path))
+        DyadicFactor(make())
 
 
 B = random_values((24, 70))

@@ -12,9 +12,9 @@ from support import (
     assert_dyadic,
     backward_error,
     dense,
+    hard_matrices,
     matrices,
     random_values,
-    real_matrices,
     vertical_mask,
 )
 
@@ -44,10 +44,10 @@ def test_identities(layout, A, leaf_size, ordering, effort):
     assert_close(R[order], la.cholesky(dense(A)[order]), A.dtype)
 
 
-@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")  # three are numerically singular
-@pytest.mark.parametrize("path", real_matrices())
-def test_real_matrices(path):
-    A = sp.csc_array(sp.load_npz(path))
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")  # some are numerically singular
+@pytest.mark.parametrize("make", hard_matrices())
+def test_hard_matrices(make):
+    A = sp.csc_array(make())
     F, b = DyadicFactor(A), random_values((A.shape[0], 2))
     assert backward_error(A, F.solve(b[:, 0]), b[:, 0]) <= 2e-14
     assert backward_error(A, F.solve(b)[:, 1], b[:, 1]) <= 2e-14

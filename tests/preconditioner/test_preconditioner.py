@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import cg
-from support import assert_close, dense, matrices, random_values, real_matrices
+from support import assert_close, dense, hard_matrices, matrices, random_values
 
 from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, dyadic_preconditioner, gallery
 from scipy_dyadic.packing import dissect
@@ -73,9 +73,9 @@ def test_a_cap_is_kept_and_used(tol):
     assert 3 * iterations(A, M) < iterations(A, None)
 
 
-@pytest.mark.parametrize("path", real_matrices())
-def test_real_matrices(path):
-    A = sp.csc_array(sp.load_npz(path))
+@pytest.mark.parametrize("make", hard_matrices())
+def test_hard_matrices(make):
+    A = sp.csc_array(make())
     assert iterations(A, dyadic_preconditioner(A)) < 500
 
 
