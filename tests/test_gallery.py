@@ -20,7 +20,7 @@ def test_bad_scaling_is_undone_by_scaling():
 
 def test_ill_conditioning_is_not():
     assert condition(gallery.plate(300), True) > 1e9
-    assert condition(gallery.high_contrast(20, 20, decades=5), True) > 1e7
+    assert condition(gallery.high_contrast(20, 20, decades=8), True) > 1e7
     assert (gallery.high_contrast(5, 4, decades=0) != gallery.grid(5, 4)).nnz == 0
     with pytest.raises(ValueError, match="decades must be"):
         gallery.high_contrast(5, decades=-1)

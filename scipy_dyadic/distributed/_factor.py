@@ -6,7 +6,7 @@ import copy
 from collections.abc import Callable
 from functools import partial
 from operator import getitem
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import dask
 import numpy as np
@@ -213,6 +213,14 @@ class DistributedFactor:
         for future in self._residents:
             future.release()
         self._residents, self._closed = [], True
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a DistributedFactor lives on its cluster, and cannot be pickled")
 
     def __enter__(self) -> Self:
         return self

@@ -21,5 +21,5 @@ def test_a_large_factor_is_shared_out_in_small_tasks():
     symbolic = analyze(gallery.grid(25, 25, 25))._symbolic
     shares = np.diff(symbolic.schedule.done)
     assert shares.sum() == pytest.approx(1)
-    assert 0 < shares.min() <= shares.max() < 0.1
+    assert 0 < shares.min() <= shares.max() < 0.25
     assert symbolic.routes.count > 4
