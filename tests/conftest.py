@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from scipy_dyadic._dense import _kernels
 from scipy_dyadic._plan import _symbolic
+from scipy_dyadic.packing.recursive import _dissect
 
 os.environ["MPLBACKEND"] = "agg"
 
@@ -49,3 +50,18 @@ def kernels(request):
         _kernels.force(request.param, blas_volume=float("inf"))
     yield
     _kernels.force()
+
+
+@pytest.fixture
+def cutting(monkeypatch):
+    """Send small patterns down the default path of large ones: cut, coarsened, and threaded."""
+    small = {"coarsest": 6, "pair_size": 30}
+    for name, value in {
+        "_SMALL_ROWS": 4,
+        "_LEAF_VERTICES": {"auto": 3, "thorough": 3},
+        "_LITTLE_FILL": 1,
+        "_SHORT_SEPARATOR": 1,
+        "QUICK": _dissect.QUICK._replace(**small),
+        "CAREFUL": _dissect.CAREFUL._replace(**small),
+    }.items():
+        monkeypatch.setattr(_dissect, name, value)

@@ -1,7 +1,7 @@
 """Life in a real program: threads, forks, signals and BLAS's settings."""
 
+import contextlib
 import os
-import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from scipy_dyadic import DyadicFactor, analyze, gallery
 from scipy_dyadic._runtime._threads import count_workers, serial_blas
+from scipy_dyadic.factor.solve import _triangular
 
 A = gallery.grid(18, 18, 18)
 B = random_values((A.shape[0], 5))
@@ -90,21 +91,110 @@ def test_a_forked_child_can_factor_and_solve():
     assert printed == "0\n"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="os.kill sends no SIGINT there")
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_stops_a_factorization_midway(workers):
-    large = gallery.grid(42, 42, 42)
-    plan, before, seen = analyze(large, workers=workers), blas_threads(), []
+@pytest.mark.parametrize(
+    ("call", "during", "raised_in"),
+    [
+        ("plan.factor(cube)", "factorize run_job", "_poll"),
+        ("analyze(square, effort='thorough', workers=workers)", "run_steps separate", "run_steps"),
+        ("analyze(square, leaf_size=10**6, workers=workers)", "visit order", "order_leaf"),
+    ],
+    ids=["factoring", "cutting", "minimum fill"],
+)
+def test_ctrl_c_stops_the_work_midway(workers, call, during, raised_in):
+    """Another thread sends the signal once it sees those functions on the main one's stack."""
+    printed = run_python(f"""
+        import os, signal, sys, threading, time, traceback
+        from threadpoolctl import threadpool_info
+        from scipy_dyadic import DyadicFactor, analyze, gallery
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+        workers, cube, square = {workers}, gallery.grid(42, 42, 42), gallery.grid(800, 800)
+        plan, before = analyze(cube, workers=workers), threadpool_info()
 
-    def interrupt(done):
-        seen.append(done)
-        if done > 0:
-            signal.raise_signal(signal.SIGINT)
+        def stack():
+            frame = sys._current_frames()[threading.main_thread().ident]
+            return {{frame.f_code.co_name for frame, _ in traceback.walk_stack(frame)}}
 
-    with pytest.raises(KeyboardInterrupt):
-        plan.factor(large, progress=interrupt)
-    assert 0 < seen[-1] < 0.9
-    assert blas_threads() == before
-    assert_close(DyadicFactor(A, workers=workers).solve(A @ B), B)
+        def interrupt():
+            while not stack() >= set("{during}".split()):
+                time.sleep(0.001)
+            time.sleep(0.01)
+            os.kill(os.getpid(), signal.SIGINT)
+
+        threading.Thread(target=interrupt, daemon=True).start()
+        try:
+            {call}
+        except KeyboardInterrupt as error:
+            print(*(frame.name for frame in traceback.extract_tb(error.__traceback__)))
+        assert threadpool_info() == before
+        A = gallery.grid(18, 18, 18)
+        assert abs(DyadicFactor(A, workers=workers).solve(A.sum(axis=1)) - 1).max() < 1e-12
+    """)
+    assert raised_in in printed
+
+
+def test_a_solve_during_an_inplace_refactor_is_refused():
+    large, outcomes = gallery.grid(42, 42, 42), []
+    F, b = DyadicFactor(large), np.ones(42**3)
+
+    def solve_meanwhile(done):
+        if done < 1:
+            with ThreadPoolExecutor(1) as pool:
+                outcomes.append(pool.submit(F.solve, b).exception())
+
+    F.refactor(2 * large, inplace=True, progress=solve_meanwhile)
+    assert len(outcomes) > 1  # the first is before any change
+    assert all(isinstance(error, RuntimeError) for error in outcomes[1:])
+    assert_close(F.solve(2 * large @ b), b)
+
+
+def test_a_solve_that_an_inplace_refactor_overtakes_is_refused(monkeypatch):
+    F, run_job = DyadicFactor(A), _triangular.run_job
+
+    def overtaken(job):
+        F.refactor(4 * A, inplace=True)
+        run_job(job)
+
+    monkeypatch.setattr(_triangular, "run_job", overtaken)
+    with pytest.raises(RuntimeError, match="in-place"):
+        F.solve(B)
+
+
+def test_racing_solves_answer_for_one_whole_matrix_or_not_at_all():
+    F, refactored = DyadicFactor(A), threading.Event()
+    x = F.solve(B)
+
+    def solve_until_it_ends():
+        answers = []
+        while not (refactored.is_set() and answers):
+            with contextlib.suppress(RuntimeError):
+                y = F.solve(B)
+                answers.append(np.array_equal(y, x) or np.array_equal(4 * y, x))
+        return answers
+
+    with ThreadPoolExecutor(1) as pool:
+        answers = pool.submit(solve_until_it_ends)
+        try:
+            for scale in [4, 1] * 15:
+                F.refactor(scale * A, inplace=True)
+        finally:
+            refactored.set()
+        assert all(answers.result())
+
+
+def test_the_default_is_threaded_where_there_are_cores():
+    """CI must not be so limited that the tests of threads check nothing."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if cores == 1 or (min(blas_threads(), default=2) == 1 and "CI" not in os.environ):
+        pytest.skip("this process is limited to one thread")
+    printed = run_python("""
+        import threading
+        from scipy_dyadic import DyadicFactor, gallery
+        DyadicFactor(gallery.grid(200, 200))
+        print(threading.active_count())
+    """)
+    assert int(printed) > 1
 
 
 def test_progress_rises_through_packing_and_factoring_in_the_calling_thread():

@@ -29,6 +29,15 @@ from scipy_dyadic import DyadicFactor, analyze, dyadic_factorized, gallery
 )
 def test_identities(layout, A, leaf_size, ordering, effort):
     F = DyadicFactor(A, leaf_size=leaf_size, ordering=ordering, effort=effort, workers=3)
+    assert_identities(F, A)
+
+
+@given(A=matrices(), effort=st.sampled_from(["auto", "thorough"]))
+def test_identities_on_the_default_cutting_path(cutting, layout, A, effort):
+    assert_identities(DyadicFactor(A, effort=effort, workers=3), A)
+
+
+def assert_identities(F, A):
     P, R, identity = dense(F.P.tocsc()), dense(F.R.tocsc()), np.eye(A.shape[0])
     assert (F.shape, F.dtype) == (A.shape, A.dtype)
     assert_close(P.conj().T @ dense(A) @ P, identity, A.dtype)

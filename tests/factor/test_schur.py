@@ -15,7 +15,7 @@ def reference(A, keep):
 
 
 @given(A=matrices(), share=st.sampled_from([0, 0.1, 0.5, 1]), seed=st.integers(0, 99))
-def test_against_dense(layout, A, share, seed):
+def test_against_dense(cutting, layout, A, share, seed):
     keep = np.random.default_rng(seed).permutation(A.shape[0])[: int(share * A.shape[0])]
     S = schur_complement(A, keep, workers=3)
     assert S.dtype == A.dtype

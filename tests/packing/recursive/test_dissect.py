@@ -10,6 +10,7 @@ from scipy_dyadic import analyze, gallery
 from scipy_dyadic._tree import children_first
 from scipy_dyadic.graph import graph_view
 from scipy_dyadic.packing import dissect, find_separator
+from scipy_dyadic.packing.recursive.cuts import _separate
 
 
 @given(A=patterns(), leaf_size=st.integers(1, 12), seed=st.integers(0, 9))
@@ -26,11 +27,34 @@ def test_sides_never_touch_and_leaves_are_small_or_complete(A, leaf_size, seed):
             assert nx.cut_size(G, set(node.left.perm.tolist()), set(node.right.perm.tolist())) == 0
 
 
+@pytest.mark.parametrize("effort", ["auto", "thorough"])
+def test_the_default_path_cuts_truly_and_alike_on_any_threads(cutting, monkeypatch, effort):
+    ways, taken = ("cut_components", "cut_hubs", "cut_multilevel", "cut_outskirts"), set()
+    for name in ways:
+        cut = getattr(_separate, name)
+        monkeypatch.setattr(
+            _separate, name, lambda *args, cut=cut: taken.add(cut.__name__) or cut(*args)
+        )
+    heights = []
+
+    @given(A=patterns(), seed=st.integers(0, 9))
+    def check(A, seed):
+        one, several = (dissect(A, effort=effort, workers=count, rng=seed) for count in (1, 3))
+        assert_dyadic(A, one)
+        assert np.array_equal(one.perm, several.perm)
+        assert np.array_equal(one.elimination_order, several.elimination_order)
+        heights.append(one.height)
+
+    check()
+    assert taken == set(ways)
+    assert max(heights) >= 4
+
+
 @pytest.mark.parametrize(
     ("make", "separator"),
     [
         (lambda: sp.eye_array(3000), 0),
-        (lambda: sp.block_diag([gallery.grid(30, 30)] * 4), 0),
+        (lambda: sp.block_diag([gallery.band(900, 3)] * 4), 0),
         (lambda: star(50_000), 1),
         (lambda: gallery.grid(1_000_000), 1),
         (lambda: gallery.shuffled(gallery.block_tridiagonal(8, 10)), 10),
@@ -41,7 +65,14 @@ def test_plain_structures_get_no_fill(make, separator):
     plan = analyze(A)
     assert len(plan.tree.rows) == separator
     assert max(plan.tree.left.size, plan.tree.right.size) <= 0.65 * A.shape[0]
-    assert separator == 0 or plan.nnz == sp.tril(A + sp.eye_array(A.shape[0])).nnz
+    assert plan.nnz == sp.tril(A + sp.eye_array(A.shape[0])).nnz
+
+
+def test_components_are_packed_as_well_together_as_alone():
+    A = gallery.grid(30, 30)
+    plan = analyze(sp.block_diag([A] * 4))
+    assert (len(plan.tree.rows), plan.tree.left.size, plan.tree.right.size) == (0, 1800, 1800)
+    assert plan.nnz <= 1.1 * 4 * analyze(A).nnz
 
 
 def test_dense_tiny_and_empty():
