@@ -40,6 +40,7 @@ def run_example(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("name", [path.stem for path in sorted(ROOT.glob("examples/*.py"))])
+@pytest.mark.heavy
 def test_examples(run_example, name):
     arguments, expected = EXAMPLES[name]
     assert re.search(expected, run_example(name, *arguments.split()))
@@ -66,6 +67,7 @@ def snippets(page):
 
 
 @pytest.mark.parametrize("page", [*filter(snippets, PAGES)], ids=lambda page: page.name)
+@pytest.mark.heavy
 def test_snippets(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(snippets(page)), "utf-8")
     run_python("import runpy; runpy.run_path('page.py', run_name='__main__')", cwd=tmp_path)

@@ -3,7 +3,7 @@
 from .._errors import import_extra
 from .._public import publish as _publish
 
-import_extra("distributed", "distributed")
+import_extra("dask.distributed", "distributed")
 
 from ._factor import DistributedFactor  # noqa: E402
 

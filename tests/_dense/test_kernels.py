@@ -27,6 +27,7 @@ def test_every_kernel_on_every_layout(layout, kernels, dtype):
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.heavy
 def test_fronts_wider_than_a_panel(kernels, dtype):
     pattern = sp.block_diag([np.ones((300, 300))] * 2 + [np.ones((600, 600))], format="lil")
     pattern[:300, 600::2] = pattern[300:600, 700:] = 1

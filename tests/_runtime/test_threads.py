@@ -102,6 +102,7 @@ def test_a_forked_child_can_factor_and_solve():
     ],
     ids=["factoring", "cutting", "minimum fill"],
 )
+@pytest.mark.heavy
 def test_ctrl_c_stops_the_work_midway(workers, call, during, raised_in):
     """Another thread sends the signal once it sees those functions on the main one's stack."""
     printed = run_python(f"""
@@ -134,6 +135,7 @@ def test_ctrl_c_stops_the_work_midway(workers, call, during, raised_in):
     assert raised_in in printed
 
 
+@pytest.mark.heavy
 def test_a_solve_during_an_inplace_refactor_is_refused():
     large, outcomes = gallery.grid(42, 42, 42), []
     F, b = DyadicFactor(large), np.ones(42**3)
@@ -197,6 +199,7 @@ def test_the_default_is_threaded_where_there_are_cores():
     assert int(printed) > 1
 
 
+@pytest.mark.heavy
 def test_progress_rises_through_packing_and_factoring_in_the_calling_thread():
     seen = []
     DyadicFactor(
@@ -213,5 +216,6 @@ def test_progress_rises_through_packing_and_factoring_in_the_calling_thread():
 def test_progress_bar_and_silence(capsys):
     DyadicFactor(A)
     assert capsys.readouterr() == ("", "")
+    pytest.importorskip("tqdm")
     DyadicFactor(A, progress=True)
     assert "100%" in capsys.readouterr().err

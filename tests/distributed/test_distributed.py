@@ -11,7 +11,7 @@ from support import assert_close, random_values, with_values
 
 from scipy_dyadic import DyadicFactor, DyadicTree, NotPositiveDefiniteError, gallery
 
-distributed = pytest.importorskip("distributed")
+distributed = pytest.importorskip("dask.distributed")
 
 from scipy_dyadic.distributed import DistributedFactor  # noqa: E402
 

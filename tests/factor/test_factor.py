@@ -55,6 +55,7 @@ def assert_identities(F, A):
 
 @pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")  # some are numerically singular
 @pytest.mark.parametrize("make", hard_matrices())
+@pytest.mark.heavy
 def test_hard_matrices(make):
     A = sp.csc_array(make())
     F, b = DyadicFactor(A), random_values((A.shape[0], 2))
@@ -88,6 +89,7 @@ def test_hard_matrices(make):
         lambda: gallery.grid(1_000_000),
     ],
 )
+@pytest.mark.heavy
 def test_large_matrices_are_dissected_and_solved_alike_by_any_workers(make):
     A = make()
     b = random_values((A.shape[0], 3))

@@ -57,6 +57,7 @@ def test_scaling_rows_changes_nothing():
 
 
 @pytest.mark.parametrize("A", [gallery.grid(20, 20, 20), gallery.matern(70)])
+@pytest.mark.heavy
 def test_smaller_tol_costs_more_and_converges_faster(A):
     results = [dyadic_preconditioner(A, tol) for tol in (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 0)]
     for coarse, fine in itertools.pairwise(results):
@@ -74,6 +75,7 @@ def test_a_cap_is_kept_and_used(tol):
 
 
 @pytest.mark.parametrize("make", hard_matrices())
+@pytest.mark.heavy
 def test_hard_matrices(make):
     A = sp.csc_array(make())
     assert iterations(A, dyadic_preconditioner(A)) < 500

@@ -66,7 +66,7 @@ def test_a_break_would_be_seen(now, holds):
 def test_released_names_take_their_released_arguments(line):
     name, arguments = re.fullmatch(r"([^(]+)(.*)", line).groups()
     if ".distributed" in name:
-        pytest.importorskip("distributed")
+        pytest.importorskip("dask.distributed")
     item = pkgutil.resolve_name(name)
     assert callable(item) == bool(arguments)
     assert not arguments or accepts_every_call(inspect.signature(item), signature(arguments))

@@ -100,6 +100,7 @@ FAMILIES = {
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("fill", [0.25, 0.5, 0.75, 1])
+@pytest.mark.heavy
 def test_recovery_of_shuffled_matrices(family, fill):
     ratios = []
     for seed in range(4):
@@ -116,6 +117,7 @@ def test_recovery_of_shuffled_matrices(family, fill):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.heavy
 def test_pruning_finds_the_outliers(seed):
     A = gallery.block_tridiagonal(4, 20, 0.5, rng=seed)
     clean = gallery.shuffled(A, rng=seed)

@@ -111,6 +111,7 @@ def generating_order(height, breadth):
 @pytest.mark.parametrize(("height", "breadth"), [(5, 8), (5, 20), (6, 10), (7, 8), (8, 8), (8, 12)])
 @pytest.mark.parametrize("fill", [0.5, 0.75, 1])
 @pytest.mark.parametrize("blocks", [None, 3, 6, 12])
+@pytest.mark.heavy
 def test_hidden_dyadic_structure(height, breadth, fill, blocks):
     A = gallery.dyadic(height, breadth, fill, blocks and blocks * breadth)
     n = A.shape[0]
