@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from .._runtime._memory import require_memory
 from .._typing import Array, MatrixLike
@@ -19,22 +18,6 @@ LinearMap: TypeAlias = Callable[[Array], Array]
 
 # Columns of a sparse right-hand side that are made dense at a time.
 _SPARSE_BLOCK = 64
-
-
-class HermitianOperator(LinearOperator):  # type: ignore[misc]
-    """The operator of a Hermitian map that takes vectors and matrices alike."""
-
-    def __init__(self, function: Callable[[MatrixLike], Array], n: int, dtype: np.dtype[Any]):
-        self._function = function
-        super().__init__(dtype, (n, n))
-
-    def _matmat(self, x: MatrixLike) -> Array:
-        return self._function(x)
-
-    _matvec = _rmatvec = _rmatmat = _matmat
-
-    def _adjoint(self) -> HermitianOperator:
-        return self
 
 
 def apply(kernel: LinearMap, n: int, dtype: np.dtype[Any], b: MatrixLike) -> Array:

@@ -10,10 +10,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from .._input._formats import read_entries, summed
 from .._input._matrix import as_matrix, as_square
+from .._input._operator import Operator
 from .._input._options import as_generator, as_integer, check_choice
 from .._input._vectors import apply
 from .._runtime._memory import require_memory
@@ -26,7 +26,7 @@ from . import _strips
 Kind: TypeAlias = Literal["vertical", "horizontal", "symmetric", "general"]
 
 
-class DyadicMatrix(LinearOperator):  # type: ignore[misc]
+class DyadicMatrix(Operator):
     """A real matrix of 2^height - 1 blocks of `breadth` rows, in one of the dyadic patterns.
 
     It takes O(dk log(d/k)) memory for d rows and breadth k, and never changes. Make one with
@@ -62,7 +62,7 @@ class DyadicMatrix(LinearOperator):  # type: ignore[misc]
         self = object.__new__(cls)
         self.kind, self._strips = kind, strips
         self.height, padded, self.breadth = strips[0].shape
-        LinearOperator.__init__(self, np.dtype(float), (padded - self.breadth,) * 2)
+        Operator.__init__(self, np.dtype(float), (padded - self.breadth,) * 2)
         return self
 
     @classmethod
@@ -185,7 +185,7 @@ class DyadicMatrix(LinearOperator):  # type: ignore[misc]
 
     _adjoint = _transpose
 
-    def _matmat(self, x: MatrixLike) -> Array:
+    def _times(self, x: MatrixLike) -> Array:
         def kernel(b: Array) -> Array:
             padded = np.pad(b.reshape(len(b), -1), ((0, self.breadth), (0, 0)))
             U, W = self._parts()
@@ -194,8 +194,6 @@ class DyadicMatrix(LinearOperator):  # type: ignore[misc]
             return np.asarray(total)[: len(b)].reshape(b.shape)
 
         return apply(kernel, self.shape[0], self.dtype, x)
-
-    _matvec = _matmat
 
     def _match(self, other: DyadicMatrix) -> None:
         if (self.height, self.breadth) != (other.height, other.breadth):
@@ -243,8 +241,8 @@ class DyadicMatrix(LinearOperator):  # type: ignore[misc]
     def __rmul__(self, x: Any) -> Any:
         return self.dot(x) if isinstance(x, Real) else super().__rmul__(x)
 
-    def __truediv__(self, x: float) -> Any:
-        return self.dot(1 / x)
+    def __truediv__(self, x: Any) -> Any:
+        return self.dot(1 / x) if isinstance(x, Real) else super().__truediv__(x)
 
     def __neg__(self) -> Any:
         return self.dot(-1)

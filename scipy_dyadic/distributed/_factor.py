@@ -15,7 +15,8 @@ from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
 from .._input._matrix import Matrix, as_matrix, restrict
-from .._input._vectors import HermitianOperator, apply
+from .._input._operator import HermitianOperator
+from .._input._vectors import apply
 from .._plan._etree import EliminationTree
 from .._plan._implied_tree import tree_of_order
 from .._plan._options import Ordering, as_options, own_ordering

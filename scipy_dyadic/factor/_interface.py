@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._input._matrix import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
+from .._input._operator import HermitianOperator
 from .._input._options import as_dtype, as_rows, as_workers
-from .._input._vectors import HermitianOperator, apply
+from .._input._vectors import apply
 from .._plan._analysis import analyze_pattern
 from .._plan._options import Options, Ordering, as_options, own_ordering
 from .._plan._symbolic import Symbolic

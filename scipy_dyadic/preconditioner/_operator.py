@@ -13,9 +13,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix, as_matrix
+from .._input._operator import HermitianOperator
 from .._input._options import inverse_permutation
 from .._input._pattern import Compressed
-from .._input._vectors import HermitianOperator, LinearMap, apply
+from .._input._vectors import LinearMap, apply
 from .._plan._options import Ordering, as_options, own_ordering
 from .._plan._order import find_order
 from .._plan._symbolic import find_symbolic
@@ -54,7 +55,7 @@ class _Factor(NamedTuple):
     values: Array
 
     def solve(self, b: Array) -> Array:
-        vectors = np.ascontiguousarray(b.T).reshape(-1, len(b))
+        vectors = np.ascontiguousarray(np.atleast_2d(b.T))
         out = np.empty_like(vectors)
         run_job(Application(self, vectors, out))
         return np.ascontiguousarray(out.T).reshape(b.shape)

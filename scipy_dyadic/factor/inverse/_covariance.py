@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 from scipy.stats import Covariance
 
 from ..._typing import Array
@@ -36,5 +35,4 @@ class FactorCovariance(Covariance):  # type: ignore[misc]
     def _along_last_axis(self, name: str, x: Array) -> Array:
         if x.shape[-1:] != (self._rank,):
             raise ValueError(f"the last axis must have length {self._rank}, but x is {x.shape}")
-        vectors = x.reshape(-1, self._rank).T
-        return np.reshape(TriangularOperator(self._source, name).matmat(vectors).T, x.shape)
+        return TriangularOperator(self._source, name)._along(-1, x)

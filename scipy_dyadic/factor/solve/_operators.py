@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from scipy.sparse.linalg import LinearOperator
-
+from ..._input._operator import Operator
 from ..._input._vectors import apply
 from ..._typing import Array, MatrixLike, Sparse
 from .._numeric import Numeric
@@ -17,7 +16,7 @@ from ._triangular import times_p, times_r
 Source: TypeAlias = Callable[[], Numeric]
 
 
-class TriangularOperator(LinearOperator):  # type: ignore[misc]
+class TriangularOperator(Operator):
     """P or R, perhaps transposed or conjugated."""
 
     def __init__(
@@ -27,7 +26,7 @@ class TriangularOperator(LinearOperator):  # type: ignore[misc]
         self._transposed, self._conjugated = transposed, conjugated
         super().__init__(source().dtype, (source().n,) * 2)
 
-    def _matmat(self, x: MatrixLike) -> Array:
+    def _times(self, x: MatrixLike) -> Array:
         factor, times = self._source(), times_p if self._name == "P" else times_r
 
         def kernel(b: Array) -> Array:
@@ -36,11 +35,6 @@ class TriangularOperator(LinearOperator):  # type: ignore[misc]
             return times(factor, b.conj(), self._transposed).conj()
 
         return apply(kernel, factor.n, factor.dtype, x)
-
-    def _rmatmat(self, x: MatrixLike) -> Array:
-        return self._adjoint()._matmat(x)
-
-    _matvec, _rmatvec = _matmat, _rmatmat
 
     def _adjoint(self) -> TriangularOperator:
         return type(self)(self._source, self._name, not self._transposed, not self._conjugated)
