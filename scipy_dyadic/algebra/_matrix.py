@@ -60,10 +60,17 @@ class DyadicMatrix(Operator):
     @classmethod
     def _of(cls, kind: Kind, *strips: Array) -> DyadicMatrix:
         self = object.__new__(cls)
-        self.kind, self._strips = kind, strips
-        self.height, padded, self.breadth = strips[0].shape
-        Operator.__init__(self, np.dtype(float), (padded - self.breadth,) * 2)
+        self.__setstate__({"kind": kind, "_strips": strips})
         return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Nothing of SciPy's own state, which differs between its releases."""
+        return {"kind": self.kind, "_strips": self._strips}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.kind, self._strips = state["kind"], state["_strips"]
+        self.height, padded, self.breadth = self._strips[0].shape
+        super().__init__(np.dtype(float), (padded - self.breadth,) * 2)
 
     @classmethod
     def constant(cls, kind: Kind, height: int, breadth: int, value: float = 1.0) -> DyadicMatrix:

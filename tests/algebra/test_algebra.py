@@ -134,3 +134,12 @@ def test_a_singular_matrix_is_not_silent(seed):
     laplacian = A - sp.diags_array(A.sum(axis=1))
     with pytest.raises((NotPositiveDefiniteError, la.LinAlgWarning)):
         orthogonalize(DyadicMatrix.from_matrix(laplacian, "symmetric", 4, 3))
+
+
+def test_a_pickle_does_not_depend_on_the_release_of_scipy():
+    M = DyadicMatrix.random("general", 2, 2, rng=0)
+    assert b"scipy." not in pickle.dumps(M)
+    for scipys_own in ({}, {"ndim": 2, "_xp": np.empty(0)}):  # as 1.17 and 1.18 stored them
+        clone = object.__new__(DyadicMatrix)
+        clone.__setstate__(M.__getstate__() | {"shape": (6, 6), "dtype": M.dtype} | scipys_own)
+        assert_close(clone @ np.eye(6), M.toarray())
