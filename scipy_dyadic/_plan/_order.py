@@ -54,7 +54,7 @@ def _metis_order(pattern: Pattern, seed: int) -> Indices:
     neighbors = pattern.indices[pattern.indices != pattern.entry_columns()]
     if not len(neighbors):  # METIS fails on a graph without edges
         return np.arange(pattern.n, dtype=np.int32)
-    index = pymetis.zero_copy_dtype()
+    index = getattr(pymetis, "zero_copy_dtype", lambda: np.int64)()  # which 2025.2 lacks
     starts = pattern.indptr - np.arange(pattern.n + 1)
     graph = pymetis.CSRAdjacency(starts.astype(index), neighbors.astype(index))
     order, _ = pymetis.nested_dissection(graph, options=pymetis.Options(seed=seed % 2**31))
