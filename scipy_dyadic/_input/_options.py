@@ -18,6 +18,15 @@ def check_choice(name: str, value: object, choices: tuple[str | None, ...]) -> N
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
+def as_flag(name: str, value: object) -> bool:
+    """Anything else is more likely an argument in the wrong place than a truth value."""
+    if value is True or value is False:
+        return value
+    if not (isinstance(value, np.bool_ | Integral) and value in (0, 1)):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def as_integer(name: str, value: object, least: int | None = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")

@@ -21,7 +21,9 @@ def reporting(progress: Progress) -> Iterator[Report | None]:
         progress(0.0)
         yield progress
         progress(1.0)
-    elif not isinstance(progress, bool | np.bool_ | None):
+    elif progress is not None and not (
+        isinstance(progress, int | np.bool_ | np.integer) and progress in (0, 1)
+    ):
         raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
     elif progress:
         tqdm = import_extra("tqdm.auto", "progress").tqdm

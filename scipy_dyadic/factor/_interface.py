@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .._input._matrix import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
 from .._input._operator import HermitianOperator
-from .._input._options import as_dtype, as_rows, as_workers
+from .._input._options import as_dtype, as_flag, as_rows, as_workers
 from .._input._vectors import apply
 from .._plan._analysis import analyze_pattern
 from .._plan._options import Options, Ordering, as_options, own_ordering
@@ -299,7 +299,7 @@ class DyadicFactor:
         return self._numeric.check()
 
     def _successor(self, inplace: bool) -> DyadicFactor:
-        if inplace:
+        if as_flag("inplace", inplace):
             return self
         successor = type(self).__new__(type(self))
         successor._options, successor._plan = self._options, self._plan

@@ -23,6 +23,7 @@ from scipy_dyadic import (
     gallery,
     schur_complement,
 )
+from scipy_dyadic.packing import pack
 
 A = gallery.grid(4, 6)
 INVERSE = np.linalg.inv(A.toarray())
@@ -373,3 +374,24 @@ def test_promotion(factor_type, b_type, shape):
 def test_wrong_shape_of_b(b):
     with pytest.raises(ValueError, match=r"b must have shape \(24,\) or \(24, k\)"):
         DyadicFactor(A).solve(b)
+
+
+FLAGS = {
+    "refactor": lambda F, flag: F.refactor(2 * A, flag),
+    "update": lambda F, flag: F.update(IDENTITY[0], flag),
+    "downdate": lambda F, flag: F.downdate(IDENTITY[0], flag),
+    "progress": lambda F, flag: F.refactor(2 * A, True, progress=flag),
+    "prune": lambda F, flag: pack(A, 1, flag),
+}
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_a_flag_is_a_bool_0_or_1(name):
+    F = DyadicFactor(A)
+    for value in (0.5, 1.0, 0.0, 2, -1, "no", [], np.ones(24)):
+        with pytest.raises(TypeError, match="must be True"):
+            FLAGS[name](F, value)
+    assert_close(F.inv(), INVERSE)
+    for value in (0, np.False_, np.int8(0)):
+        FLAGS[name](F, value)
+    assert all(F.refactor(A, value) is F for value in (1, np.True_, np.int64(1)))

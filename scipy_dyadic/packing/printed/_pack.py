@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._input._matrix import as_pattern
-from ..._input._options import as_integer, as_seed, inverse_permutation
+from ..._input._options import as_flag, as_integer, as_seed, inverse_permutation
 from ..._input._pattern import Pattern
 from ..._typing import Array, Indices, MatrixLike, Seed
 from ...graph._view import Numbered, numbered
@@ -100,7 +100,7 @@ def pack(
         raise ValueError(f"order must be a positive integer or 'auto', not {order!r}")
     fixed = None if isinstance(order, str) else as_integer("order", order)
     graph, seed = numbered(G), as_seed(rng)
-    if prune:
+    if as_flag("prune", prune):
         return _pack_pruned(graph, fixed, seed)
     return _result(graph, _pack(graph.pattern, fixed, seed))
 
