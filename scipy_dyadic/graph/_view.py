@@ -21,21 +21,25 @@ from .._typing import Array, Indices, MatrixLike
 
 
 class _NoAttributes(dict[str, Any]):
-    """The data of every node and edge. Copies of it are ordinary dictionaries."""
+    """The data of a node or edge, made anew for each look. Its copies are plain dictionaries."""
 
     def _refuse(self, *args: Any, **kwargs: Any) -> Any:
         raise nx.NetworkXError("a graph view cannot be modified; use its .copy()")
 
-    __setitem__ = update = setdefault = _refuse
+    __setitem__ = __ior__ = update = setdefault = _refuse
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, ()
 
 
-_NO_ATTRIBUTES = _NoAttributes()
+class _Copyable(Mapping[int, Any]):
+    """networkx takes these mappings for dictionaries, and copies them as such."""
+
+    def copy(self) -> dict[int, Any]:
+        return {node: value.copy() for node, value in self.items()}
 
 
-class _Neighbors(Mapping[int, Any]):
+class _Neighbors(_Copyable):
     def __init__(self, pattern: Pattern, row: int) -> None:
         self._row = row
         self._entries = pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]]
@@ -44,7 +48,7 @@ class _Neighbors(Mapping[int, Any]):
         if isinstance(node, Integral) and node != self._row and 0 <= int(node) < 2**31:
             at = self._entries.searchsorted(int(node))
             if at < len(self._entries) and self._entries[at] == node:
-                return _NO_ATTRIBUTES
+                return _NoAttributes()
         raise KeyError(node)
 
     def __iter__(self) -> Iterator[int]:
@@ -54,7 +58,7 @@ class _Neighbors(Mapping[int, Any]):
         return len(self._entries) - 1
 
 
-class _Nodes(Mapping[int, Any]):
+class _Nodes(_Copyable):
     def __init__(self, pattern: Pattern) -> None:
         self.pattern = pattern
 
@@ -68,7 +72,7 @@ class _Nodes(Mapping[int, Any]):
         return self._value(int(node))
 
     def _value(self, row: int) -> Any:
-        return _NO_ATTRIBUTES
+        return _NoAttributes()
 
     def __iter__(self) -> Iterator[int]:
         return iter(range(self.pattern.n))

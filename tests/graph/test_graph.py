@@ -74,3 +74,20 @@ def test_the_view_does_not_copy_the_indices():
     tracemalloc.stop()
     assert peak < A.indices.nbytes / 10
     assert G.degree[5000] == 100
+
+
+def test_nothing_reaches_the_attributes_of_a_view():
+    G = graph_view(gallery.grid(4))
+    for data in (G.edges[0, 1], G.nodes[0]):
+        with pytest.raises(nx.NetworkXError):
+            data |= {"weight": 2}
+        dict.update(data, weight=2)
+    assert G.edges[0, 1] == G.nodes[0] == graph_view(gallery.grid(4)).edges[2, 3] == {}
+
+
+def test_networkx_converts_a_view():
+    G = graph_view(gallery.grid(3, 3))
+    lists = nx.to_dict_of_dicts(G)
+    assert lists == nx.to_dict_of_dicts(G.copy()) == G.adj.copy()
+    lists[0][1]["weight"] = 2
+    assert nx.utils.graphs_equal(nx.Graph(nx.to_dict_of_dicts(G)), G.copy())
