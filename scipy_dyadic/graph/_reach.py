@@ -65,4 +65,4 @@ def _between(G: nx.Graph | MatrixLike, node: Hashable, nearest: int, farthest: i
     graph = numbered(G)
     farthest = min(as_integer("order", farthest, 0), graph.pattern.n)
     rows, distances = reach(graph.pattern, graph.row_of(node), farthest)
-    return graph.named(np.sort(rows[distances >= min(nearest, graph.pattern.n)]))
+    return graph.named_set(rows[distances >= min(nearest, graph.pattern.n)])

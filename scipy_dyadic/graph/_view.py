@@ -127,7 +127,10 @@ def graph_view(A: MatrixLike) -> nx.Graph:
 
 
 class Numbered(NamedTuple):
-    """A graph's pattern, and its node for each row unless that is the row number."""
+    """A graph's pattern, and its node for each row unless that is the row number.
+
+    Rows follow ``list(G)``, as they do in networkx's own matrices.
+    """
 
     pattern: Pattern
     nodes: Array | None = None
@@ -135,15 +138,23 @@ class Numbered(NamedTuple):
     def named(self, rows: Array) -> Array:
         return rows if self.nodes is None else self.nodes[rows]
 
+    def named_set(self, rows: Array) -> Array:
+        """The nodes of these rows: ascending if they are integers, else in the graph's order."""
+        nodes = self.named(np.sort(rows))
+        return nodes if nodes.dtype == object else np.sort(nodes)
+
+    def rows_of(self, nodes: Iterable[Any]) -> Any:
+        """The row of each node, or -1 for what is no node. Row numbers are left unchecked."""
+        if self.nodes is None:
+            return nodes
+        row = {node: number for number, node in enumerate(self.nodes.tolist())}
+        return [row.get(node, -1) for node in nodes]
+
     def order_of(self, perm: Iterable[Any] | None) -> Indices:
         """The rows of a permutation of the nodes; by default, of the nodes as they are."""
         if perm is None:
             return np.arange(self.pattern.n, dtype=np.int32)
-        rows: Any = perm
-        if self.nodes is not None:
-            row = {node: number for number, node in enumerate(self.nodes.tolist())}
-            rows = [row.get(node, -1) for node in perm]
-        return as_permutation("perm", rows, self.pattern.n)
+        return as_permutation("perm", self.rows_of(perm), self.pattern.n)
 
     def row_of(self, node: Hashable) -> int:
         if self.nodes is None and node in _Nodes(self.pattern):
@@ -161,7 +172,6 @@ def numbered(G: nx.Graph | MatrixLike) -> Numbered:
         return Numbered(G._adj.pattern)
     nodes = list(G)
     integers = all(isinstance(node, Integral) and abs(int(node)) < 2**63 for node in nodes)
-    nodes = sorted(nodes) if integers else nodes
     row = {node: number for number, node in enumerate(nodes)}
     edges = np.array([(row[u], row[v]) for u, v in G.edges()], np.int32).reshape(-1, 2)
     A = sp.coo_array((np.ones(len(edges), bool), tuple(edges.T)), shape=(len(nodes),) * 2)

@@ -43,7 +43,8 @@ def half_widths(A: nx.Graph | MatrixLike, perm: Iterable[Any] | None = None) -> 
     ----------
     A : networkx.Graph or matrix
     perm : array_like, optional
-        The order in which distances are taken. The result stays in A's own numbering.
+        The order in which distances are taken. The result stays in A's own numbering, which for a
+        graph is that of ``list(A)``.
 
     Examples
     --------

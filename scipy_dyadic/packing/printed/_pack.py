@@ -47,7 +47,7 @@ class Packing:
     perm : ndarray
         The rows, or the graph's nodes, in their new order: ``A[perm][:, perm]`` is packed.
     half_widths : ndarray
-        The vector l under `perm`, outliers apart, in the caller's numbering.
+        The vector l under `perm`, outliers apart, in the caller's numbering or that of ``list(G)``.
     outliers : ndarray of shape (m, 2)
         The pairs that pruning left out.
     """

@@ -1,13 +1,14 @@
 """The steps of the paper's packing algorithm, one function each.
 
-Here a row is a number: for a graph with other labels, its place in ``list(G)``, or in
-``sorted(G)`` if the labels are integers.
+A graph's rows go by their labels, and stand in the order of ``list(G)``.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -18,7 +19,7 @@ from ..._input._pattern import Compressed, Pattern
 from ..._runtime._memory import require_memory
 from ..._runtime._threads import count_workers, run_all
 from ..._typing import Array, Floats, Indices, MatrixLike, Seed, Sparse
-from ...graph._view import numbered
+from ...graph._view import Numbered, numbered
 from ._flesh import align, configure, distances, scale_to_line
 from ._skeleton import choose_skeleton, widen
 
@@ -52,6 +53,8 @@ def printed_order(pattern: Compressed, seed: int) -> Indices:
 def neighborhood_matrix(G: nx.Graph | MatrixLike, order: int) -> Sparse:
     """Σ(t): the sparse 0-1 matrix whose row i marks the neighborhood D_i(t) of order t.
 
+    A graph's nodes stand in the order of ``list(G)``.
+
     Examples
     --------
     >>> from scipy_dyadic import gallery
@@ -64,17 +67,21 @@ def neighborhood_matrix(G: nx.Graph | MatrixLike, order: int) -> Sparse:
     return matrix
 
 
-def select_skeleton(G: nx.Graph | MatrixLike, *, rng: Seed = 0) -> Indices:
+def select_skeleton(G: nx.Graph | MatrixLike, *, rng: Seed = 0) -> Array:
     """Rows whose neighborhoods cover the graph, each overlapping earlier ones (Algorithm 4).
 
     From a random row, each outskirt is covered by rows of the one before it that have the largest
-    neighborhoods. Components follow one another.
+    neighborhoods. Components follow one another. For a graph, they are its nodes.
     """
-    return choose_skeleton(numbered(G).pattern, as_seed(rng))
+    graph = numbered(G)
+    return graph.named(choose_skeleton(graph.pattern, as_seed(rng)))
 
 
 def neighborhood_distances(G: nx.Graph | MatrixLike, rows: ArrayLike) -> Floats:
     """The table of ``|D_i △ D_j| / 2`` among some rows: an estimate of how far apart they belong.
+
+    For a graph, `rows` are its nodes. Integers that are not all nodes count places instead: in
+    ``list(G)``, or in ``sorted(G)`` if its nodes are integers.
 
     Examples
     --------
@@ -83,10 +90,10 @@ def neighborhood_distances(G: nx.Graph | MatrixLike, rows: ArrayLike) -> Floats:
     >>> neighborhood_distances(gallery.band(20, 4), [8, 9, 12])[0].tolist()
     [0.0, 1.0, 4.0]
     """
-    pattern = numbered(G).pattern
-    chosen = as_rows("rows", rows, pattern.n).ravel()
+    graph = numbered(G)
+    chosen = _chosen_rows(graph, rows)
     require_memory(8 * len(chosen) ** 2, "the table of distances", "Ask for fewer rows")
-    return distances(pattern, chosen)
+    return distances(graph.pattern, chosen)
 
 
 def classical_scaling(distances: ArrayLike) -> Floats:
@@ -155,6 +162,16 @@ def order_from_distances(distances: ArrayLike) -> Array:
     if len(order) != len(table) or (abs(position[:, None] - position) != table).any():
         raise ValueError("these are not the distances of any order; try classical_scaling")
     return np.array(order, int)
+
+
+def _chosen_rows(graph: Numbered, given: Any) -> Indices:
+    n = graph.pattern.n
+    if graph.nodes is None:
+        return as_rows("rows", given, n).ravel()
+    with suppress(TypeError, ValueError):
+        return as_rows("rows", graph.rows_of(given), n)
+    places = as_rows("rows, unless they are all nodes,", given, n).ravel()
+    return places if graph.nodes.dtype == object else graph.nodes.argsort().astype(np.int32)[places]
 
 
 def _as_table(distances: ArrayLike) -> Floats:

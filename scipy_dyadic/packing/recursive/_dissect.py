@@ -268,5 +268,5 @@ def find_separator(G: nx.Graph | MatrixLike, *, rng: Seed = 0) -> tuple[Array, A
     merged = MergedGraph(graph.pattern, NO_ROWS)
     cut, _ = separate(merged, merged, CAREFUL, seed)
     parts = (cut.left, cut.separator, cut.right) if cut else (NO_ROWS, merged.vertices, NO_ROWS)
-    left, separator, right = (graph.named(np.sort(merged.rows_of(part))) for part in parts)
+    left, separator, right = (graph.named_set(merged.rows_of(part)) for part in parts)
     return left, separator, right
