@@ -440,6 +440,11 @@ class DyadicFactor:
     def as_covariance(self) -> Covariance:
         """A⁻¹ as a `scipy.stats.Covariance`, which whitens and colorizes with nothing dense.
 
+        Raises
+        ------
+        TypeError
+            If the factor is complex.
+
         Examples
         --------
         >>> from scipy.stats import multivariate_normal

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 import networkx as nx
-import numpy as np
 
 from .._input._options import as_integer
 from .._typing import Array, MatrixLike

@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from scipy.stats import Covariance
 
 from ..._typing import Array
+from .._numeric import Numeric
 from ..solve._operators import Source, TriangularOperator
 from ._dense import dense_inverse
+
+
+def _real(source: Source) -> Numeric:
+    """Checked at each use, since an in-place change may make the factor complex."""
+    if (factor := source()).dtype.kind == "c":
+        raise TypeError(
+            f"scipy.stats.Covariance describes real vectors, but the factor is {factor.dtype}. "
+            "Use F.sample, F.logdet and F.R, which take complex ones"
+        )
+    return factor
 
 
 class FactorCovariance(Covariance):  # type: ignore[misc]
     """The hooks that `scipy.stats.multivariate_normal` calls. Only `covariance` is dense."""
 
     def __init__(self, source: Source) -> None:
-        self._source = source
-        self._rank = source().n
+        self._source = partial(_real, source)
+        self._rank = self._source().n
         self._shape = (self._rank, self._rank)
         self._allow_singular = False
 

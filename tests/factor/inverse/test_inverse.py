@@ -73,3 +73,13 @@ def test_inverse_by_the_tree_product(dtype, shuffle, monkeypatch):
     A = with_values(gallery.shuffled(pattern) if shuffle else pattern, dtype)
     assert_close(DyadicFactor(A).inv(), la.inv(dense(A)), dtype)
     assert calls
+
+
+def test_a_complex_factor_is_no_covariance():
+    A = gallery.grid(3, 3)
+    F = DyadicFactor(A)
+    covariance = F.as_covariance()
+    F.refactor(with_values(A, complex), inplace=True)
+    for use in (F.as_covariance, lambda: covariance.whiten(np.ones(9))):
+        with pytest.raises(TypeError, match="real vectors, but the factor is complex128"):
+            use()
