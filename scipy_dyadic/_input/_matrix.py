@@ -23,6 +23,8 @@ MAX_ROWS = 2**31 - 2
 _THREADED_ENTRIES = 200_000
 # Each inspecting thread has a cursor for every column; more would only wait for memory.
 _MOST_INSPECTORS = 4
+# The asymmetry that counts as rounding. Assembly through small inverses leaves thousands of ulps.
+_SINGLE_ASYMMETRY, _DOUBLE_ASYMMETRY = 1e-5, 1e-10
 
 
 class Matrix(NamedTuple):
@@ -71,7 +73,7 @@ def as_matrix(
     A = as_square(A)
     dtype = working_dtype(A.dtype, as_dtype(dtype))
     single = A.dtype.char in "efF" or dtype.char in "fF"
-    tolerance = 1e-5 if single else 1e-12
+    tolerance = _SINGLE_ASYMMETRY if single else _DOUBLE_ASYMMETRY
     if triangle is None and (pattern := _borrow(A)):
         values = _cast(A.data, dtype)
         values = values.conj() if A.format == "csr" and dtype.kind == "c" else values

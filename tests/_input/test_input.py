@@ -155,7 +155,7 @@ def test_later_changes_do_not_reach_the_factor():
     assert_close(F.selected_inv().toarray(), INVERSE * (A.toarray() != 0))
 
 
-@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-10), (np.float32, 1e-5)])
 @pytest.mark.parametrize("row", [1, 20])  # in the pattern, and outside it
 def test_asymmetry_is_judged_against_the_diagonal(dtype, tolerance, row):
     scale = sp.diags_array(2.0 ** np.arange(-12, 12))
