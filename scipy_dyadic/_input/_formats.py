@@ -14,6 +14,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._typing import Array, MatrixLike, Sparse
 
+ONE_MATRIX = "Pass them one at a time, or join them with scipy.sparse.block_diag"
+
 
 class Entries(NamedTuple):
     """Stored entries, in any order; duplicates add up."""
@@ -25,27 +27,52 @@ class Entries(NamedTuple):
 
 def as_stored(A: MatrixLike, name: str = "A") -> Any:
     """A itself if it is sparse, else A as a dense array; numeric either way."""
-    if not sp.issparse(A):
-        if hasattr(A, "tocsc"):
-            A = A.tocsc()
-        elif isinstance(A, LinearOperator):
-            raise TypeError(
-                f"{name} is a LinearOperator, which has no entries to read. Pass the sparse "
-                "matrix itself, or use an iterative solver such as scipy.sparse.linalg.cg"
-            )
-        elif np.ma.is_masked(A):
-            raise TypeError(f"{name} has masked entries. Fill them first, with {name}.filled()")
-        else:
-            try:
-                A = np.asarray(A)
-            except ValueError:
-                raise ValueError(f"the rows of {name} differ in length") from None
+    if type(A) is not np.ndarray and not sp.issparse(A):
+        A = _converted(A, name)
     if A.dtype.kind not in "biufc":
         raise TypeError(
             f"{name} must be a sparse or dense array of numbers, but has dtype {A.dtype}. "
             "Convert it with .astype(float)"
         )
     return A
+
+
+def _converted(A: Any, name: str) -> Any:
+    if hasattr(A, "fill_value") and hasattr(A, "asformat"):  # from pydata's sparse
+        return A.asformat("coo").to_scipy_sparse() if A.ndim == 2 else _pydata_vector(A, name)
+    if hasattr(A, "tocsc") and sp.issparse(own := A.tocsc()):
+        return own
+    if isinstance(A, LinearOperator):
+        raise TypeError(
+            f"{name} is a LinearOperator, which has no entries to read. Pass the sparse "
+            "matrix itself, or use an iterative solver such as scipy.sparse.linalg.cg"
+        )
+    if _is_foreign_sparse(A):
+        raise TypeError(
+            f"{name} is a sparse {type(A).__module__}.{type(A).__name__}, which cannot be read. "
+            "Pass scipy.sparse.coo_array((values, (rows, cols)), shape) of its entries"
+        )
+    if np.ma.is_masked(A):
+        raise TypeError(f"{name} has masked entries. Fill them first, with {name}.filled()")
+    if isinstance(A, list | tuple) and A and len(getattr(A[0], "shape", ())) == 2:
+        error = ValueError if isinstance(A[0], np.ndarray) else TypeError
+        raise error(f"{name} is a {type(A).__name__} of matrices, and must be one. {ONE_MATRIX}")
+    try:
+        return np.asarray(A)
+    except ValueError:
+        raise ValueError(f"the rows of {name} differ in length") from None
+
+
+def _pydata_vector(A: Any, name: str) -> Array:
+    if A.ndim > 2:
+        raise ValueError(f"{name} has {A.ndim} dimensions, with shape {A.shape}. {ONE_MATRIX}")
+    return np.asarray(A.todense())
+
+
+def _is_foreign_sparse(A: Any) -> bool:
+    """NumPy would read such an array one entry at a time, or refuse it with advice to densify."""
+    layout = str(getattr(A, "layout", ""))  # PyTorch has one class for dense and sparse
+    return "sparse" in layout or (hasattr(A, "todense") and not hasattr(A, "__array__"))
 
 
 def read_entries(A: Any, name: str = "A") -> Entries:

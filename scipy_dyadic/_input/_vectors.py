@@ -20,6 +20,13 @@ LinearMap: TypeAlias = Callable[[Array], Array]
 _SPARSE_BLOCK = 64
 
 
+def oriented(solve: LinearMap, trans: str) -> LinearMap:
+    """The solve with a Hermitian A, Aᵀ or Aᴴ, for SuperLU's "N", "T" and "H"."""
+    if type(trans) is not str or trans not in ("N", "T", "H", "n", "t", "h"):
+        raise ValueError(f"trans must be 'N', 'T' or 'H', not {trans!r}")
+    return (lambda b: solve(b.conj()).conj()) if trans in "Tt" else solve
+
+
 def apply(kernel: LinearMap, n: int, dtype: np.dtype[Any], b: MatrixLike) -> Array:
     """kernel(b), in the shape of b, and in a dtype that holds both b's and the kernel's."""
     if type(b) is np.ndarray and b.dtype == dtype and b.shape == (n,) and b.flags.aligned:

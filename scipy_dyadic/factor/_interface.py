@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._input._matrix import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
 from .._input._operator import HermitianOperator
 from .._input._options import as_dtype, as_flag, as_rows, as_workers
-from .._input._vectors import apply
+from .._input._vectors import apply, oriented
 from .._plan._analysis import analyze_pattern
 from .._plan._options import Options, Ordering, as_options, own_ordering
 from .._plan._symbolic import Symbolic
@@ -363,12 +363,14 @@ class DyadicFactor:
         """The operator R = P⁻¹, with A = Rᴴ R. Its ``tocsc()`` lists its entries."""
         return TriangularOperator(self._current, "R")
 
-    def solve(self, b: MatrixLike) -> Array:
+    def solve(self, b: MatrixLike, trans: str = "N") -> Array:
         """A⁻¹ b. Calling the factor does the same.
 
         Parameters
         ----------
         b : array_like or sparse array of shape (n,) or (n, k)
+        trans : {"N", "T", "H"}, optional
+            Solve with A, Aᵀ or Aᴴ, as SuperLU does. Only Aᵀ differs, and only if A is complex.
 
         Returns
         -------
@@ -376,7 +378,7 @@ class DyadicFactor:
             Of the shape of `b`, and of a type that holds both `b`'s and the factor's.
         """
         factor = self._numeric.check()
-        return apply(partial(substitute, factor), factor.n, factor.dtype, b)
+        return apply(oriented(partial(substitute, factor), trans), factor.n, factor.dtype, b)
 
     __call__ = solve
 

@@ -395,3 +395,52 @@ def test_a_flag_is_a_bool_0_or_1(name):
     for value in (0, np.False_, np.int8(0)):
         FLAGS[name](F, value)
     assert all(F.refactor(A, value) is F for value in (1, np.True_, np.int64(1)))
+
+
+@pytest.mark.parametrize("trans", "NTHt")
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_trans_as_in_factorized(trans, dtype):
+    H = with_values(A, dtype)
+    for b in (random_values(24, dtype), random_values((24, 3), dtype)):
+        assert_close(dyadic_factorized(H)(b, trans), factorized(H)(b, trans))
+        assert_close(DyadicFactor(H).solve(b.real, trans=trans), factorized(H)(b.real, trans))
+    with pytest.raises(ValueError, match="trans must be"):
+        dyadic_factorized(H)(b, "C")
+
+
+@pytest.mark.parametrize("form", ["coo", "gcxs", "dok"])
+def test_pydata_arrays(invert, form):
+    sparse = pytest.importorskip("sparse")
+    M, b = (sparse.COO.from_numpy(x).asformat(form) for x in (A.toarray(), IDENTITY[3]))
+    assert_close(invert(M), INVERSE)
+    assert_close(DyadicFactor(A).solve(M), IDENTITY)
+    assert_close(DyadicFactor(A).solve(b), INVERSE[3])
+    with pytest.raises(ValueError, match="3 dimensions"):
+        invert(sparse.zeros((2, 24, 24), format=form))
+
+
+class LikeJax:
+    """Sparse, and a sequence too, which NumPy would read entry by entry."""
+
+    shape, todense = (24, 24), None
+
+    def __len__(self):
+        return 24
+
+    def __getitem__(self, index):
+        pytest.fail("it was read as a sequence")
+
+
+class LikeTorch:
+    shape, layout = (24, 24), "torch.sparse_csr"
+
+    def __array__(self, *args, **kwargs):
+        pytest.fail("it was made dense")
+
+
+@pytest.mark.parametrize("foreign", [LikeJax(), LikeTorch(), [LikeJax()]])
+def test_other_sparse_types_are_refused_at_once(invert, foreign):
+    F = DyadicFactor(A)
+    for use in (invert, F.solve, F.update):
+        with pytest.raises(TypeError, match=r"scipy\.sparse"):
+            use(foreign)
