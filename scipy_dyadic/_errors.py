@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import LinAlgWarning
 
+from ._typing import Floats
+
 
 class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError):
     """The matrix is not positive definite.
@@ -33,26 +35,35 @@ class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError):
             message
             or f"the matrix is not positive definite: the pivot of row {row} is not positive. "
             "If it should be, look for an empty row or a missing boundary condition, or add a "
-            "small multiple of the identity; otherwise use scipy.sparse.linalg.splu"
+            "small multiple of the diagonal; otherwise use scipy.sparse.linalg.splu"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.row, str(self)), self.__dict__
 
 
-def warn_singular(row: int) -> None:
-    """Warn, at the user's own line, that the pivot of `row` is rounding error."""
+def explain_pivot(row: int, diagonal: Floats) -> NotPositiveDefiniteError:
+    """The error for a failed pivot, with its cause where the diagonal of A shows that."""
+    if diagonal.max() <= 0 and diagonal.min() < 0:
+        cause = "its diagonal is negative, so it may be negative definite. If so, factor -A"
+    elif diagonal[row] < 0:
+        cause = "its diagonal entry there is negative. Check its signs"
+    else:
+        return NotPositiveDefiniteError(row)
+    return NotPositiveDefiniteError(
+        row,
+        f"the matrix is not positive definite: the pivot of row {row} is not positive, and "
+        f"{cause}; otherwise use scipy.sparse.linalg.splu",
+    )
+
+
+def warn_inaccurate(message: str) -> None:
+    """Warn at the user's own line."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "scipy_dyadic":
         frame, level = frame.f_back, level + 1
-    warnings.warn(
-        f"the matrix is singular to working precision: the pivot of row {row} is no larger than "
-        "its rounding error, so solutions may be meaningless. Look for a missing boundary "
-        "condition, or add a small multiple of the diagonal",
-        LinAlgWarning,
-        stacklevel=level,
-    )
+    warnings.warn(message, LinAlgWarning, stacklevel=level)
 
 
 def import_extra(module: str, extra: str) -> Any:

@@ -5,13 +5,14 @@ A matrix that is so already is read in place, so whoever keeps it must copy it.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._runtime._threads import count_workers, run_job
 from .._typing import Array, Floats, MatrixLike, Sparse, Triangle
+from ._explain import explain_shape, explain_values
 from ._formats import Entries, as_stored, read_entries, summed
 from ._inspect import Inspection, first_outside
 from ._options import as_dtype, check_choice
@@ -45,7 +46,7 @@ def as_square(A: MatrixLike) -> Any:
         return np.zeros((0, 0))
     if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
         raise ValueError(
-            f"A must be a square matrix, but has shape {A.shape}. For least squares, pass A.T @ A"
+            f"A must be a square matrix, but has shape {A.shape}{explain_shape(A.shape)}"
         )
     if A.shape[0] > MAX_ROWS:
         raise ValueError(f"A has {A.shape[0]:,} rows, and at most {MAX_ROWS:,} are supported")
@@ -82,7 +83,7 @@ def as_matrix(
     entries = _select(read_entries(A), triangle)
     pattern, values = _compress(entries, A.shape[0], dtype, triangle is not None)
     if (diagonal := _inspect(pattern, values, tolerance, workers)) is None:
-        _explain(pattern, values, tolerance, triangle)
+        explain_values(pattern, values, tolerance, triangle)
     return Matrix(pattern, values, diagonal)
 
 
@@ -186,39 +187,3 @@ def _compress(
     )
     A = summed(Entries(*map(np.concatenate, zip(*parts, strict=True))), (n, n), dtype)
     return Pattern.of(A), A.data
-
-
-def _explain(pattern: Pattern, values: Array, tolerance: float, triangle: Triangle) -> NoReturn:
-    """Raise the reason why values on a canonical pattern failed inspection."""
-    rows, cols = pattern.indices, pattern.entry_columns()
-    broken = ~np.isfinite(values)
-    if triangle:
-        broken &= rows >= cols if triangle == "lower" else rows <= cols
-    if broken.any():
-        at = broken.argmax()
-        raise ValueError(
-            f"A must be finite, but A[{rows[at]}, {cols[at]}] is {values[at]} in {values.dtype}. "
-            "Replace every NaN and infinity, and rescale values too large for that dtype"
-        )
-    mirrored = pattern.tocsc(values).T.tocsc().data
-    root = np.sqrt(abs(values[rows == cols].real), dtype=float)
-    with np.errstate(all="ignore"):
-        gaps = np.nan_to_num(abs(values - mirrored.conj()) / root[rows] / root[cols])
-    at = gaps.argmax()
-    i, j = rows[at], cols[at]
-    stored = [
-        name
-        for name, side in (("lower", rows > cols), ("upper", rows < cols))
-        if values[side].any()
-    ]
-    if i == j:
-        remedy = "Its diagonal must be real"
-    elif len(stored) == 1:
-        remedy = f'Only its {stored[0]} triangle is stored: pass triangle="{stored[0]}"'
-    else:
-        remedy = "If that is rounding, pass (A + A.conj().T) / 2; else use scipy.sparse.linalg.splu"
-    raise ValueError(
-        f"A is not {'Hermitian' if values.dtype.kind == 'c' else 'symmetric'}: A[{i}, {j}] = "
-        f"{values[at]} and A[{j}, {i}] = {mirrored[at]}, where a relative gap of {tolerance:g} is "
-        f"allowed. {remedy}"
-    )

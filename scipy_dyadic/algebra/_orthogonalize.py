@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from .._errors import NotPositiveDefiniteError
+from .._errors import NotPositiveDefiniteError, explain_pivot
 from .._input._options import check_choice
 from .._runtime._threads import serial_blas
 from .._typing import Array
@@ -55,17 +55,17 @@ def orthogonalize(
     check_choice("method", method, ("auto", "general"))
     sigma, k = _symmetric_strips(S), S.breadth
     project = _project_neighbors if method == "auto" and _is_tridiagonal(sigma) else _project
-    P, (pivots, diagonal) = np.zeros_like(sigma), np.empty((2, sigma.shape[1], 1))
+    P, pivots = np.zeros_like(sigma), np.empty((sigma.shape[1], 1))
+    diagonal = _positive_diagonal(sigma)
     with serial_blas():
         for level, strip in enumerate(sigma):
             A, explained = project(P[:level], strip)  # P Σ̌′, and Σ̌′ᵀ Σ̌′
-            own = centres(strip, level, k)
-            blocks = _orthonormalize(own - explained, level, G, centres(pivots, level, k))
-            centres(diagonal, level, k)[..., 0] = own.diagonal(axis1=1, axis2=2)
+            schur = centres(strip, level, k) - explained
+            blocks = _orthonormalize(schur, level, G, centres(pivots, level, k))
             np.matmul(spans(A, level, k), -blocks, out=spans(P[level], level, k))
             centres(P[level], level, k)[:] = blocks
     result = DyadicMatrix._of("vertical", P)
-    _check_pivots(result, pivots[:-k, 0], diagonal[:-k, 0])
+    _check_pivots(result, pivots[:-k, 0], diagonal)
     return result
 
 
@@ -90,6 +90,16 @@ def _symmetric_strips(S: DyadicMatrix) -> Array:
     if S.kind != "symmetric":
         S = DyadicMatrix.from_matrix(S, "symmetric", S.height, S.breadth)
     return S._strips[0]
+
+
+def _positive_diagonal(sigma: Array) -> Array:
+    k, padded = sigma.shape[2], np.empty((sigma.shape[1], 1))
+    for level, strip in enumerate(sigma):
+        centres(padded, level, k)[..., 0] = centres(strip, level, k).diagonal(axis1=1, axis2=2)
+    diagonal = padded[:-k, 0]
+    if (diagonal < 0).any():
+        raise explain_pivot(int((diagonal < 0).argmax()), diagonal)
+    return diagonal
 
 
 def _project(P: Array, strip: Array) -> tuple[Array, Array]:

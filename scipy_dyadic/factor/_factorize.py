@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._errors import NotPositiveDefiniteError
+from .._errors import explain_pivot
 from .._input._matrix import Matrix
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Report
@@ -44,7 +44,7 @@ def factorize(
     with quiet_blas(symbolic):
         run_job(job, report and (lambda tasks: report(float(schedule.done[tasks]))))
     if job.failed is not None:
-        raise NotPositiveDefiniteError(symbolic.layout.order[job.failed])
+        raise explain_pivot(symbolic.layout.order[job.failed], matrix.diagonal)
     factor = Numeric(symbolic, values, workers)
     if warn:
         check_factor(factor, job.weakest, lambda: matrix.diagonal)

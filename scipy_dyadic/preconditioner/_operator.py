@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
-from .._errors import NotPositiveDefiniteError
+from .._errors import NotPositiveDefiniteError, explain_pivot
 from .._input._matrix import Matrix, as_matrix
 from .._input._operator import HermitianOperator
 from .._input._options import inverse_permutation
@@ -113,7 +113,7 @@ def dyadic_preconditioner(
     if limit < _ROW_BYTES * n + 8:
         raise ValueError(f"max_bytes must be at least {_ROW_BYTES * n + 8:,} for {n:,} rows")
     if (matrix.diagonal <= 0).any():
-        raise NotPositiveDefiniteError(int((matrix.diagonal <= 0).argmax()))
+        raise explain_pivot(int((matrix.diagonal <= 0).argmax()), matrix.diagonal)
     order, _ = find_order(matrix.pattern, ordering, options)
     if tolerance == 0:
         symbolic = find_symbolic(matrix.pattern, order, borrowed=True)

@@ -23,6 +23,7 @@ from scipy_dyadic import (
     gallery,
     schur_complement,
 )
+from scipy_dyadic.algebra import DyadicMatrix, orthogonalize
 from scipy_dyadic.packing import pack
 
 A = gallery.grid(4, 6)
@@ -180,7 +181,11 @@ def test_one_triangle(invert, triangle, take):
 
 BAD_MATRICES = {
     "rectangular": (A[:, :5], ValueError, r"square matrix, but has shape \(24, 5\)"),
-    "vector": (np.ones(24), ValueError, "square"),
+    "scalar": (2.0, ValueError, "square.*scalar"),
+    "vector": (np.ones(24), ValueError, "square.*one-dimensional.*diags_array"),
+    "stack": (np.ones((2, 24, 24)), ValueError, "3 dimensions.*block_diag"),
+    "sparse list": ([A, A], TypeError, "list of matrices.*block_diag"),
+    "dense tuple": ((IDENTITY, np.eye(3)), ValueError, "tuple of matrices.*block_diag"),
     "ragged": ([[1, 2], [3]], ValueError, "differ in length"),
     "operator": (aslinearoperator(A), TypeError, "LinearOperator"),
     "objects": (A.toarray().astype(object), TypeError, "dtype object"),
@@ -191,6 +196,8 @@ BAD_MATRICES = {
     "infinite pivot": (with_entries([5], [5], [np.inf]), ValueError, r"A\[5, 5\] is inf"),
     "asymmetric": (with_entries([1, 9], [0, 8], [0.1, 0.5]), ValueError, r"A\[9, 8\] = -0.5 and"),
     "complex symmetric": (with_entries([1, 0], [0, 1], [1j] * 2), ValueError, "not Hermitian"),
+    "helmholtz": (A + 1j * A, ValueError, "complex symmetric instead[^/]*splu$"),
+    "far from symmetric": (with_entries([1], [0], [0.5]), ValueError, "more than rounding[^/]*$"),
     "complex pivot": (with_entries([2], [2], [1j]), ValueError, "diagonal must be real"),
     "large index": (altered(indices=setting(5, 24)), ValueError, "corrupt.*24 at position 5"),
     "wrapping index": (altered(indices=setting(1, 2**32 + 1)), ValueError, "corrupt"),
@@ -272,6 +279,25 @@ def test_not_positive_definite(layout, value):
         assert (error.row, str(error)) == (13, str(caught.value))
         assert isinstance(error, np.linalg.LinAlgError)
         assert isinstance(error, RuntimeError)
+
+
+def test_the_cause_of_a_failed_pivot_is_named():
+    def algorithm_1(M):
+        return orthogonalize(DyadicMatrix.from_matrix(M, "symmetric", 1, 24))
+
+    for call in (
+        DyadicFactor,
+        dyadic_preconditioner,
+        algorithm_1,
+        partial(schur_complement, keep=[]),
+    ):
+        for M, cause in (
+            (-A, "negative definite. If so, factor -A"),
+            (with_entries([5], [5], [-10]), "row 5 .* diagonal entry there is negative"),
+            (A - 3 * sp.eye_array(24), "multiple of the diagonal"),
+        ):
+            with pytest.raises(NotPositiveDefiniteError, match=cause):
+                call(M)
 
 
 def test_empty_row():

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._errors import warn_singular
+from ..._errors import warn_inaccurate
 from ..._input._vectors import LinearMap
 from ..._typing import Floats
 from .._numeric import Numeric
@@ -29,7 +29,11 @@ def check_weakest(
     eps = EPSILON[dtype.char]
     suspect = ratio <= min(max(eps**0.4, 1000 * n * eps), 0.5)
     if suspect and not _least_eigenvalue(solve, dtype, row, diagonal()) > _SINGULAR_EPSILONS * eps:
-        warn_singular(row)
+        warn_inaccurate(
+            f"the matrix is singular to working precision: the pivot of row {row} is no larger "
+            "than its rounding error, so solutions may be meaningless. Look for a missing boundary "
+            "condition, or add a small multiple of the diagonal"
+        )
 
 
 def check_factor(factor: Numeric, weakest: tuple[float, int], diagonal: Diagonal) -> None:

@@ -1,0 +1,72 @@
+"""Why a matrix was refused, and what to do about it."""
+
+from __future__ import annotations
+
+from typing import NoReturn
+
+import numpy as np
+
+from .._typing import Array, Triangle
+from ._formats import ONE_MATRIX
+from ._pattern import Pattern
+
+# A larger asymmetry belongs to the problem, and averaging it away would solve another one.
+_MOST_ROUNDING = 1e-3
+
+
+def explain_shape(shape: tuple[int, ...]) -> str:
+    """The end of a sentence that gives a shape which is not square."""
+    if len(shape) == 0:
+        return ": it is a scalar. Pass [[A]]"
+    if len(shape) == 1:
+        return ": it is one-dimensional. If it is a diagonal, pass scipy.sparse.diags_array(A)"
+    if len(shape) > 2:
+        return f": it has {len(shape)} dimensions, as a stack of matrices does. {ONE_MATRIX}"
+    return ". For least squares, pass A.conj().T @ A"
+
+
+def explain_values(
+    pattern: Pattern, values: Array, tolerance: float, triangle: Triangle
+) -> NoReturn:
+    """Raise the reason why values on a canonical pattern failed inspection."""
+    rows, cols = pattern.indices, pattern.entry_columns()
+    broken = ~np.isfinite(values)
+    if triangle:
+        broken &= rows >= cols if triangle == "lower" else rows <= cols
+    if broken.any():
+        at = broken.argmax()
+        raise ValueError(
+            f"A must be finite, but A[{rows[at]}, {cols[at]}] is {values[at]} in {values.dtype}. "
+            "Replace every NaN and infinity, and rescale values too large for that dtype"
+        )
+    mirrored = pattern.tocsc(values).T.tocsc().data
+    root = np.sqrt(abs(values[rows == cols].real), dtype=float)
+    with np.errstate(all="ignore"):
+        scale = root[rows] * root[cols]
+        gaps = np.nan_to_num(abs(values - mirrored.conj()) / scale)
+        is_symmetric = not (abs(values - mirrored) > tolerance * scale).any()
+    at = gaps.argmax()
+    i, j = rows[at], cols[at]
+    stored = [
+        name
+        for name, side in (("lower", rows > cols), ("upper", rows < cols))
+        if values[side].any()
+    ]
+    if values.dtype.kind == "c" and is_symmetric:
+        remedy = (
+            "It is complex symmetric instead. Its diagonal must be real, and mirror images must be "
+            "conjugates; for a complex symmetric matrix, use scipy.sparse.linalg.splu"
+        )
+    elif i == j:
+        remedy = "Its diagonal must be real"
+    elif len(stored) == 1:
+        remedy = f'Only its {stored[0]} triangle is stored: pass triangle="{stored[0]}"'
+    elif gaps[at] < _MOST_ROUNDING:
+        remedy = "If that is rounding, pass (A + A.conj().T) / 2; else use scipy.sparse.linalg.splu"
+    else:
+        remedy = "That is far more than rounding: use scipy.sparse.linalg.splu"
+    raise ValueError(
+        f"A is not {'Hermitian' if values.dtype.kind == 'c' else 'symmetric'}: A[{i}, {j}] = "
+        f"{values[at]} and A[{j}, {i}] = {mirrored[at]}, where a relative gap of {tolerance:g} is "
+        f"allowed. {remedy}"
+    )
