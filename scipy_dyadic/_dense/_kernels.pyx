@@ -2,14 +2,22 @@
 """Choose the micro-kernels for this processor, and reach BLAS in any of the four dtypes."""
 
 cimport scipy.linalg.cython_blas as blas
+from cython cimport floating
 
-from .._runtime._arrays cimport COMPLEX64, FLOAT32, FLOAT64, Precision, complex64, complex128
+from .._runtime._arrays cimport COMPLEX64, FLOAT32, FLOAT64, Precision, scalar
 
 
 cdef extern from "micro.h" nogil:
     enum: PORTABLE
     const Kernels* KERNELS[3][4]
     int widest_isa()
+
+# SciPy's BLAS takes 32-bit or 64-bit integers, and names that type only since 1.18. So it is
+# deduced from the function that is called.
+ctypedef fused blas_int:
+    int
+    long
+    long long
 
 PANEL_LIMIT = MAX_WIDTH
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:widest_isa() + 1]
@@ -40,33 +48,44 @@ cdef void gemm(
     const Dense* dense, int m, int n, int k, Block A, Block B, double keep, Block C
 ) noexcept nogil:
     """C = keep C - A B, where C is m by n."""
-    cdef float[4] s = [-1, 0, <float>keep, 0]
-    cdef double[4] d = [-1, 0, keep, 0]
     if dense.precision == FLOAT32:
-        blas.sgemm(&A.form, &B.form, &m, &n, &k, s, <float*>A.data, &A.step,
-                   <float*>B.data, &B.step, s + 2, <float*>C.data, &C.step)
+        call_gemm(blas.sgemm, <float*>C.data, m, n, k, A, B, keep, C.step)
     elif dense.precision == FLOAT64:
-        blas.dgemm(&A.form, &B.form, &m, &n, &k, d, <double*>A.data, &A.step,
-                   <double*>B.data, &B.step, d + 2, <double*>C.data, &C.step)
+        call_gemm(blas.dgemm, <double*>C.data, m, n, k, A, B, keep, C.step)
     elif dense.precision == COMPLEX64:
-        blas.cgemm(&A.form, &B.form, &m, &n, &k, <complex64*>s, <complex64*>A.data, &A.step,
-                   <complex64*>B.data, &B.step, <complex64*>s + 1, <complex64*>C.data, &C.step)
+        call_gemm(blas.cgemm, <float complex*>C.data, m, n, k, A, B, keep, C.step)
     else:
-        blas.zgemm(&A.form, &B.form, &m, &n, &k, <complex128*>d, <complex128*>A.data, &A.step,
-                   <complex128*>B.data, &B.step, <complex128*>d + 1, <complex128*>C.data, &C.step)
+        call_gemm(blas.zgemm, <double complex*>C.data, m, n, k, A, B, keep, C.step)
+
+
+cdef inline void call_gemm(
+    void (*f)(char*, char*, blas_int*, blas_int*, blas_int*, scalar*, scalar*, blas_int*, scalar*,
+              blas_int*, scalar*, scalar*, blas_int*) noexcept nogil,
+    scalar* C, int m, int n, int k, Block A, Block B, double keep, int step,
+) noexcept nogil:
+    cdef blas_int M = m, N = n, K = k, a_step = A.step, b_step = B.step, c_step = step
+    cdef scalar alpha = -1, beta = <scalar>keep
+    f(&A.form, &B.form, &M, &N, &K, &alpha, <scalar*>A.data, &a_step, <scalar*>B.data, &b_step,
+      &beta, C, &c_step)
 
 
 cdef void herk(const Dense* dense, int n, int k, Block A, double keep, Block C) noexcept nogil:
     """C = keep C - A A^H, in the lower triangle of the n by n block C."""
-    cdef float[2] s = [-1, <float>keep]
-    cdef double[2] d = [-1, keep]
     if dense.precision == FLOAT32:
-        blas.ssyrk("L", "N", &n, &k, s, <float*>A.data, &A.step, s + 1, <float*>C.data, &C.step)
+        call_herk(blas.ssyrk, <float*>C.data, n, k, A, <float>keep, C.step)
     elif dense.precision == FLOAT64:
-        blas.dsyrk("L", "N", &n, &k, d, <double*>A.data, &A.step, d + 1, <double*>C.data, &C.step)
+        call_herk(blas.dsyrk, <double*>C.data, n, k, A, keep, C.step)
     elif dense.precision == COMPLEX64:
-        blas.cherk("L", "N", &n, &k, s, <complex64*>A.data, &A.step,
-                   s + 1, <complex64*>C.data, &C.step)
+        call_herk(blas.cherk, <float complex*>C.data, n, k, A, <float>keep, C.step)
     else:
-        blas.zherk("L", "N", &n, &k, d, <complex128*>A.data, &A.step,
-                   d + 1, <complex128*>C.data, &C.step)
+        call_herk(blas.zherk, <double complex*>C.data, n, k, A, keep, C.step)
+
+
+cdef inline void call_herk(
+    void (*f)(char*, char*, blas_int*, blas_int*, floating*, scalar*, blas_int*, floating*, scalar*,
+              blas_int*) noexcept nogil,
+    scalar* C, int n, int k, Block A, floating keep, int step,
+) noexcept nogil:
+    cdef blas_int N = n, K = k, a_step = A.step, c_step = step
+    cdef floating alpha = -1
+    f("L", "N", &N, &K, &alpha, <scalar*>A.data, &a_step, &keep, C, &c_step)
