@@ -5,7 +5,7 @@ import pytest
 from support import run_python, star, with_values
 
 from scipy_dyadic import DyadicFactor, analyze, gallery, schur_complement
-from scipy_dyadic._runtime import _memory
+from scipy_dyadic._runtime import _container, _memory
 
 SIZES = r"needs [\d.]+ [GT]B, but only [\d.]+ [MG]B is available"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -32,11 +32,16 @@ def test_too_large_is_refused_with_sizes_and_a_remedy(monkeypatch):
 @pytest.mark.parametrize(
     ("line", "folder", "files"),
     [
-        ("0::/job/step", "job", ("memory.max", "memory.current", "inactive_file")),
+        ("0::/job/step", "job", ("memory.max", "memory.current", "inactive_file", "active_file")),
         (
             "4:cpu,memory:/job",
             "memory",
-            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+            (
+                "memory.limit_in_bytes",
+                "memory.usage_in_bytes",
+                "total_inactive_file",
+                "total_active_file",
+            ),
         ),
     ],
 )
@@ -46,13 +51,26 @@ def test_container_limits_count(tmp_path, monkeypatch, line, folder, files):
         "job/step/memory.max": "max",
         f"{folder}/{files[0]}": "5000",
         f"{folder}/{files[1]}": "3000",
-        f"{folder}/memory.stat": f"anon 2500\n{files[2]} 400",
+        f"{folder}/memory.stat": f"anon 2500\n{files[2]} 400\n{files[3]} 70",
     }.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(_memory, "_PROC", tmp_path)
-    monkeypatch.setattr(_memory, "_CGROUP", tmp_path)
-    assert _memory.available_memory() == 2400
+    monkeypatch.setattr(_container, "PROC", tmp_path)
+    monkeypatch.setattr(_container, "_CGROUP", tmp_path)
+    assert _memory.available_memory() == 2470
+
+
+def test_the_user_can_say_what_is_available(monkeypatch):
+    F = DyadicFactor(gallery.grid(1500))
+    monkeypatch.setenv("SCIPY_DYADIC_MEMORY", "2e6")
+    with pytest.raises(MemoryError, match=r"only 2 MB is available.*SCIPY_DYADIC_MEMORY"):
+        F.inv()
+    monkeypatch.setenv("SCIPY_DYADIC_MEMORY", "8 GB")
+    with pytest.raises(ValueError, match="SCIPY_DYADIC_MEMORY must be a number of bytes"):
+        F.inv()
+    monkeypatch.setenv("SCIPY_DYADIC_MEMORY", "inf")
+    monkeypatch.setattr(_memory, "_machine", lambda: [0])
+    assert F.inv().shape == (1500, 1500)
 
 
 @linux

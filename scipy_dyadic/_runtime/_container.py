@@ -1,0 +1,59 @@
+"""What Linux's control groups allow this process, in either of their versions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+PROC = Path("/proc")
+_CGROUP = Path("/sys/fs/cgroup")
+
+# By version: the limit, the use, and the parts of that use which are cache, and given up on demand.
+_MEMORY_NAMES = {
+    1: ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_active_file total_inactive_file"),
+    2: ("memory.max", "memory.current", "active_file inactive_file slab_reclaimable"),
+}
+
+
+def read_fields(path: Path) -> dict[str, int]:
+    """The numbers in a file whose lines are a name and a number."""
+    lines = (line.split() for line in path.read_text().splitlines())
+    return {row[0].rstrip(":"): int(row[1]) for row in lines if row[1:] and row[1].isdigit()}
+
+
+def _groups(controller: str) -> Iterator[tuple[int, Path]]:
+    """The version and folder of this process's group, and of each above it."""
+    with suppress(OSError, ValueError):  # there are none
+        for line in (PROC / "self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                version, root = (1, _CGROUP / controller) if controllers else (2, _CGROUP)
+                own = Path(group.lstrip("/"))
+                yield from ((version, root / level) for level in (own, *own.parents))
+
+
+def memory_left() -> Iterator[float]:
+    """Bytes under each limit."""
+    for version, folder in _groups("memory"):
+        *files, caches = _MEMORY_NAMES[version]
+        with suppress(OSError, ValueError):  # no limit at this level
+            limit, used = (int((folder / name).read_text()) for name in files)
+            fields = read_fields(folder / "memory.stat")
+            yield limit - used + sum(fields.get(name, 0) for name in caches.split())
+
+
+@cache
+def cpu_quota() -> float:
+    """The processors' worth of time that it may use. Reading this costs more than a small solve."""
+    quotas = [math.inf]
+    for version, folder in _groups("cpu"):
+        files = ["cpu.max"] if version == 2 else ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        with suppress(OSError, ValueError):  # no limit at this level
+            quota, period = map(
+                int, " ".join((folder / name).read_text() for name in files).split()
+            )
+            quotas += [quota / period] if quota > 0 else []
+    return min(quotas)
