@@ -10,6 +10,7 @@ cdef extern from "platform.h" nogil:
     int32_t shared_add(int32_t* address, int32_t value)
     bint shared_swap(int32_t* address, int32_t old, int32_t value)
     void back_off(int64_t attempt)
+    bint flushes_subnormals()
     bint flush_subnormals(bint flush)
 
 
@@ -26,6 +27,7 @@ cdef class Job:
     cdef object report
     cdef readonly int32_t workers
     cdef bint flush  # whether its arithmetic makes results below the normal range zero
+    cdef bint callers_flush
     cdef object held
     cdef Precision precision  # of the array that is held,
     cdef void* data  # and its scalars

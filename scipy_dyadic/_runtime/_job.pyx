@@ -34,7 +34,7 @@ cdef class Job:
     def lead(self, report=None):
         """Work until the job has ended. `report` is called with the number of finished tasks."""
         cdef int64_t attempt = 0
-        self.report = report
+        self.report, self.callers_flush = report, flushes_subnormals()
         try:
             with nogil:
                 self._work(0)
@@ -98,7 +98,9 @@ cdef class Job:
             limit = shared_read(&self.limit)
 
     cdef int _poll(self) except -1 with gil:
+        cdef bint before = flush_subnormals(self.callers_flush)  # what runs here is the user's
         PyErr_CheckSignals()
         if self.report is not None:
             self.report(shared_read(&self.finished))
+        flush_subnormals(before)
         return 0

@@ -62,12 +62,14 @@ static inline void advise_huge_pages(void *block, size_t size) {
  * number. Other processors take them at full speed. */
 #if defined(__x86_64__) || defined(_M_X64)
 #include <xmmintrin.h>
+#define flushes_subnormals() (_MM_GET_FLUSH_ZERO_MODE() == _MM_FLUSH_ZERO_ON)
 static inline int flush_subnormals(int flush) {
-    int before = _MM_GET_FLUSH_ZERO_MODE() == _MM_FLUSH_ZERO_ON;
+    int before = flushes_subnormals();
     if (!before != !flush) _MM_SET_FLUSH_ZERO_MODE(flush ? _MM_FLUSH_ZERO_ON : _MM_FLUSH_ZERO_OFF);
     return before;
 }
 #else
+#define flushes_subnormals() 0
 #define flush_subnormals(flush) ((void)(flush), 0)
 #endif
 
