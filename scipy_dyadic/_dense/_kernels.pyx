@@ -1,10 +1,15 @@
 # distutils: define_macros = DYADIC_MICRO_IMPLEMENTATION=1
 """Choose the micro-kernels for this processor, and reach BLAS in any of the four dtypes."""
 
+cimport numpy as cnp
 cimport scipy.linalg.cython_blas as blas
 from cython cimport floating
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
 
-from .._runtime._arrays cimport COMPLEX64, FLOAT32, FLOAT64, Precision, scalar
+from .._runtime._arrays cimport COMPLEX64, FLOAT32, FLOAT64, Precision, precision_of, scalar
+
+cnp.import_array()
 
 
 cdef extern from "micro.h" nogil:
@@ -16,8 +21,7 @@ cdef extern from "micro.h" nogil:
 # deduced from the function that is called.
 ctypedef fused blas_int:
     int
-    long
-    long long
+    int64_t
 
 PANEL_LIMIT = MAX_WIDTH
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:widest_isa() + 1]
@@ -35,6 +39,12 @@ def force(instruction_set=None, blas_volume=None):
     global isa, forced_volume
     isa = INSTRUCTION_SETS.index(instruction_set or INSTRUCTION_SETS[widest_isa()])
     forced_volume = -1 if blas_volume is None else blas_volume
+
+
+def blas_from(values):
+    """The least products that a factorization and a solve in this dtype leave to BLAS."""
+    cdef Dense dense = dense_for(precision_of(values))
+    return dense.blas_volume if dense.own.update_large == NULL else INFINITY, dense.blas_volume
 
 
 cdef Dense dense_for(Precision precision) noexcept:

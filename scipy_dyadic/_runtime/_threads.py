@@ -1,120 +1,118 @@
-"""The helper threads, how many of them to use, and BLAS's own threads meanwhile."""
+"""The helper threads, and how many of them to use."""
 
 from __future__ import annotations
 
+import math
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, partial
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
 from queue import SimpleQueue
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
+from ._blas import blas_limits, lower_own_limits
+from ._container import PROC, cpu_quota
 from ._job import Job
 
 T = TypeVar("T")
 # A step is Python, and may return further steps; a task is one of a compiled job's.
 Step: TypeAlias = Callable[[], "Iterable[Step]"]
+Offers: TypeAlias = list[Callable[[], None]]
 
-
-class _Process:
-    """What the threads of one process share. A forked child starts afresh."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.inbox: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self.helpers = 0
-        self.blas_users = 0
-        self.blas_threads: list[int] = []  # as the callers left them, while blas_users > 0
-
-
-_process = _Process()
-
-
-def _after_fork() -> None:
-    global _process
-    if _process.blas_users:
-        _set_blas_threads(_process.blas_threads)
-    _process = _Process()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
-
-
-@cache
-def _blas_libraries() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
-
-
-def _get_blas_threads() -> list[int]:
-    return [library.get_num_threads() or 1 for library in _blas_libraries()]
-
-
-def _set_blas_threads(counts: Iterable[int]) -> None:
-    for library, count in zip(_blas_libraries(), counts, strict=True):
-        library.set_num_threads(count)
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread until the last of any concurrent callers leaves."""
-    process = _process
-    with process.lock:
-        if not process.blas_users:
-            process.blas_threads = _get_blas_threads()
-            _set_blas_threads(1 for _ in process.blas_threads)
-        process.blas_users += 1
-    try:
-        yield
-    finally:
-        with process.lock:
-            process.blas_users -= 1
-            if not process.blas_users:
-                _set_blas_threads(process.blas_threads)
+# Seconds that a fork waits for a helper to end, as one in a cancelled step soon will.
+_PATIENCE = 1.0
 
 
 def count_workers(workers: int | None) -> int:
-    """Threads for the ``workers`` option: None follows CPU affinity and the limit on BLAS."""
+    """Threads for the ``workers`` option: None follows the processors and the limit on BLAS."""
     if workers is not None and workers > 0:
         return workers
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if workers is not None:
-        return max(1, cpus + 1 + workers)
-    with _process.lock:
-        return min([cpus, *(_process.blas_threads if _process.blas_users else _get_blas_threads())])
+    cpus = math.ceil(min(cpus, cpu_quota()))
+    return min([cpus, *blas_limits()]) if workers is None else max(1, cpus + 1 + workers)
 
 
-def _serve(inbox: SimpleQueue[Callable[[], None]]) -> None:
-    while True:
-        inbox.get()()
+class _Helpers:
+    """The helper threads of this process. Callers never depend on an offer being taken up."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.inbox: SimpleQueue[Offers | None] = SimpleQueue()
+        self.threads: list[threading.Thread] = []
+        self.callers = 0
+
+    def beside(self, offers: Offers, own: Callable[[], None]) -> None:
+        """Offer each call to a helper, and do our own. Those not taken by then are withdrawn."""
+        with self.lock:
+            self.callers += 1
+        try:
+            if len(self.threads) < len(offers):
+                self._hire(len(offers))
+            for _ in range(min(len(offers), len(self.threads))):
+                self.inbox.put(offers)
+            own()
+        finally:
+            offers.clear()  # or they would keep the caller's arrays alive
+            with self.lock:
+                self.callers -= 1
+
+    def _hire(self, count: int) -> None:
+        with self.lock, suppress(RuntimeError):  # no thread is to spare, or Python is exiting
+            while len(self.threads) < count:
+                thread = threading.Thread(None, _serve, "scipy_dyadic", (self.inbox,), daemon=True)
+                thread.start()
+                self.threads.append(thread)
+
+    def dismiss(self) -> None:
+        """End the helpers if they are idle, since Python warns of any thread at a fork."""
+        with self.lock:
+            if self.callers:
+                return
+            threads, inbox = self.threads, self.inbox
+            self.threads, self.inbox = [], SimpleQueue()
+        for _ in threads:
+            inbox.put(None)
+        deadline = time.monotonic() + _PATIENCE
+        for thread in threads:
+            thread.join(max(0, deadline - time.monotonic()))
+            entry = PROC / f"self/task/{thread.native_id}"  # which outlasts the join a little
+            while entry.exists() and time.monotonic() < deadline:
+                time.sleep(0)
 
 
-def _invite(calls: list[Callable[[], None]]) -> None:
-    """Offer each call to a helper. Callers never depend on an offer being taken up."""
-    process = _process
-    if process.helpers < len(calls):
-        with process.lock:
-            while process.helpers < len(calls):
-                helper = threading.Thread(
-                    target=_serve, args=(process.inbox,), name="scipy_dyadic", daemon=True
-                )
-                try:
-                    helper.start()
-                except RuntimeError:  # the system has no thread to spare, or Python is exiting
-                    break
-                process.helpers += 1
-    for call in calls[: process.helpers]:
-        process.inbox.put(call)
+def _serve(inbox: SimpleQueue[Offers | None]) -> None:
+    for offers in iter(inbox.get, None):
+        _take_up(offers)
+
+
+def _take_up(offers: Offers) -> None:
+    try:
+        call = offers.pop()
+    except IndexError:
+        return
+    lower_own_limits()
+    call()
+
+
+def _start_afresh() -> None:
+    global _helpers
+    _helpers = _Helpers()
+
+
+_helpers = _Helpers()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: _helpers.dismiss(), after_in_child=_start_afresh)
 
 
 def run_job(job: Job, report: Callable[[int], object] | None = None) -> None:
     """Run a compiled job on as many threads as it was sized for."""
-    if job.workers > 1:
-        _invite([partial(job.help, slot) for slot in range(1, job.workers)])
-    job.lead(report)
+    if job.workers == 1:
+        job.lead(report)
+    else:
+        offers: Offers = [partial(job.help, slot) for slot in range(1, job.workers)]
+        _helpers.beside(offers, partial(job.lead, report))
 
 
 class _Backlog:
@@ -157,8 +155,7 @@ def run_steps(
 ) -> None:
     """Run steps, and the steps that they return, last first. `after_each` runs in this thread."""
     backlog = _Backlog(steps)
-    _invite([backlog.work] * (workers - 1))
-    backlog.work(after_each)
+    _helpers.beside([backlog.work] * (workers - 1), partial(backlog.work, after_each))
     if backlog.error:
         raise backlog.error
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._dense._kernels import blas_from
 from .._errors import explain_pivot
 from .._input._matrix import Matrix
 from .._plan._symbolic import Symbolic
@@ -41,10 +42,11 @@ def factorize(
     )
     flush = pivots.min(initial=math.inf) > _FLUSH_ABOVE[dtype.char]
     job = Factorization(symbolic.layout, schedule, matrix, values, flush, threads)
-    with quiet_blas(symbolic):
+    layout = symbolic.layout
+    with quiet_blas(layout.tallest * layout.widest**2, blas_from(values)[0]):
         run_job(job, report and (lambda tasks: report(float(schedule.done[tasks]))))
     if job.failed is not None:
-        raise explain_pivot(symbolic.layout.order[job.failed], matrix.diagonal)
+        raise explain_pivot(layout.order[job.failed], matrix.diagonal)
     factor = Numeric(symbolic, values, workers)
     if warn:
         check_factor(factor, job.weakest, lambda: matrix.diagonal)

@@ -10,13 +10,15 @@ import numpy as np
 from .._input._pattern import Pattern
 from .._plan._growth import Growth
 from .._plan._symbolic import Symbolic
+from .._runtime._blas import serial_blas
 from .._runtime._memory import require_memory
-from .._runtime._threads import run_job, serial_blas
+from .._runtime._threads import run_job
 from .._typing import Array, Floats
 from ._recover import Recovery
 
 # BLAS threads a product only above about this many multiplications.
 _BLAS_THREADS_VOLUME = 60_000
+_UNTOUCHED = nullcontext()
 
 
 class Numeric:
@@ -59,11 +61,12 @@ class Numeric:
         return 2 * float(np.log(self.check().diagonal_of(self.values)).sum())
 
 
-def quiet_blas(symbolic: Symbolic, vectors: int = 0) -> AbstractContextManager[None]:
-    """Keep BLAS from starting threads beside ours, if the panels are large enough for it to."""
-    layout = symbolic.layout
-    volume = layout.tallest * layout.widest * max(layout.widest, vectors)
-    return serial_blas() if volume > _BLAS_THREADS_VOLUME else nullcontext()
+def quiet_blas(volume: float, least: float = 0) -> AbstractContextManager[None]:
+    """Keep BLAS from starting threads beside ours, for products of up to this volume.
+
+    Those below `least` stay in our own kernels. If all do, the process is left alone.
+    """
+    return serial_blas() if volume >= max(least, _BLAS_THREADS_VOLUME) else _UNTOUCHED
 
 
 def new_values(symbolic: Symbolic, dtype: np.dtype[Any]) -> Array:

@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +13,9 @@ from support import assert_close, random_values, run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from scipy_dyadic import DyadicFactor, analyze, gallery
-from scipy_dyadic._runtime._threads import count_workers, serial_blas
+from scipy_dyadic._runtime import _container, _threads
+from scipy_dyadic._runtime._blas import serial_blas
+from scipy_dyadic._runtime._threads import count_workers
 from scipy_dyadic.factor.solve import _triangular
 
 A = gallery.grid(18, 18, 18)
@@ -42,6 +45,28 @@ def test_workers_follow_blas_limits():
     outside = count_workers(None)
     with serial_blas():
         assert count_workers(None) == outside
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "cpus"),
+    [
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
+        ("0::/", {"cpu.max": "50000 100000"}, 1),
+        ("0::/", {"cpu.max": "max 100000"}, 64),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "4000", "cpu/cpu.cfs_period_us": "1000"}, 4),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "1000"}, 64),
+    ],
+)
+def test_workers_follow_a_containers_quota(tmp_path, monkeypatch, line, files, cpus):
+    for name, text in (files | {"self/cgroup": line}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(_container, "PROC", tmp_path)
+    monkeypatch.setattr(_container, "_CGROUP", tmp_path)
+    monkeypatch.setattr(_threads, "cpu_quota", _container.cpu_quota.__wrapped__)
+    monkeypatch.setattr(_threads, "blas_limits", lambda: [64])
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert (count_workers(None), count_workers(-1), count_workers(5)) == (cpus, cpus, 5)
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no CPU affinity here")
@@ -148,7 +173,7 @@ def test_a_solve_during_an_inplace_refactor_is_refused():
     F.refactor(2 * large, inplace=True, progress=solve_meanwhile)
     assert len(outcomes) > 1  # the first is before any change
     assert all(isinstance(error, RuntimeError) for error in outcomes[1:])
-    assert_close(F.solve(2 * large @ b), b)
+    assert np.array_equal(F.solve(b), F.refactor(2 * large).solve(b))
 
 
 def test_a_solve_that_an_inplace_refactor_overtakes_is_refused(monkeypatch):
@@ -187,8 +212,7 @@ def test_racing_solves_answer_for_one_whole_matrix_or_not_at_all():
 
 def test_the_default_is_threaded_where_there_are_cores():
     """CI must not be so limited that the tests of threads check nothing."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if cores == 1 or (min(blas_threads(), default=2) == 1 and "CI" not in os.environ):
+    if count_workers(-1) == 1 or (min(blas_threads(), default=2) == 1 and "CI" not in os.environ):
         pytest.skip("this process is limited to one thread")
     printed = run_python("""
         import threading
@@ -211,6 +235,51 @@ def test_progress_rises_through_packing_and_factoring_in_the_calling_thread():
     assert (fractions[0], fractions[-1]) == (0, 1)
     assert any(0 < f < 0.4 for f in fractions)
     assert any(0.5 < f < 1 for f in fractions)
+
+
+@pytest.mark.heavy
+def test_progress_runs_with_the_callers_arithmetic():
+    tiny, seen = sys.float_info.min, []
+    DyadicFactor(gallery.grid(40, 40, 40), progress=lambda done: seen.append((done, tiny / 4)))
+    assert any(0.5 < done < 1 for done, _ in seen)
+    assert all(quarter * 4 == tiny for _, quarter in seen)
+
+
+def test_offers_that_no_helper_takes_keep_nothing_alive(monkeypatch):
+    monkeypatch.setattr(_threads, "_helpers", _threads._Helpers())
+    F, busy, release = DyadicFactor(A, workers=2), threading.Barrier(3), threading.Event()
+
+    def occupy():
+        busy.wait()
+        release.wait()
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(_threads.run_all, [occupy, occupy], 2)
+        busy.wait()
+        try:
+            solution = weakref.ref(F.solve(B))
+            assert not _threads._helpers.inbox.empty()
+            assert solution() is None
+        finally:
+            release.set()
+    _threads._helpers.dismiss()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork here")
+def test_idle_helpers_are_gone_at_a_fork_and_come_back():
+    printed = run_python("""
+        import os, threading, warnings
+        from scipy_dyadic import DyadicFactor, gallery
+        for _ in range(5):
+            DyadicFactor(gallery.grid(20, 20, 20), workers=3)
+            print(threading.active_count())
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                if os.fork() == 0:
+                    os._exit(0)
+            print(threading.active_count(), len(caught), os.wait()[1])
+    """)
+    assert printed.split() == ["3", "1", "0", "0"] * 5
 
 
 def test_progress_bar_and_silence(capsys):

@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from ..._dense._kernels import PANEL_LIMIT
 from ..._runtime._memory import require_memory
 from ..._runtime._threads import count_workers, run_all, run_job
 from ..._typing import Array, Indices, Sparse
 from .._entries import locate
 from .._numeric import Numeric, quiet_blas
+from ..solve._triangular import quiet_sweeps
 from ._paths import inverse_entries
 from ._takahashi import SelectedInversion
 
@@ -29,7 +31,7 @@ def _invert(factor: Numeric) -> Array:
     )
     inverse, schedule = np.empty_like(factor.values), factor.base.schedule
     workers = count_workers(factor.workers) if schedule.count > 1 else 1
-    with quiet_blas(factor.base, 256):
+    with quiet_blas(factor.layout.tallest * factor.layout.widest * PANEL_LIMIT):
         run_job(SelectedInversion(factor.layout, schedule, factor.values, inverse, workers))
     factor.check()
     return inverse
@@ -73,7 +75,7 @@ def inverse_at(factor: Numeric, rows: Indices, cols: Indices) -> Array:
         stored[:] = False
     rest = np.flatnonzero(~stored)
     rest = rest[layout.position[cols[rest]].argsort(kind="stable")]
-    with quiet_blas(factor.base, 16):
+    with quiet_sweeps(factor, 16):
         entries[rest] = inverse_entries(
             layout, factor.values, layout.position[rows[rest]], layout.position[cols[rest]]
         )

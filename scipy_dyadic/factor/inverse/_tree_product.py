@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime._threads import run_all, serial_blas
+from ..._runtime._blas import serial_blas
+from ..._runtime._threads import run_all
 from ..._tree import DyadicTree
 from ..._typing import Array, Indices
 

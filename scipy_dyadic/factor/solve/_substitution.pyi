@@ -2,6 +2,8 @@ from ..._plan.tasks._routes import Routes
 from ..._runtime._job import Job
 from ..._typing import Array
 
+MOST_COLUMNS: int
+
 class Substitution(Job):
     def __init__(
         self,

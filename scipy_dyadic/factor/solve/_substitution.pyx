@@ -28,6 +28,8 @@ cdef enum:
     LOAD, FORWARD, BACKWARD, STORE, PHASES
     MOST_VECTORS = 32  # at a time: more would gain no speed, and cost memory
 
+MOST_COLUMNS = MOST_VECTORS
+
 
 cdef struct Stage:  # where one of the job's tasks stands
     int32_t round

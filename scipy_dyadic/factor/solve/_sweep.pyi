@@ -1,1 +1,1 @@
-# Only other kernels call this one: see its .pxd.
+MOST_ROWS: int

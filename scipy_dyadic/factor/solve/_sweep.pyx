@@ -17,6 +17,8 @@ cdef enum:
     BLOCK_COLUMNS = 32
     CACHE_LINE = 64
 
+MOST_ROWS = BLOCK_ROWS
+
 
 cdef Sweep sweep_of(
     const Structure* L, object values, int64_t extra_rows, int32_t count, Arena arena

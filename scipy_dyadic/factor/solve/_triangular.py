@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
+
 import numpy as np
 
+from ..._dense._kernels import blas_from
 from ..._plan._symbolic import THREADED_COST
 from ..._runtime._threads import count_workers, run_job
 from ..._typing import Array
 from .._numeric import Numeric, quiet_blas
 from ._product import Product
-from ._substitution import Substitution
+from ._substitution import MOST_COLUMNS, Substitution
+from ._sweep import MOST_ROWS
 
 
 def substitute(factor: Numeric, b: Array, forward: bool = True, backward: bool = True) -> Array:
@@ -23,10 +27,16 @@ def substitute(factor: Numeric, b: Array, forward: bool = True, backward: bool =
     if count == 1:
         run_job(job)
     else:
-        with quiet_blas(factor.base, count):
+        with quiet_sweeps(factor, min(count, MOST_COLUMNS)):
             run_job(job)
     factor.check()
     return out
+
+
+def quiet_sweeps(factor: Numeric, vectors: int) -> AbstractContextManager[None]:
+    """`quiet_blas` for sweeps over this many vectors at a time."""
+    volume = min(factor.layout.tallest, MOST_ROWS) * factor.layout.widest * vectors
+    return quiet_blas(volume, blas_from(factor.values)[1])
 
 
 def times_p(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
