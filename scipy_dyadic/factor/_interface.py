@@ -344,6 +344,16 @@ class DyadicFactor:
         return self.plan.nbytes
 
     @property
+    def workers(self) -> int | None:
+        """The `workers` option. Set it to give this factor, or a loaded one, other threads."""
+        return self._options.workers
+
+    @workers.setter
+    def workers(self, workers: int | None) -> None:
+        self._options, self._plan = self._options._replace(workers=as_workers(workers)), None
+        self._numeric.workers = self._options.workers
+
+    @property
     def timings(self) -> dict[str, float]:
         """Seconds spent on each phase of the call that made these values."""
         return dict(self._timings)
@@ -521,8 +531,14 @@ class DyadicFactor:
         write_state(self._state(self._current()), Path(path))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> DyadicFactor:
+    def load(cls, path: str | os.PathLike[str], *, workers: int | None = None) -> DyadicFactor:
         """Read a factor that `save` wrote. No code in the file is run.
+
+        Parameters
+        ----------
+        path : str or path
+        workers : int, optional
+            As for `DyadicFactor`. The default is the saved factor's.
 
         Raises
         ------
@@ -537,6 +553,8 @@ class DyadicFactor:
             except (ValueError, TypeError, KeyError) as error:
                 cause = error if isinstance(error, ValueError) else f"it is damaged ({error!r})"
                 raise ValueError(f"cannot load a factor from {path}: {cause}") from None
+        if workers is not None:
+            factor.workers = workers
         return factor
 
     def _state(self, factor: Numeric) -> State:

@@ -13,6 +13,7 @@ from hypothesis import given
 from support import ROOT, assert_close, dense, matrices
 
 from scipy_dyadic import DyadicFactor, analyze, dyadic_factorized, gallery
+from scipy_dyadic.factor.solve import _triangular
 from scipy_dyadic.factor.storage._file import read_state, write_state
 
 A = gallery.grid(5, 6)
@@ -123,3 +124,22 @@ def test_a_failed_save_keeps_the_old_file(saved, monkeypatch):
     with pytest.raises(OSError, match="no space left"):
         DyadicFactor(2 * A).save(saved)
     assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]
+
+
+def test_a_stored_factor_takes_other_workers(tmp_path, monkeypatch):
+    large, used = gallery.grid(150, 150), []
+    F = DyadicFactor(large, workers=3)
+    F.save(tmp_path / "factor")
+    x, run_job = F.solve(np.ones(22_500)), _triangular.run_job
+    monkeypatch.setattr(
+        _triangular, "run_job", lambda job: used.append(job.workers) or run_job(job)
+    )
+    pickled = pickle.loads(pickle.dumps(F))
+    pickled.workers = 2
+    loaded = [DyadicFactor.load(tmp_path / "factor", workers=count) for count in (None, 1)]
+    for G in (*loaded, pickled, pickled.refactor(large), pickled.plan.factor(large)):
+        assert np.array_equal(G.solve(np.ones(22_500)), x)
+    assert used == [3, 1, 2, 2, 2]
+    with pytest.raises(ValueError, match="workers must not be 0"):
+        F.workers = 0
+    assert F.workers == 3
