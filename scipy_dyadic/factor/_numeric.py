@@ -7,14 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._input._pattern import Pattern
 from .._plan._growth import Growth
 from .._plan._symbolic import Symbolic
 from .._runtime._blas import serial_blas
 from .._runtime._memory import require_memory
-from .._runtime._threads import run_job
 from .._typing import Array, Floats
-from ._recover import Recovery
 
 # BLAS threads a product only above about this many multiplications.
 _BLAS_THREADS_VOLUME = 60_000
@@ -50,12 +47,6 @@ class Numeric:
         starts = layout.offset[:-1] - steps * layout.first[:-1]
         at = starts[layout.panel_of] + steps[layout.panel_of] * np.arange(self.n)
         return np.ascontiguousarray(values[at[: self.n - self.base.kept]].real, np.float64)
-
-    def recover(self, pattern: Pattern) -> Array:
-        """The entries of A on a pattern."""
-        entries = np.zeros(len(pattern.indices), self.dtype)
-        run_job(Recovery(self.layout, self.values, pattern, entries))
-        return entries
 
     def logdet(self) -> float:
         return 2 * float(np.log(self.check().diagonal_of(self.values)).sum())

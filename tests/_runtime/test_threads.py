@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import assert_close, random_values, run_python
+from support import random_values, run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from scipy_dyadic import DyadicFactor, analyze, gallery

@@ -17,6 +17,7 @@ from .._entries import locate
 from .._factorize import factorize
 from .._numeric import Numeric, new_values
 from ..solve._singular import check_factor
+from ._rebuild import recover
 from ._rotate import Rotation, path_entries
 
 # A rotation spends on each entry the time of about this many flops of a factorization...
@@ -74,13 +75,13 @@ def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: boo
 
 def diagonal_of_a(factor: Numeric) -> Floats:
     identity = Pattern(np.arange(factor.n + 1, dtype=np.int64), np.arange(factor.n, dtype=np.int32))
-    return np.asarray(factor.recover(identity).real, np.float64)
+    return np.asarray(recover(factor, identity).real, np.float64)
 
 
 def _factor_again(factor: Numeric, C: Sparse, sign: int, options: Options, fits: bool) -> Numeric:
     """Recover A from its factor, change it, and factor it; analyzing again unless C `fits`."""
     symbolic = factor.symbolic
-    old = symbolic.pattern.tocsc(factor.recover(symbolic.pattern))
+    old = symbolic.pattern.tocsc(recover(factor, symbolic.pattern))
     parts = old, sign * C @ C.conj().T  # a sum would drop zeros
     rows, cols, values = map(np.concatenate, zip(*map(read_entries, parts), strict=True))
     values = np.where(rows == cols, values.real, values)

@@ -3,9 +3,9 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
-from .._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at, row_at
-from .._runtime._arrays cimport Compressed, compressed, conj, scalar, scalars
-from .._runtime._job cimport Job, Worker
+from ..._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at, row_at
+from ..._runtime._arrays cimport Compressed, compressed, conj, scalar, scalars
+from ..._runtime._job cimport Job, Worker
 
 cnp.import_array()
 
@@ -33,7 +33,7 @@ cdef class Recovery(Job):
 ctypedef fused TypedJob:
     Recovery
 
-include "../_runtime/typed_run.pxi"
+include "../../_runtime/typed_run.pxi"
 
 
 cdef int run_task(Recovery job, Worker* worker, scalar* values) except -1 nogil:

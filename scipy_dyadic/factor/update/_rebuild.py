@@ -1,0 +1,18 @@
+"""A factor in another plan, from its values alone."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._input._pattern import Pattern
+from ..._runtime._threads import run_job
+from ..._typing import Array
+from .._numeric import Numeric
+from ._recover import Recovery
+
+
+def recover(factor: Numeric, pattern: Pattern) -> Array:
+    """The entries of A on a pattern."""
+    entries = np.zeros(len(pattern.indices), factor.dtype)
+    run_job(Recovery(factor.layout, factor.values, pattern, entries))
+    return entries
