@@ -26,7 +26,7 @@ cdef class Job:
     cdef int32_t taken, finished, active
     cdef object report
     cdef readonly int32_t workers
-    cdef bint flush  # whether its arithmetic makes results below the normal range zero
+    cdef public bint flush  # whether its arithmetic makes results below the normal range zero
     cdef bint callers_flush
     cdef object held
     cdef Precision precision  # of the array that is held,

@@ -17,6 +17,11 @@ cnp.import_array()
 cdef double POLL_FLOPS = 1e9
 
 
+def set_flush(bint flush):
+    """Set whether this thread makes subnormal results zero, and return whether it did."""
+    return flush_subnormals(flush)
+
+
 cdef class Job:
     """Subclasses define `run`, which returns 1 if its task was abandoned, else 0."""
 

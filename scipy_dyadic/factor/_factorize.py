@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from .._dense._kernels import blas_from
 from .._errors import explain_pivot
 from .._input._matrix import Matrix
@@ -14,11 +12,8 @@ from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_job
 from .._typing import Array
 from ._left_looking import Factorization
-from ._numeric import Numeric, new_values, quiet_blas
-from .solve._singular import EPSILON, check_factor
-
-# With no diagonal entry below this, subnormal numbers are far below the rounding error.
-_FLUSH_ABOVE = {char: float(np.finfo(char).tiny) / EPSILON[char] ** 2 for char in "fdFD"}
+from ._numeric import FLUSH_ABOVE, Numeric, new_values, quiet_blas
+from .solve._singular import check_factor
 
 
 def factorize(
@@ -40,7 +35,7 @@ def factorize(
         if symbolic.kept
         else matrix.diagonal
     )
-    flush = pivots.min(initial=math.inf) > _FLUSH_ABOVE[dtype.char]
+    flush = pivots.min(initial=math.inf) > FLUSH_ABOVE[dtype.char]
     job = Factorization(symbolic.layout, schedule, matrix, values, flush, threads)
     layout = symbolic.layout
     with quiet_blas(layout.tallest * layout.widest**2, blas_from(values)[0]):

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._plan._growth import Growth
+from .._plan._lazy import lazy
 from .._plan._symbolic import Symbolic
 from .._runtime._blas import serial_blas
 from .._runtime._memory import require_memory
 from .._typing import Array, Floats
 
+EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
+# Beside a number above this, subnormal ones are far below the rounding error.
+FLUSH_ABOVE = {char: float(np.finfo(char).tiny) / EPSILON[char] ** 2 for char in "fdFD"}
 # BLAS threads a product only above about this many multiplications.
 _BLAS_THREADS_VOLUME = 60_000
 _UNTOUCHED = nullcontext()
@@ -47,6 +51,12 @@ class Numeric:
         starts = layout.offset[:-1] - steps * layout.first[:-1]
         at = starts[layout.panel_of] + steps[layout.panel_of] * np.arange(self.n)
         return np.ascontiguousarray(values[at[: self.n - self.base.kept]].real, np.float64)
+
+    @lazy
+    def may_flush(self) -> bool:
+        """Whether subnormal numbers are negligible beside the diagonals of both A and A⁻¹."""
+        pivots, least = self.diagonal_of(self.values), FLUSH_ABOVE[self.dtype.char] ** 0.5
+        return bool(least < pivots.min(initial=1) and pivots.max(initial=1) < 1 / least)
 
     def logdet(self) -> float:
         return 2 * float(np.log(self.check().diagonal_of(self.values)).sum())

@@ -44,4 +44,5 @@ def _inverse_on_tree(factor: Numeric, nodes: list[Place], perm: Indices) -> Arra
         perm[rows.start : rows.stop].sort()  # a matrix in dyadic order then needs no permuting
         slots[rows.start : rows.stop] = np.arange(slot, slot + len(rows))
     stacked = substitute(factor, units(factor, perm, slots), forward=False)[perm]
-    return tree_product(nodes, stacked, stacked, count_workers(factor.workers), perm)
+    workers = count_workers(factor.workers)
+    return tree_product(nodes, stacked, stacked, workers, perm, factor.may_flush)

@@ -31,8 +31,10 @@ def _invert(factor: Numeric) -> Array:
     )
     inverse, schedule = np.empty_like(factor.values), factor.base.schedule
     workers = count_workers(factor.workers) if schedule.count > 1 else 1
+    job = SelectedInversion(factor.layout, schedule, factor.values, inverse, workers)
+    job.flush = factor.may_flush
     with quiet_blas(factor.layout.tallest * factor.layout.widest * PANEL_LIMIT):
-        run_job(SelectedInversion(factor.layout, schedule, factor.values, inverse, workers))
+        run_job(job)
     factor.check()
     return inverse
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime._blas import serial_blas
+from ..._runtime._job import set_flush
 from ..._runtime._threads import run_all
 from ..._tree import DyadicTree
 from ..._typing import Array, Indices
@@ -50,7 +51,12 @@ def product_flops(nodes: list[Place]) -> float:
 
 
 def tree_product(
-    nodes: list[Place], P: Array, Q: Array, workers: int, perm: Indices | None = None
+    nodes: list[Place],
+    P: Array,
+    Q: Array,
+    workers: int,
+    perm: Indices | None = None,
+    flush: bool = False,
 ) -> Array:
     """P Qᴴ from stacked matrices in dyadic order; renumbered so that row i is `perm[i]`."""
     n = len(P)
@@ -68,8 +74,16 @@ def tree_product(
                 for row, line in zip(perm[rows], block, strict=True):
                     line.take(position, out=out[row], mode="clip")
 
+    def fill_flushing(blocks: list[tuple[int, Place]]) -> None:
+        before = set_flush(flush)
+        try:
+            with np.errstate(under="ignore"):
+                fill(blocks)
+        finally:
+            set_flush(before)
+
     blocks = sorted((first, place) for place in nodes for first in place.rows[::_BLOCK_ROWS])
-    calls = [partial(fill, blocks[at : at + 16]) for at in range(0, len(blocks), 16)]
+    calls = [partial(fill_flushing, blocks[at : at + 16]) for at in range(0, len(blocks), 16)]
     with serial_blas():
         run_all(calls, workers)
     return out

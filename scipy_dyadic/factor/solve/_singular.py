@@ -11,10 +11,9 @@ import numpy as np
 from ..._errors import warn_inaccurate
 from ..._input._vectors import LinearMap
 from ..._typing import Floats
-from .._numeric import Numeric
+from .._numeric import EPSILON, Numeric
 from ._triangular import substitute
 
-EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
 # Rounding perturbs a matrix of unit diagonal by a few epsilons, so a smaller eigenvalue is noise.
 _SINGULAR_EPSILONS = 4.0
 

@@ -5,6 +5,7 @@ from ..._typing import Array
 MOST_COLUMNS: int
 
 class Substitution(Job):
+    overflowed: int
     def __init__(
         self,
         routes: Routes,
@@ -13,5 +14,6 @@ class Substitution(Job):
         out: Array,
         forward: bool,
         backward: bool,
+        boost: float,
         workers: int,
     ) -> None: ...

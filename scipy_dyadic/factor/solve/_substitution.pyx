@@ -10,14 +10,19 @@ The vectors go in rounds of up to MOST_VECTORS, and a round has four phases:
 The job's tasks are those of each phase of each round in turn. A task waits until all earlier phases
 have ended, and within a sweep for the tasks that it shares rows with. Both come earlier, as a job
 requires.
+
+Solutions decay far from their sources, and subnormal numbers are slow. So the vectors are loaded
+times a `boost`, a power of two as large as the significand, and subnormal results are flushed to
+zero. What that loses would have underflowed anyway. If they overflow, the caller does without.
 """
 
 cimport numpy as cnp
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from ..._runtime._arrays cimport conj, precision_of, prefetch, real, scalar, scaled
-from ..._runtime._job cimport Job, Worker, shared_write
+from ..._runtime._arrays cimport conj, imag, precision_of, prefetch, real, scalar, scaled
+from ..._runtime._job cimport Job, Worker, flush_subnormals, shared_write
 from ..._plan.panels._layout cimport Panel, Structure, panel_at
 from ..._plan.tasks._routes cimport Route, Routes
 from ._sweep cimport Sweep, backward_step, forward_step, sweep_buffer, sweep_of
@@ -56,11 +61,13 @@ cdef class Substitution(Job):
     cdef int32_t columns
     cdef Strided source, result
     cdef int32_t* done  # for each of the schedule's tasks, `first` of its latest sweep
+    cdef double boost
     cdef object inputs
+    cdef readonly int32_t overflowed  # whether any result is not finite
 
     def __init__(
         self, Routes routes, values, cnp.ndarray b, cnp.ndarray out, bint forward, bint backward,
-        int32_t workers,
+        double boost, int32_t workers,
     ):
         self.columns = b.shape[1] if b.ndim == 2 else 1
         cdef int32_t rounds = (self.columns + MOST_VECTORS - 1) // MOST_VECTORS
@@ -72,6 +79,7 @@ cdef class Substitution(Job):
             raise TypeError("the vectors must have the factor's dtype")
         self.routes, self.inputs = routes, (b, out)
         self.hold(values)
+        self.boost, self.flush = boost, boost > 1
         self.sweep = sweep_of(
             &routes.L, values, routes.stand_ins, min(self.columns, MOST_VECTORS), self.arena
         )
@@ -124,7 +132,13 @@ cdef void copy_share(Substitution job, Stage stage, const Sweep* sweep, scalar* 
     cdef int32_t start = <int64_t>sweep.L.n * stage.part // stage.parts
     cdef int32_t stop = <int64_t>sweep.L.n * (stage.part + 1) // stage.parts
     vectors.data += vectors.column_step * stage.round * MOST_VECTORS
-    permute(sweep, x, vectors, start, stop, stage.phase == LOAD)
+    if stage.phase == LOAD:
+        load(sweep, x, vectors, start, stop, job.boost)
+        return
+    flush_subnormals(False)  # a result that is itself subnormal stays so
+    if not store(sweep, x, vectors, start, stop, 1 / job.boost):
+        shared_write(&job.overflowed, 1)
+    flush_subnormals(job.flush)
 
 
 cdef int sweep_task(
@@ -147,33 +161,58 @@ cdef int sweep_task(
     )
 
 
-cdef void permute(
-    const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, bint load
+cdef void load(
+    const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, double factor
 ) noexcept nogil:
-    """Copy the caller's rows start:stop into the panel order, or back."""
-    cdef const int32_t* position = sweep.L.position
-    cdef int64_t i, k, line
-    cdef char* theirs
+    """Copy a share of the caller's rows into the panel order."""
+    cdef int64_t i, k
     cdef scalar* ours
-    if sweep.count == 1 and load:
+    if sweep.count == 1:
         for i in range(start, stop):
-            x[i] = (<scalar*>(vectors.data + sweep.L.order[i] * vectors.row_step))[0]
-    elif sweep.count == 1:
+            x[i] = scaled((<scalar*>element(vectors, sweep.L.order[i], 0))[0], factor)
+        return
+    for i in range(start, stop):
+        ours = row_of(sweep, x, i, stop)
+        for k in range(sweep.count):
+            ours[k] = scaled(conj((<scalar*>element(vectors, i, k))[0]), factor)
+
+
+cdef bint store(
+    const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, double factor
+) noexcept nogil:
+    """Copy them back, and tell whether all are finite."""
+    cdef int64_t i, k
+    cdef scalar* ours
+    cdef bint finite = True
+    if sweep.count == 1:
         for i in range(start, stop):
-            (<scalar*>(vectors.data + i * vectors.row_step))[0] = x[position[i]]
-    else:
-        for i in range(start, stop):
-            if i + 8 < stop:
-                for line in range(0, sweep.count * <int64_t>sizeof(scalar), 64):
-                    prefetch(<char*>(x + <int64_t>position[i + 8] * sweep.step) + line)
-            theirs = vectors.data + i * vectors.row_step
-            ours = x + <int64_t>position[i] * sweep.step
-            if load:
-                for k in range(sweep.count):
-                    ours[k] = conj((<scalar*>(theirs + k * vectors.column_step))[0])
-            else:
-                for k in range(sweep.count):
-                    (<scalar*>(theirs + k * vectors.column_step))[0] = conj(ours[k])
+            ours = x + sweep.L.position[i]
+            finite &= is_finite(ours[0])
+            (<scalar*>element(vectors, i, 0))[0] = scaled(ours[0], factor)
+        return finite
+    for i in range(start, stop):
+        ours = row_of(sweep, x, i, stop)
+        for k in range(sweep.count):
+            finite &= is_finite(ours[k])
+            (<scalar*>element(vectors, i, k))[0] = scaled(conj(ours[k]), factor)
+    return finite
+
+
+cdef inline char* element(Strided vectors, int64_t i, int64_t k) noexcept nogil:
+    return vectors.data + i * vectors.row_step + k * vectors.column_step
+
+
+cdef inline scalar* row_of(const Sweep* sweep, scalar* x, int64_t i, int64_t stop) noexcept nogil:
+    """Where the caller's row i is held. A later one is fetched meanwhile."""
+    cdef int64_t line
+    if i + 8 < stop:
+        for line in range(0, sweep.count * <int64_t>sizeof(scalar), 64):
+            prefetch(<char*>(x + <int64_t>sweep.L.position[i + 8] * sweep.step) + line)
+    return x + <int64_t>sweep.L.position[i] * sweep.step
+
+
+cdef inline bint is_finite(scalar z) noexcept nogil:
+    return (fabs(real(z)) < INFINITY) & (fabs(imag(z)) < INFINITY)
 
 
 cdef int collect(

@@ -10,10 +10,13 @@ from ..._dense._kernels import blas_from
 from ..._plan._symbolic import THREADED_COST
 from ..._runtime._threads import count_workers, run_job
 from ..._typing import Array
-from .._numeric import Numeric, quiet_blas
+from .._numeric import EPSILON, Numeric, quiet_blas
 from ._product import Product
 from ._substitution import MOST_COLUMNS, Substitution
 from ._sweep import MOST_ROWS
+
+# To try in turn: see _substitution.pyx.
+_BOOSTS = {char: (2 / EPSILON[char], 1.0) for char in "fdFD"}
 
 
 def substitute(factor: Numeric, b: Array, forward: bool = True, backward: bool = True) -> Array:
@@ -23,12 +26,15 @@ def substitute(factor: Numeric, b: Array, forward: bool = True, backward: bool =
     routes = factor.base.routes
     large = routes.count > 1 or 100 * factor.n * count > THREADED_COST
     workers = count_workers(factor.workers) if large else 1
-    job = Substitution(routes, factor.values, b, out, forward, backward, workers)
-    if count == 1:
-        run_job(job)
-    else:
-        with quiet_sweeps(factor, min(count, MOST_COLUMNS)):
+    for boost in _BOOSTS[factor.dtype.char]:
+        job = Substitution(routes, factor.values, b, out, forward, backward, boost, workers)
+        if count == 1:
             run_job(job)
+        else:
+            with quiet_sweeps(factor, min(count, MOST_COLUMNS)):
+                run_job(job)
+        if not job.overflowed:
+            break
     factor.check()
     return out
 
@@ -48,4 +54,5 @@ def times_r(factor: Numeric, x: Array, adjoint: bool = False) -> Array:
     ordered = np.ascontiguousarray(x[layout.order])
     product = np.zeros_like(ordered)
     run_job(Product(layout, factor.values, ordered, product, not adjoint))
+    factor.check()
     return product[layout.position]

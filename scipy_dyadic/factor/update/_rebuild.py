@@ -14,5 +14,7 @@ from ._recover import Recovery
 def recover(factor: Numeric, pattern: Pattern) -> Array:
     """The entries of A on a pattern."""
     entries = np.zeros(len(pattern.indices), factor.dtype)
-    run_job(Recovery(factor.layout, factor.values, pattern, entries))
+    job = Recovery(factor.layout, factor.values, pattern, entries)
+    job.flush = factor.may_flush
+    run_job(job)
     return entries
