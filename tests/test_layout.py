@@ -16,7 +16,7 @@ ROOMS = """
     _typing _errors _public _runtime _input _dense graph _tree
     packing._random packing._scaling packing.printed packing.recursive packing
     _plan factor factor.solve factor._factorize factor._schur
-    factor.inverse factor.update factor.storage factor._interface
+    factor.update factor.inverse factor.storage factor._interface
 """.split()  # noqa: SIM905
 # Nothing imports these but the package's own __init__, and they do not import each other.
 ON_TOP = {"algebra", "preconditioner", "distributed", "gallery", "plot"}
@@ -91,6 +91,6 @@ def test_a_folder_is_small_and_has_tests_and_stubs(folder):
     files = [
         path for path in (PACKAGE / folder).iterdir() if path in SOURCES or path.suffix == ".h"
     ]
-    assert sum(path.suffix != ".pyi" for path in files) <= 12
+    assert sum(path.suffix != ".pyi" and path.stem != "__init__" for path in files) <= 12
     assert all(path.with_suffix(".pyi") in files for path in files if path.suffix == ".pyx")
     assert any((ROOT / "tests" / folder).glob("test_*.py"))

@@ -44,6 +44,10 @@ class Statistics:
     def time_update_and_downdate(self, _):
         self.factor.update(self.edge, inplace=True).downdate(self.edge, inplace=True)
 
+    def time_update_of_distant_rows(self, _):
+        n = self.A.shape[0]
+        self.factor.update(sp.csc_array(([1.0, -1.0], ([n // 9, n - 9], [0, 0])), shape=(n, 1)))
+
     def time_save_and_load(self, _):
         self.factor.save(Path(self.folder.name, "factor"))
         DyadicFactor.load(Path(self.folder.name, "factor"))

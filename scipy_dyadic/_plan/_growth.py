@@ -1,41 +1,100 @@
-"""A pattern that updates have added to, within the entries that its factor already stores."""
+"""Patterns that grow by *cliques*: sets of rows that are all joined, as C Cᴴ joins a column's."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import scipy.sparse as sp
 
-from .._input._matrix import as_pattern
-from .._typing import Sparse
+from .._input._pattern import Compressed, Pattern
+from .._runtime._memory import require_memory
+from .._runtime._threads import run_job
+from ._analysis import analyze_pattern
+from ._cliques import Union
 from ._lazy import lazy
+from ._options import Options
 from ._symbolic import Symbolic, find_symbolic
+
+# An order is kept until growth has raised its flops by this factor more than any order's.
+_GOOD_FILL = 2.0
+
+_NO_CLIQUES = Compressed(np.zeros(1, np.int64), np.zeros(0, np.int32))
+
+
+def joined(pattern: Pattern, cliques: Compressed, itemsize: int = 0) -> Pattern:
+    """The pattern with the cliques added; itself if it has them already.
+
+    Raises MemoryError at once if that cannot fit, with half as many values of this size.
+    """
+
+    def require(entries: float) -> None:
+        require_memory(
+            entries * (4 + itemsize / 2),
+            f"A + C Cᴴ, with at least {entries:.3g} entries,",
+            "Each column of C joins all its rows: apply dense ones by the Woodbury identity",
+        )
+
+    sizes, ones = np.diff(cliques.indptr), np.ones(len(cliques.indices), bool)
+    largest = np.zeros(pattern.n, np.int64)  # of each row's cliques
+    np.maximum.at(largest, cliques.indices, np.repeat(sizes, sizes))
+    require(float(largest.sum()))
+    members = sp.csc_array((ones, cliques.indices, cliques.indptr), (pattern.n, cliques.n))
+    lists = pattern, cliques, Compressed.of(members.tocsr())
+    indptr = np.zeros(pattern.n + 1, np.int64)
+    run_job(Union(*lists, indptr[1:], None))
+    if (entries := np.cumsum(indptr, out=indptr)[-1]) == len(pattern.indices):
+        return pattern
+    require(float(entries))
+    indices = np.empty(entries, np.int32)
+    run_job(Union(*lists, indptr[:-1].copy(), indices))
+    return Pattern(indptr, indices)
+
+
+def in_same_order(symbolic: Symbolic, pattern: Pattern) -> Symbolic:
+    """The symbolic factor of a larger pattern. It stores every entry that the old one has."""
+    grown = find_symbolic(pattern, symbolic.elimination_order, None, symbolic.leaf_size)
+    return replace(grown, ordered_flops=symbolic.ordered_flops)
+
+
+def in_good_order(grown: Symbolic, largest_clique: int, options: Options) -> Symbolic:
+    """Keep the order while its fill stays good, or if the caller chose it. Else order again."""
+    unavoidable = grown.ordered_flops + largest_clique**3 / 3
+    if options.method in ("given", "natural") or grown.flops <= _GOOD_FILL * unavoidable:
+        return grown
+    fresh = analyze_pattern(grown.pattern, options.method, options)
+    return fresh if fresh.flops < grown.flops else replace(grown, ordered_flops=grown.flops)
 
 
 @dataclass(frozen=True, eq=False)
 class Growth:
-    """A symbolic factor, and each C whose C Cᴴ has since been added to its pattern.
+    """A symbolic factor, and cliques that have since been added within its layout.
 
-    Forming the sum costs more than an update does, so it waits until something reads it.
+    Joining them costs more than an update does. So that waits until something reads the pattern, or
+    until they list more rows than it has.
     """
 
     base: Symbolic
-    added: tuple[Sparse, ...] = ()
+    cliques: Compressed = _NO_CLIQUES
 
-    def plus(self, C: Sparse) -> Growth:
-        return Growth(self.base, (*self.added, C))
+    def plus(self, cliques: Compressed) -> Growth:
+        if len(cliques.indices) == cliques.n:  # each is a single row
+            return self
+        indptr, indices = self.cliques
+        both = Compressed(
+            np.concatenate([indptr, cliques.indptr[1:] + indptr[-1]]),
+            np.concatenate([indices, cliques.indices]),
+        )
+        growth = Growth(self.base, both)
+        return Growth(growth.symbolic) if len(both.indices) > self.base.n else growth
 
     @lazy
     def symbolic(self) -> Symbolic:
         """The symbolic factor of the whole pattern, in the base's layout."""
         base = self.base
-        if not self.added:
-            return base
-        C = sp.hstack(self.added, format="csc").astype(bool)
-        pattern = as_pattern(base.pattern.tocsc().astype(bool) + C @ C.T)
-        if len(pattern.indices) == len(base.pattern.indices):
+        if not self.cliques.n or (pattern := joined(base.pattern, self.cliques)) is base.pattern:
             return base
         grown = find_symbolic(pattern, base.panels.order, None, base.leaf_size, 0, base.panels)
         if grown.nnz == base.nnz:  # else a stored zero has become an entry, perhaps across the tree
             return replace(base, pattern=pattern, shared_layout=base.layout)
-        return replace(grown, shared_layout=base.layout)
+        return replace(grown, ordered_flops=base.ordered_flops, shared_layout=base.layout)

@@ -68,6 +68,7 @@ class Symbolic:
     nnz: int
     flops: float
     size: int  # entries stored
+    ordered_flops: float  # as they were when the order was chosen, before the pattern grew
     given_tree: DyadicTree | None = None
     leaf_size: int | None = None  # for a tree that is read off the order
     shared_layout: Layout | None = None  # of another pattern with the same panels and rows
@@ -135,7 +136,7 @@ def find_symbolic(
     if pattern.n > _TRIMMED_ROWS:
         trim()
     own = pattern.copy() if borrowed else pattern  # only now, when the workspace is free again
-    return Symbolic(own, order, kept, panels, nnz, flops, size, tree, leaf_size)
+    return Symbolic(own, order, kept, panels, nnz, flops, size, flops, tree, leaf_size)
 
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:

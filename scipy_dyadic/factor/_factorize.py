@@ -10,7 +10,6 @@ from .._input._matrix import Matrix
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_job
-from .._typing import Array
 from ._left_looking import Factorization
 from ._numeric import FLUSH_ABOVE, Numeric, new_values, quiet_blas
 from .solve._singular import check_factor
@@ -21,13 +20,15 @@ def factorize(
     matrix: Matrix,
     workers: int | None,
     report: Report | None = None,
-    storage: Array | None = None,
+    storage: Numeric | None = None,
     warn: bool = True,
 ) -> Numeric:
-    """Factor a matrix that lies within the symbolic factor's pattern, in `storage` if it fits."""
+    """Factor a matrix that lies within the symbolic factor's pattern.
+
+    It takes over the values of `storage` if they have the right dtype.
+    """
     dtype = matrix.values.dtype
-    values = storage if storage is not None and storage.dtype == dtype else None
-    values = new_values(symbolic, dtype) if values is None else values
+    values = storage.values if storage and storage.dtype == dtype else new_values(symbolic, dtype)
     schedule = symbolic.schedule
     threads = count_workers(workers) if schedule.count > 1 else 1
     pivots = (
@@ -38,6 +39,8 @@ def factorize(
     flush = pivots.min(initial=math.inf) > FLUSH_ABOVE[dtype.char]
     job = Factorization(symbolic.layout, schedule, matrix, values, flush, threads)
     layout = symbolic.layout
+    if storage:
+        storage.usable = False
     with quiet_blas(layout.tallest * layout.widest**2, blas_from(values)[0]):
         run_job(job, report and (lambda tasks: report(float(schedule.done[tasks]))))
     if job.failed is not None:

@@ -26,7 +26,7 @@ from .._runtime._progress import Progress, Report, phase, reporting
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
 from ._factorize import factorize
-from ._numeric import Numeric
+from ._numeric import Numeric, Replacing
 from .inverse._dense import dense_inverse
 from .inverse._selected import inverse_at, inverse_diagonal, inverse_on_pattern
 from .solve._condition import reciprocal_condition
@@ -276,7 +276,11 @@ class DyadicFactor:
             self._factorize(symbolic, matrix, phase(report, _ANALYZED, 1))
 
     def _refill(
-        self, symbolic: Symbolic, A: MatrixLike, report: Report | None, storage: Array | None = None
+        self,
+        symbolic: Symbolic,
+        A: MatrixLike,
+        report: Report | None,
+        storage: Numeric | None = None,
     ) -> None:
         start, options = perf_counter(), self._options
         matrix = as_matrix(A, options.triangle, options.dtype, options.workers)
@@ -289,7 +293,7 @@ class DyadicFactor:
         symbolic: Symbolic,
         matrix: Matrix,
         report: Report | None,
-        storage: Array | None = None,
+        storage: Numeric | None = None,
     ) -> None:
         start = perf_counter()
         self._numeric = factorize(symbolic, matrix, self._options.workers, report, storage)
@@ -480,21 +484,19 @@ class DyadicFactor:
             Read with the options of this factor.
         inplace : bool, optional
             Overwrite this factor and return it. If that fails, it refuses to solve until a later
-            `refactor` succeeds. Otherwise this factor is left as it is.
+            `refactor` succeeds; only a MemoryError leaves it whole.
         progress : bool or callable, optional
         """
         old, result = self._numeric, self._successor(inplace)
-        with reporting(progress) as report:
-            if inplace:
-                old.usable = False
-            result._refill(old.symbolic, A, report, old.values if inplace else None)
+        with reporting(progress) as report, Replacing(old, inplace):
+            result._refill(old.symbolic, A, report, old if inplace else None)
         return result
 
     def update(self, C: MatrixLike, inplace: bool = False) -> DyadicFactor:
         """The factor of A + C Cᴴ.
 
-        If C Cᴴ lies within the pattern of the factor, only the tree paths above its rows are
-        recomputed. Otherwise the sum is analyzed and factored anew.
+        Only the tree paths above the rows of C are recomputed. If C Cᴴ lies outside the pattern of
+        the factor, that grows first, in the same order for as long as its fill stays good.
 
         Parameters
         ----------
@@ -517,12 +519,19 @@ class DyadicFactor:
         ------
         NotPositiveDefiniteError
             If the difference is not positive definite.
+
+        Warns
+        -----
+        scipy.linalg.LinAlgWarning
+            If downdates have cancelled half the digits of a pivot.
         """
         return self._modified(C, -1, inplace)
 
     def _modified(self, C: MatrixLike, sign: int, inplace: bool) -> DyadicFactor:
         start, old, result = perf_counter(), self._current(), self._successor(inplace)
-        result._numeric = modify(old, as_change(C, old), sign, self._options, inplace)
+        change = as_change(C, old)
+        with Replacing(old, inplace):
+            result._numeric = modify(old, change, sign, self._options, inplace)
         result._timings = {"update": perf_counter() - start}
         return result
 

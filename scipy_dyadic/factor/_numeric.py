@@ -31,6 +31,7 @@ class Numeric:
         self.values, self.workers = values, workers
         self.layout, self.n, self.dtype = self.base.layout, self.base.n, values.dtype
         self.usable = True  # until the values are overwritten
+        self.removed: Floats | None = None  # from each diagonal entry, by downdates
 
     @property
     def symbolic(self) -> Symbolic:
@@ -62,6 +63,22 @@ class Numeric:
         return 2 * float(np.log(self.check().diagonal_of(self.values)).sum())
 
 
+class Replacing:
+    """Around a change of a factor. If that is in place, the factor is invalid afterwards, so that
+    it cannot answer for the wrong matrix. Only a refusal for want of memory leaves it as it is.
+    """
+
+    def __init__(self, factor: Numeric, inplace: bool) -> None:
+        self._factor, self._inplace = factor, inplace
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self._inplace and not isinstance(error, MemoryError):
+            self._factor.usable = False
+
+
 def quiet_blas(volume: float, least: float = 0) -> AbstractContextManager[None]:
     """Keep BLAS from starting threads beside ours, for products of up to this volume.
 
@@ -70,11 +87,15 @@ def quiet_blas(volume: float, least: float = 0) -> AbstractContextManager[None]:
     return serial_blas() if volume >= max(least, _BLAS_THREADS_VOLUME) else _UNTOUCHED
 
 
-def new_values(symbolic: Symbolic, dtype: np.dtype[Any]) -> Array:
+def require_room(symbolic: Symbolic, dtype: np.dtype[Any]) -> None:
     require_memory(
         symbolic.nbytes(dtype.itemsize),
         f"the factor, with {symbolic.nnz:.3g} entries,",
         "Use dyadic_preconditioner(A) with scipy.sparse.linalg.cg, or dtype=float32 with the "
         "default ordering; analyze(A).nbytes gives the size beforehand",
     )
+
+
+def new_values(symbolic: Symbolic, dtype: np.dtype[Any]) -> Array:
+    require_room(symbolic, dtype)
     return np.empty(symbolic.size, dtype)

@@ -1,4 +1,8 @@
-"""Low-rank changes: the factor of A ± C Cᴴ."""
+"""Low-rank changes: the factor of A ± C Cᴴ.
+
+Rotations carry each column of C up its path of the tree, in a larger layout if C Cᴴ needs one.
+If they would take longer, or the order has gone bad, A is recovered and the sum is factored anew.
+"""
 
 from __future__ import annotations
 
@@ -7,23 +11,22 @@ import scipy.sparse as sp
 
 from ..._errors import NotPositiveDefiniteError
 from ..._input._formats import as_stored, read_entries, summed
-from ..._input._matrix import as_matrix
-from ..._input._pattern import Compressed, Pattern
-from ..._plan._analysis import analyze_pattern
+from ..._input._pattern import Compressed
+from ..._plan._growth import Growth, in_good_order, in_same_order, joined
 from ..._plan._options import Options
+from ..._plan._symbolic import Symbolic
+from ..._plan.panels._layout import Layout
 from ..._runtime._threads import run_job
-from ..._typing import Floats, MatrixLike, Sparse
+from ..._typing import Indices, MatrixLike, Sparse
 from .._entries import locate
 from .._factorize import factorize
-from .._numeric import Numeric, new_values
-from ..solve._singular import check_factor
-from ._rebuild import recover
+from .._numeric import Numeric, new_values, require_room
+from ._cancellation import check_downdate
+from ._rebuild import matrix_of, recovery_flops, transplant
 from ._rotate import Rotation, path_entries
 
-# A rotation spends on each entry the time of about this many flops of a factorization...
+# A rotation spends on each entry the time of about this many flops of a factorization.
 _ROTATION_FLOPS = 30
-# ...and recovering A and factoring it again, about this many on each stored entry besides.
-_RECOVERY_FLOPS = 600
 
 
 def as_change(C: MatrixLike, factor: Numeric) -> Sparse:
@@ -44,52 +47,67 @@ def as_change(C: MatrixLike, factor: Numeric) -> Sparse:
 
 
 def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: bool) -> Numeric:
-    """The new factor. With `inplace`, the old one is unusable afterwards, whatever happens."""
-    layout, base = factor.layout, factor.base
+    """The new factor. With `inplace`, it may take over the old one's values."""
+    cliques, same_order = Compressed.of(C), True
+    if _fits(factor.layout, cliques):
+        growth = factor.growth.plus(cliques)
+    else:
+        pattern = joined(factor.symbolic.pattern, cliques, C.dtype.itemsize)
+        grown = in_same_order(factor.symbolic, pattern)
+        growth = Growth(in_good_order(grown, int(np.diff(C.indptr).max()), options))
+        same_order = growth.base.elimination_order is grown.elimination_order
+        require_room(growth.base, C.dtype)
+    if same_order and _rotations_pay(factor, growth.base, cliques):
+        result, weakest = _rotate(factor, growth, C, sign, inplace)
+    else:
+        result, weakest = _factor_again(factor, growth.symbolic, C, sign), (1.0, 0)
+    result.removed = factor.removed
+    if sign < 0:
+        check_downdate(result, C, weakest, inplace)
+    return result
+
+
+def _first_positions(layout: Layout, cliques: Compressed) -> Indices:
+    """Where each path starts."""
+    return np.minimum.reduceat(layout.position[cliques.indices], cliques.indptr[:-1])
+
+
+def _fits(layout: Layout, cliques: Compressed) -> bool:
+    """Whether each clique lies in the column of its first row, and so in every later one."""
+    first_rows = layout.order[_first_positions(layout, cliques)][cliques.entry_columns()]
+    return bool((locate(layout, cliques.indices, first_rows) >= 0).all())
+
+
+def _rotations_pay(factor: Numeric, symbolic: Symbolic, cliques: Compressed) -> bool:
+    limit = (symbolic.flops + recovery_flops(factor.base)) / _ROTATION_FLOPS
+    return path_entries(symbolic.layout, _first_positions(symbolic.layout, cliques), limit) <= limit
+
+
+def _rotate(
+    factor: Numeric, growth: Growth, C: Sparse, sign: int, inplace: bool
+) -> tuple[Numeric, tuple[float, int]]:
+    """The new factor; and the least ratio of a squared pivot to what it was, with its position."""
+    layout, values = growth.base.layout, factor.values
+    if layout is not factor.layout:
+        values = transplant(factor, growth.base, C.dtype)
+    elif not inplace or C.dtype != factor.dtype:
+        values = new_values(growth.base, C.dtype)
+        values[:] = factor.values
     ordered = sp.csc_array((C.data.copy(), layout.position[C.indices], C.indptr), shape=C.shape)
     ordered.sort_indices()
-    pattern = Compressed.of(ordered)
-    starts = pattern.indices[pattern.indptr[:-1]]
-    pairs = layout.order[pattern.indices], layout.order[starts[pattern.entry_columns()]]
-    fits = bool((locate(layout, *pairs) >= 0).all())
-    if inplace:
+    job = Rotation(layout, values, Compressed.of(ordered), ordered.data, sign < 0)
+    if values is factor.values:
         factor.usable = False
-    refactor_flops = base.flops + _RECOVERY_FLOPS * base.size
-    if not fits or _ROTATION_FLOPS * path_entries(layout, starts) > refactor_flops:
-        return _factor_again(factor, C, sign, options, fits)
-    values = factor.values
-    if not inplace or C.dtype != factor.dtype:
-        values = new_values(base, C.dtype)
-        values[:] = factor.values
-    job = Rotation(layout, values, pattern, ordered.data, sign < 0)
     run_job(job)
     ratio, position = job.weakest
     if not ratio > 0:
         raise NotPositiveDefiniteError(layout.order[position])
-    joins_rows = len(C.indices) > C.shape[1]
-    result = Numeric(factor.growth.plus(C) if joins_rows else factor.growth, values, factor.workers)
-    # Rounding errors go by the former entries.
-    check_factor(result, job.weakest, lambda: diagonal_of_a(result) + abs(C).power(2).sum(axis=1))
-    return result
+    return Numeric(growth, values, factor.workers), job.weakest
 
 
-def diagonal_of_a(factor: Numeric) -> Floats:
-    identity = Pattern(np.arange(factor.n + 1, dtype=np.int64), np.arange(factor.n, dtype=np.int32))
-    return np.asarray(recover(factor, identity).real, np.float64)
-
-
-def _factor_again(factor: Numeric, C: Sparse, sign: int, options: Options, fits: bool) -> Numeric:
-    """Recover A from its factor, change it, and factor it; analyzing again unless C `fits`."""
-    symbolic = factor.symbolic
-    old = symbolic.pattern.tocsc(recover(factor, symbolic.pattern))
-    parts = old, sign * C @ C.conj().T  # a sum would drop zeros
-    rows, cols, values = map(np.concatenate, zip(*map(read_entries, parts), strict=True))
-    values = np.where(rows == cols, values.real, values)
-    total = sp.coo_array((values, (rows, cols)), shape=old.shape)
-    matrix = as_matrix(total, "lower", C.dtype, options.workers)
-    if fits:
-        symbolic = factor.growth.plus(C).symbolic
-    else:
-        ordering = symbolic.elimination_order if options.method == "given" else options.method
-        symbolic = analyze_pattern(matrix.pattern, ordering, options)
-    return factorize(symbolic, matrix, options.workers)
+def _factor_again(factor: Numeric, symbolic: Symbolic, C: Sparse, sign: int) -> Numeric:
+    matrix = matrix_of(factor, symbolic.pattern, C, sign)
+    if not np.isfinite(matrix.diagonal).all():
+        row = np.isfinite(matrix.diagonal).argmin()
+        raise ValueError(f"A + C Cᴴ must be finite, but overflows {C.dtype} in row {row}")
+    return factorize(symbolic, matrix, factor.workers)

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from ..._input._pattern import Pattern
+from ..._input._matrix import Matrix
+from ..._input._pattern import Compressed, Pattern
+from ..._plan._symbolic import Symbolic
+from ..._runtime._memory import require_memory
 from ..._runtime._threads import run_job
-from ..._typing import Array
-from .._numeric import Numeric
+from ..._typing import Array, Sparse
+from .._numeric import Numeric, new_values
 from ._recover import Recovery
+from ._summation import Summation
+from ._transplant import Transplant
+
+# Recovery spends about this many flops' time on each stored entry, and on each product with one.
+_ENTRY_FLOPS, _PRODUCT_FLOPS = 200, 60
 
 
 def recover(factor: Numeric, pattern: Pattern) -> Array:
@@ -18,3 +28,33 @@ def recover(factor: Numeric, pattern: Pattern) -> Array:
     job.flush = factor.may_flush
     run_job(job)
     return entries
+
+
+def transplant(factor: Numeric, symbolic: Symbolic, dtype: np.dtype[Any]) -> Array:
+    """Its values in a plan from `in_same_order`."""
+    values = new_values(symbolic, dtype)
+    old_values = factor.values.astype(dtype, copy=False)
+    run_job(Transplant(factor.layout, old_values, symbolic.layout, values))
+    return values
+
+
+def recovery_flops(symbolic: Symbolic) -> float:
+    """The time that `matrix_of` takes, in flops of a factorization."""
+    per_row = len(symbolic.pattern.indices) / max(symbolic.n, 1)
+    return symbolic.size * (_ENTRY_FLOPS + _PRODUCT_FLOPS * per_row)
+
+
+def matrix_of(factor: Numeric, pattern: Pattern, C: Sparse, sign: int) -> Matrix:
+    """A + sign C Cᴴ, on a pattern that holds both."""
+    own, entries = factor.symbolic.pattern, len(pattern.indices)
+    require_memory(
+        (len(own.indices) + entries) * C.dtype.itemsize,
+        "recovering A from its factor",
+        "Build a new DyadicFactor instead",
+    )
+    A, by_row = (own, recover(factor, own).astype(C.dtype, copy=False)), C.tocsr()
+    total = Matrix(pattern, np.empty(entries, C.dtype), np.empty(pattern.n))
+    run_job(
+        Summation(A, (Compressed.of(C), C.data), (Compressed.of(by_row), by_row.data), sign, total)
+    )
+    return total

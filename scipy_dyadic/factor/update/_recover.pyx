@@ -4,10 +4,13 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at, row_at
-from ..._runtime._arrays cimport Compressed, compressed, conj, scalar, scalars
+from ..._runtime._arrays cimport Compressed, compressed, conj, lower_bound, scalar, scalars
 from ..._runtime._job cimport Job, Worker
 
 cnp.import_array()
+
+cdef enum:
+    SEARCH_COST = 8  # a search of a column takes as long as reading this many of its entries
 
 
 cdef class Recovery(Job):
@@ -51,11 +54,22 @@ cdef int run_task(Recovery job, Worker* worker, scalar* values) except -1 nogil:
 cdef inline void add_column(
     Recovery job, const Panel* panel, const scalar* block, int32_t j
 ) noexcept nogil:
-    """What the panel gives to the column of A that its row j stands for."""
+    """What the panel gives to the column of A that its row j stands for.
+
+    The rows that the two share are found from the shorter, or a hub would be read once by each of
+    its neighbors.
+    """
     cdef scalar* entries = <scalar*>job.entries
     cdef int32_t column = job.L.order[row_at(panel, j)], row, i
-    cdef int64_t p
-    for p in range(job.A.start[column], job.A.start[column + 1]):
+    cdef int64_t p, start = job.A.start[column], stop = job.A.start[column + 1]
+    if stop - start > SEARCH_COST * <int64_t>panel.height:
+        for i in range(panel.height):
+            row = job.L.order[row_at(panel, i)]
+            p = lower_bound(job.A.index, start, stop - 1, row)
+            if job.A.index[p] == row:
+                entries[p] = entries[p] + product_of_rows(panel, block, i, j)
+        return
+    for p in range(start, stop):
         row = job.L.position[job.A.index[p]]
         i = job.local[row]
         if i < panel.height and row_at(panel, i) == row:

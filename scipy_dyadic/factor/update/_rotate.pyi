@@ -3,7 +3,7 @@ from ..._plan.panels._layout import Layout
 from ..._runtime._job import Job
 from ..._typing import Array, Indices
 
-def path_entries(layout: Layout, starts: Indices) -> float: ...
+def path_entries(layout: Layout, starts: Indices, limit: float) -> float: ...
 
 class Rotation(Job):
     weakest: tuple[float, int]

@@ -5,7 +5,7 @@ from libc.math cimport hypot, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arrays cimport (
-    Compressed, compressed, conj, real, scalar, scalars, scaled, squared,
+    Compressed, compressed, conj, ints, real, scalar, scalars, scaled, squared,
 )
 from ..._runtime._job cimport Job, Worker
 from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
@@ -14,16 +14,22 @@ from .._pivots cimport Weakest, note_ratio
 cnp.import_array()
 
 
-def path_entries(Layout layout, starts):
-    """The stored entries on the paths above these positions, counted once for each path."""
+def path_entries(Layout layout, starts, double limit):
+    """The stored entries on the paths above these positions, counted once for each path.
+
+    The count stops once it is past the limit.
+    """
     cdef const Structure* L = &layout.L
+    cdef const int32_t* positions = ints(starts)
+    cdef int64_t count = len(starts), k
     cdef int32_t s
     cdef double total = 0
-    for start in starts:
-        s = L.panel_of[<int32_t>start]
-        while s >= 0:
-            total += L.offset[s + 1] - L.offset[s]
-            s = parent_of(L, s)
+    with nogil:
+        for k in range(count):
+            s = L.panel_of[positions[k]]
+            while s >= 0 and total <= limit:
+                total += L.offset[s + 1] - L.offset[s]
+                s = parent_of(L, s)
     return total
 
 

@@ -1,0 +1,46 @@
+"""Warn when downdates have cancelled the digits of a factor.
+
+A factor is exact for a matrix that is wrong by a few epsilons of its diagonal. A downdate takes
+|c|² off the diagonal, but leaves that error behind. So what has been removed from each row is
+remembered, and compared with the pivot that is left there.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._errors import warn_inaccurate
+from ..._input._pattern import Pattern
+from ..._typing import Floats, Sparse
+from .._entries import locate
+from .._numeric import EPSILON, Numeric
+from .._pivots import weakest_of
+from ..solve._singular import check_factor
+from ._rebuild import recover
+
+
+def check_downdate(factor: Numeric, C: Sparse, shrunk: tuple[float, int], inplace: bool) -> None:
+    """Add C to what is `removed`. `shrunk` is the pivot that one rotation shrank the most."""
+    if not C.nnz:
+        return
+    rows, entry_rows = np.unique(C.indices.astype(np.int32), return_inverse=True)
+    removed = np.zeros(factor.n) if factor.removed is None else factor.removed
+    removed = factor.removed = removed if inplace else removed.copy()
+    # The errors of separate downdates are independent, so they add up as squares.
+    removed[rows] = np.hypot(removed[rows], np.bincount(entry_rows, abs(C.data) ** 2))
+    pivots = factor.values[locate(factor.layout, rows, rows)].real.astype(float)
+    ratio, at = weakest_of(pivots, removed[rows])
+    ratio, row = min((ratio, rows[at]), (shrunk[0], factor.layout.order[shrunk[1]]))
+    if ratio < (eps := EPSILON[factor.dtype.char]) ** 0.5:
+        warn_inaccurate(
+            f"downdating has cancelled {-np.log10(max(ratio, eps)):.0f} of the "
+            f"{-np.log10(eps):.0f} digits of the pivot of row {row}, so the factor is inaccurate, "
+            "or the matrix is singular to working precision. Call refactor with the matrix itself"
+        )
+    else:
+        check_factor(factor, shrunk, lambda: _diagonal(factor) + removed)
+
+
+def _diagonal(factor: Numeric) -> Floats:
+    identity = Pattern(np.arange(factor.n + 1, dtype=np.int64), np.arange(factor.n, dtype=np.int32))
+    return np.asarray(recover(factor, identity).real, np.float64)

@@ -1,0 +1,66 @@
+"""Copy a factor into the layout of a larger pattern in the same elimination order."""
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from ..._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at, row_at
+from ..._runtime._arrays cimport ints, scalar, scalars
+from ..._runtime._job cimport Job, Worker
+
+cnp.import_array()
+
+
+cdef class Transplant(Job):
+    """Write `values` from `old_values`. Of those, only zeros can lack a place in the new layout."""
+
+    cdef const Structure* old
+    cdef const Structure* L
+    cdef const void* old_values
+    cdef const int32_t* moved  # the new position for each old one
+    cdef int32_t* local
+    cdef object inputs
+
+    def __init__(self, Layout old, old_values, Layout layout, values):
+        super().__init__(1, 1)
+        moved = layout.position[old.order]
+        self.inputs = old, old_values, layout, moved
+        self.hold(values)
+        self.old, self.L, self.moved = &old.L, &layout.L, ints(moved)
+        self.old_values = scalars(old_values, self.precision)
+        self.local = self.arena.filled(self.L.n, 0)
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        return run_typed(self, worker)
+
+
+ctypedef fused TypedJob:
+    Transplant
+
+include "../../_runtime/typed_run.pxi"
+
+
+cdef int run_task(Transplant job, Worker* worker, scalar* values) except -1 nogil:
+    cdef int32_t s, j
+    cdef Panel panel
+    for s in range(job.L.panels):
+        panel = panel_at(job.L, s)
+        map_rows(&panel, job.local)
+        memset(values + panel.offset, 0, sizeof(scalar) * <int64_t>panel.width * panel.height)
+        for j in range(panel.width):
+            copy_column(job, job.old.position[job.L.order[panel.first + j]],
+                        values + panel.offset + <int64_t>j * panel.height, panel.height)
+        job.spend(worker, 50.0 * panel.width * panel.height)
+    return 0
+
+
+cdef inline void copy_column(
+    Transplant job, int32_t old_position, scalar* column, int32_t height
+) noexcept nogil:
+    cdef Panel old = panel_at(job.old, job.old.panel_of[old_position])
+    cdef int32_t j = old_position - old.first, i, place
+    cdef const scalar* source = <const scalar*>job.old_values + old.offset + <int64_t>j * old.height
+    for i in range(j, old.height):
+        place = job.local[job.moved[row_at(&old, i)]]
+        if source[i] != 0 and place < height:  # even a forged file cannot write out of bounds
+            column[place] = source[i]
