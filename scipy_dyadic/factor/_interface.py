@@ -27,8 +27,9 @@ from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
 from ._factorize import factorize
 from ._numeric import Numeric, Replacing
+from .inverse._chosen import inverse_at
 from .inverse._dense import dense_inverse
-from .inverse._selected import inverse_at, inverse_diagonal, inverse_on_pattern
+from .inverse._selected import inverse_diagonal, inverse_on_pattern
 from .solve._condition import reciprocal_condition
 from .solve._operators import TriangularOperator
 from .solve._sampling import draw

@@ -3,11 +3,14 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.sparse as sp
 from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import Covariance, multivariate_normal
-from support import DTYPES, assert_close, dense, matrices, random_values, with_values
+from support import DTYPES, assert_close, dense, matrices, random_values, star, with_values
 
 from scipy_dyadic import DyadicFactor, gallery
+from scipy_dyadic.factor.inverse import _chosen
 
 
 @given(A=matrices())
@@ -83,3 +86,65 @@ def test_a_complex_factor_is_no_covariance():
     for use in (F.as_covariance, lambda: covariance.whiten(np.ones(9))):
         with pytest.raises(TypeError, match="real vectors, but the factor is complex128"):
             use()
+
+
+REQUESTS = {
+    "chain, near": lambda n: (gallery.grid(n), np.arange(n - 2), np.arange(2, n)),
+    "chain, mirrored": lambda n: (gallery.grid(n), np.arange(n), np.arange(n)[::-1]),
+    "band, random": lambda n: (
+        gallery.band(n, 2),
+        *np.random.default_rng(0).integers(n, size=(2, n)),
+    ),
+    "identity": lambda n: (sp.eye_array(n), np.arange(n), np.arange(n)[::-1]),
+    "star": lambda n: (with_values(star(n)), np.arange(n), np.arange(n)[::-1]),
+    "strip, near": lambda n: (gallery.grid(n // 40, 40), np.arange(n - 3), np.arange(3, n)),
+}
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("name", REQUESTS)
+def test_the_work_for_many_entries_grows_with_their_number(monkeypatch, name):
+    along_paths, invert, work = _chosen._along_paths, _chosen.invert, []
+
+    def counted_paths(factor, rows, cols):
+        work[-1] += _chosen._path_flops(factor.layout, rows, cols, np.inf)
+        return along_paths(factor, rows, cols)
+
+    def counted_inverse(factor):
+        work[-1] += _chosen._selected_flops(factor.base)
+        return invert(factor)
+
+    monkeypatch.setattr(_chosen, "_along_paths", counted_paths)
+    monkeypatch.setattr(_chosen, "invert", counted_inverse)
+    for n in (16_000, 64_000):
+        A, rows, cols = REQUESTS[name](n)
+        F, some = DyadicFactor(A + 1e-4 * sp.eye_array(n)), slice(None, None, n // 7 - 1)
+        work.append(0)
+        entries, columns = (
+            F.inv_entries(rows, cols),
+            F.solve(sp.eye_array(n, format="csc")[:, cols[some]]),
+        )
+        expected = columns[rows[some]].diagonal()
+        np.testing.assert_allclose(entries[some], expected, rtol=1e-8, atol=1e-290)
+    assert 0 < work[1] < 6 * work[0]
+
+
+@pytest.mark.parametrize("host", ["grown", "packed", "shallow"])
+@given(A=matrices(), seed=st.integers(0, 99))
+def test_entries_from_another_factor_of_the_matrix(layout, monkeypatch, host, A, seed):
+    n, F = A.shape[0], DyadicFactor(A, ordering="natural")
+
+    def path_flops(layout, rows, *_):
+        return 1e99 * len(rows) * (layout is F._numeric.layout)
+
+    def dearer(symbolic):  # in the old order, unless that is wanted
+        same = symbolic.elimination_order is F._numeric.base.elimination_order
+        return 1e50 if same and symbolic is not F._numeric.base and host != "grown" else 0
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_chosen, "_path_flops", path_flops)
+        patch.setattr(_chosen, "_selected_flops", dearer)
+        patch.setattr(_chosen, "_is_tall", lambda *_: host == "shallow")
+        rows, cols = np.random.default_rng(seed).integers(n, size=(2, n))
+        rows[0] = cols[0]  # a large entry, for the tolerance
+        assert_close(F.inv_entries(rows, cols), np.linalg.inv(dense(A))[rows, cols], A.dtype)
