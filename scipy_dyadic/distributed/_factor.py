@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 from functools import partial
-from operator import getitem
 from typing import Any, NamedTuple, NoReturn, Self
 
 import dask
@@ -130,16 +129,16 @@ class DistributedFactor:
                 fronts = [self._fronts[k] for k in group.fronts]
                 task = partial(_worker.factor_group, fronts, [entries_of(A, own) for own in fronts])
                 below = [schurs.pop(child) for child in self._children(group)]
-                both = self._submit(task, *below, worker=group.worker)
-                residents.append(self._submit(getitem, both, 0))
-                results = self._submit(getitem, both, 1)
+                residents.append(self._submit(task, *below, worker=group.worker))
+                results = self._submit(_worker.results_of, residents[-1])
                 summaries.append(self._submit(_worker.pivots_of, results))
                 for slot, k in enumerate(group.fronts):
-                    schurs[k] = self._submit(_worker.schur_of, results, slot)
-            del both, results, below
+                    schurs[k] = self._submit(_worker.schur_of, slot, results)
+            del results, below
             pivots = [front for group in self._client.gather(summaries) for front in group]
         except BaseException:
-            self._client.cancel(residents + summaries + list(schurs.values()))
+            for future in (*residents, *summaries, *schurs.values()):
+                future.release()
             raise
         self._residents, self.dtype = residents, matrix.values.dtype
         self._logdet = float(sum(front.logdet for front in pivots))

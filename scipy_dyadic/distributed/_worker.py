@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from distributed import get_worker
@@ -12,29 +12,15 @@ from .._input._matrix import Matrix
 from .._input._pattern import Pattern
 from .._plan._symbolic import find_symbolic
 from .._typing import Array, Indices
+from ..factor._factorize import factorize
 from ..factor._numeric import Numeric
 from ..factor._pivots import weakest_of
-from ..factor._schur import factor_partly
 from ..factor.solve._triangular import substitute
 from ._fronts import Front
 
-
-class Resident:
-    """A front's partial factor, which stays on its worker. Dask may still spill it to disk."""
-
-    def __init__(self, front: Front, factor: Numeric) -> None:
-        self.front, self.factor = front, factor
-
-    def __sizeof__(self) -> int:
-        return self.factor.base.nbytes(self.factor.dtype.itemsize)
-
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self.front, self.factor.base.pattern, self.factor.values, self.factor.workers
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.front, pattern, values, workers = state
-        symbolic = find_symbolic(pattern, self.front.order, kept=self.front.kept)
-        self.factor = Numeric(symbolic, np.require(values, requirements="A"), workers)
+# The lower triangle of a Schur complement, as the panels of a factor: `panel[j, i]` is the entry
+# i rows below the panel's first row, in its column j.
+Schur: TypeAlias = list[Array]
 
 
 class Pivots(NamedTuple):
@@ -44,43 +30,82 @@ class Pivots(NamedTuple):
     weakest: tuple[float, int]  # the least squared pivot over its entry of A, and its row
 
 
-def factor_group(
-    fronts: list[Front], matrices: list[Matrix], *schurs: Array
-) -> tuple[list[Resident], list[tuple[Array, Pivots]]]:
+class Resident:
+    """A front's partial factor, which stays on its worker. Dask may still spill it to disk.
+
+    Its last panels are the Schur complement, so a lost parent needs nothing eliminated again here.
+    """
+
+    def __init__(self, front: Front, factor: Numeric, pivots: Pivots) -> None:
+        self.front, self.factor, self.pivots = front, factor, pivots
+
+    @property
+    def schur(self) -> Schur:
+        first, offset = self.factor.layout.first, self.factor.layout.offset
+        return [
+            self.factor.values[offset[k] : offset[k + 1]].reshape(first[k + 1] - first[k], -1)
+            for k in np.flatnonzero(first[:-1] >= len(self.front.own))
+        ]
+
+    def __sizeof__(self) -> int:
+        return self.factor.base.nbytes(self.factor.dtype.itemsize)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        factor = self.factor
+        return self.front, self.pivots, factor.base.pattern, factor.values, factor.workers
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.front, self.pivots, pattern, values, workers = state
+        symbolic = find_symbolic(pattern, self.front.order, kept=self.front.kept)
+        self.factor = Numeric(symbolic, np.require(values, requirements="A"), workers)
+
+
+def factor_group(fronts: list[Front], matrices: list[Matrix], *schurs: Schur) -> list[Resident]:
     """Eliminate subtrees; or one separator, given the Schur complements of its children."""
-    residents, results = [], []
-    for front, matrix in zip(fronts, matrices, strict=True):
-        whole = _with_children(front, matrix, schurs) if front.children else matrix
-        symbolic = find_symbolic(whole.pattern, front.order, kept=front.kept)
-        try:
-            factor, schur = factor_partly(symbolic, whole, _threads(), warn=False)
-        except NotPositiveDefiniteError as error:
-            raise NotPositiveDefiniteError(front.rows[error.row]) from None
-        own = factor.layout.order[: len(front.own)]
-        ratio, position = weakest_of(factor.diagonal_of(factor.values), matrix.diagonal[own])
-        weakest = ratio, int(front.rows[own[position]]) if len(own) else 0
-        residents.append(Resident(front, factor))
-        results.append((schur, Pivots(factor.logdet(), weakest)))
-    return residents, results
+    pairs = zip(fronts, matrices, strict=True)
+    return [_eliminate(front, matrix, schurs) for front, matrix in pairs]
 
 
-def _threads() -> int:
-    return int(get_worker().state.nthreads)
+def _eliminate(front: Front, matrix: Matrix, schurs: tuple[Schur, ...]) -> Resident:
+    whole = _with_children(front, matrix, schurs) if front.children else matrix
+    symbolic = find_symbolic(whole.pattern, front.order, kept=front.kept)
+    try:
+        factor = factorize(symbolic, whole, get_worker().state.nthreads, warn=False)
+    except NotPositiveDefiniteError as error:
+        raise NotPositiveDefiniteError(front.rows[error.row]) from None
+    own = factor.layout.order[: len(front.own)]
+    ratio, position = weakest_of(factor.diagonal_of(factor.values), matrix.diagonal[own])
+    weakest = ratio, int(front.rows[own[position]]) if len(own) else 0
+    return Resident(front, factor, Pivots(factor.logdet(), weakest))
 
 
-def _with_children(front: Front, matrix: Matrix, schurs: tuple[Array, ...]) -> Matrix:
+def _with_children(front: Front, matrix: Matrix, schurs: tuple[Schur, ...]) -> Matrix:
     dense, n = matrix.tocsc().toarray(order="F"), len(front.rows)
     for (_, places), schur in zip(front.children, schurs, strict=True):
-        dense.T[np.ix_(places, places)] += schur.T
+        for panel in schur:
+            _add_panel(dense, places[-panel.shape[1] :], panel)
     full = Pattern(np.arange(n + 1, dtype=np.int64) * n, np.tile(np.arange(n, dtype=np.int32), n))
     return Matrix(full, dense.ravel("F"), dense.diagonal().real.astype(float))
 
 
-def schur_of(results: list[tuple[Array, Pivots]], slot: int) -> Array:
+def _add_panel(dense: Array, rows: Indices, panel: Array) -> None:
+    """Add a panel that stands on these rows, and its mirror image."""
+    columns, below = rows[: len(panel)], np.triu(panel, 1)
+    dense.T[np.ix_(columns, rows)] += below
+    dense.T[np.ix_(rows, columns)] += below.conj().T
+    dense[columns, columns] += panel.diagonal().real
+
+
+def results_of(residents: list[Resident]) -> list[tuple[Schur, Pivots]]:
+    """All that leaves a group. Were this several tasks, Dask might move the factor to run one."""
+    return [(resident.schur, resident.pivots) for resident in residents]
+
+
+def schur_of(slot: int, results: list[tuple[Schur, Pivots]]) -> Schur:
     return results[slot][0]
 
 
-def pivots_of(results: list[tuple[Array, Pivots]]) -> list[Pivots]:
+def pivots_of(results: list[tuple[Schur, Pivots]]) -> list[Pivots]:
     return [pivots for _, pivots in results]
 
 

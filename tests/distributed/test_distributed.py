@@ -54,6 +54,30 @@ def held(client):
     return client.run(lambda dask_worker: dask_worker.state.nbytes)
 
 
+def log_eliminations(client, path):
+    """Have the workers log each front, and return a reader of (worker, rows eliminated)."""
+
+    def install(dask_worker):
+        from scipy_dyadic.distributed import _worker
+
+        factorize, address = _worker.factorize, dask_worker.address
+
+        def logged(symbolic, *args, **kwargs):
+            with path.open("a") as log:
+                log.write(f"{address} {symbolic.n - symbolic.kept}\n")
+            return factorize(symbolic, *args, **kwargs)
+
+        _worker.factorize = logged
+
+    def read():
+        lines = path.read_text().splitlines()
+        path.write_text("")
+        return [(worker, int(rows)) for worker, rows in map(str.split, lines)]
+
+    client.run(install)
+    return read
+
+
 @pytest.mark.parametrize(
     "A",
     [
@@ -131,21 +155,25 @@ def test_a_factor_survives_being_moved(doomed):
         assert np.array_equal(F.solve(b), x)
 
 
-def test_a_worker_killed_between_solves(doomed):
-    b = random_values(4900)
+def test_a_worker_killed_between_solves_costs_only_its_part(doomed, tmp_path):
+    b, eliminations = random_values(4900), log_eliminations(doomed, tmp_path / "log")
     with DistributedFactor(GRID, doomed) as F:
-        x, (victim, pid) = F.solve(b), min(doomed.run(os.getpid).items())
+        x, first = F.solve(b), eliminations()
+        victim = first[-1][0]  # it holds the root, which needs every other worker's results
+        part = sum(rows for worker, rows in first if worker == victim)
         assert held(doomed)[victim] > 0
-        os.kill(pid, signal.SIGKILL)
+        assert part < 0.6 * 4900
+        os.kill(doomed.run(os.getpid)[victim], signal.SIGKILL)
         assert np.array_equal(F.solve(b), x)
         eventually(lambda: victim not in doomed.nthreads())
+        assert 0 < sum(rows for _, rows in eliminations()) <= part
 
 
 def test_a_worker_killed_during_the_factorization(doomed):
     def die_on_the_next_front():
         from scipy_dyadic.distributed import _worker
 
-        _worker.factor_partly = lambda *args, **kwargs: os.kill(os.getpid(), signal.SIGKILL)
+        _worker.factorize = lambda *args, **kwargs: os.kill(os.getpid(), signal.SIGKILL)
 
     victim, b = min(doomed.nthreads()), random_values(4900)
     doomed.run(die_on_the_next_front, workers=[victim])
