@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple, NoReturn, Self
 
-import dask
 import numpy as np
 from distributed import Client
 from numpy.typing import DTypeLike
@@ -25,6 +22,7 @@ from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ..factor.solve._singular import check_weakest
 from . import _worker
 from ._fronts import choose_subtrees, entries_of, find_fronts, share_out
+from ._submit import submit
 
 
 class _Group(NamedTuple):
@@ -112,12 +110,6 @@ class DistributedFactor:
         pairs = zip(shares, reversed(workers), strict=True)
         self._groups += sorted(_Group([high[k]], worker) for share, worker in pairs for k in share)
 
-    def _submit(self, function: Callable[..., Any], *args: Any, worker: str | None = None) -> Any:
-        # Inputs go in the task, not by `scatter`, so that the scheduler can run it again.
-        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-            return self._client.submit(function, *args, pure=False, **place)
-
     def _children(self, group: _Group) -> list[int]:
         return [child for child, _ in self._fronts[group.fronts[0]].children]
 
@@ -127,13 +119,13 @@ class DistributedFactor:
         try:
             for group in self._groups:
                 fronts = [self._fronts[k] for k in group.fronts]
-                task = partial(_worker.factor_group, fronts, [entries_of(A, own) for own in fronts])
+                task = _worker.factor_group, fronts, [entries_of(A, own) for own in fronts]
                 below = [schurs.pop(child) for child in self._children(group)]
-                residents.append(self._submit(task, *below, worker=group.worker))
-                results = self._submit(_worker.results_of, residents[-1])
-                summaries.append(self._submit(_worker.pivots_of, results))
+                residents.append(submit(self._client, *task, after=below, worker=group.worker))
+                results = submit(self._client, _worker.results_of, after=residents[-1:])
+                summaries.append(submit(self._client, _worker.pivots_of, after=[results]))
                 for slot, k in enumerate(group.fronts):
-                    schurs[k] = self._submit(_worker.schur_of, slot, results)
+                    schurs[k] = submit(self._client, _worker.schur_of, slot, after=[results])
             del results, below
             pivots = [front for group in self._client.gather(summaries) for front in group]
         except BaseException:
@@ -161,16 +153,20 @@ class DistributedFactor:
         for group, residents in zip(self._groups, self._residents, strict=True):
             slices = [b[fronts[k].rows[fronts[k].own]] for k in group.fronts]
             below = [passed[child] for child in self._children(group)]
-            halfway = self._submit(_worker.forward, residents, slices, *below)
+            halfway = submit(self._client, _worker.forward, slices, after=[residents, *below])
             for slot, k in enumerate(group.fronts):
-                passed[k] = self._submit(_worker.rows_of, halfway, slot, fronts[k].boundary)
+                passed[k] = submit(
+                    self._client, _worker.rows_of, slot, fronts[k].boundary, after=[halfway]
+                )
             steps.append((group, residents, halfway))
         solved = []
         for group, residents, halfway in reversed(steps):
             above = [passed[k] for k in group.fronts]
-            solved.append(self._submit(_worker.backward, residents, halfway, *above))
+            solved.append(
+                submit(self._client, _worker.backward, after=[residents, halfway, *above])
+            )
             for child, places in fronts[group.fronts[0]].children:
-                passed[child] = self._submit(_worker.rows_of, solved[-1], 0, places)
+                passed[child] = submit(self._client, _worker.rows_of, 0, places, after=solved[-1:])
         x = np.empty(b.shape, b.dtype)
         for group, vectors in zip(self._groups[::-1], self._client.gather(solved), strict=True):
             for k, vector in zip(group.fronts, vectors, strict=True):

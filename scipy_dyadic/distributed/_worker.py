@@ -109,7 +109,7 @@ def pivots_of(results: list[tuple[Schur, Pivots]]) -> list[Pivots]:
     return [pivots for _, pivots in results]
 
 
-def forward(residents: list[Resident], slices: list[Array], *updates: Array) -> list[Array]:
+def forward(slices: list[Array], residents: list[Resident], *updates: Array) -> list[Array]:
     """Forward substitution on each front, given its own rows of b and its children's updates."""
     results = []
     for resident, own in zip(residents, slices, strict=True):
@@ -122,7 +122,7 @@ def forward(residents: list[Resident], slices: list[Array], *updates: Array) -> 
     return results
 
 
-def rows_of(vectors: list[Array], slot: int, places: Indices) -> Array:
+def rows_of(slot: int, places: Indices, vectors: list[Array]) -> Array:
     return np.asarray(vectors[slot][places])
 
 

@@ -2,6 +2,8 @@ import os
 import pickle
 import signal
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from support import assert_close, random_values, with_values
 from scipy_dyadic import DyadicFactor, DyadicTree, NotPositiveDefiniteError, gallery
 
 distributed = pytest.importorskip("dask.distributed")
+dask = pytest.importorskip("dask")
 
 from scipy_dyadic.distributed import DistributedFactor  # noqa: E402
 
@@ -145,6 +148,29 @@ def test_the_factor_is_spread_out_and_close_frees_it(client):
     eventually(lambda: not any(held(client).values()))
     with pytest.raises(RuntimeError, match="closed"):
         F.solve(np.ones(62_500))
+
+
+def test_large_inputs_neither_warn_nor_touch_the_configuration(client, monkeypatch):
+    name, thresholds, submit = (
+        "distributed.admin.large-graph-warning-threshold",
+        set(),
+        client.submit,
+    )
+
+    def watched(*args, **kwargs):
+        thresholds.add(dask.config.get(name))
+        return submit(*args, **kwargs)
+
+    monkeypatch.setattr(client, "submit", watched)
+    b = random_values((4900, 8))
+    with dask.config.set({name: "40 kB"}), warnings.catch_warnings():
+        warnings.filterwarnings("error", "Sending large graph")
+        with DistributedFactor(GRID, client) as F, ThreadPoolExecutor(4) as pool:
+            for x in pool.map(F.solve, [GRID @ b] * 4):
+                assert_close(x, b)
+        assert thresholds == {dask.config.get(name)} == {"40 kB"}
+        with pytest.raises(UserWarning, match="large graph"):
+            client.submit(len, bytes(50_000))
 
 
 def test_a_factor_survives_being_moved(doomed):
