@@ -35,6 +35,16 @@ class Front(NamedTuple):
         return self.order[len(self.order) - self.kept :]
 
 
+class Group(NamedTuple):
+    """The fronts of one task: all of a worker's subtrees, or one upper separator.
+
+    With a single large task in its queue, Dask never moves a worker's factor to balance load.
+    """
+
+    fronts: list[int]
+    worker: str
+
+
 def share_out(weights: Sequence[float], workers: int) -> list[list[int]]:
     """The items of each worker: the heaviest item goes to the least loaded, and so on."""
     shares: list[list[int]] = [[] for _ in range(workers)]
@@ -90,6 +100,21 @@ def find_fronts(pattern: Pattern, tree: DyadicTree, subtrees: list[DyadicTree]) 
 
     visit(tree)
     return fronts
+
+
+def group_fronts(fronts: list[Front], workers: list[str]) -> list[Group]:
+    """The groups, children first."""
+    low = [k for k, front in enumerate(fronts) if not front.children]
+    high = [k for k, front in enumerate(fronts) if front.children]
+    shares = share_out([len(fronts[k].own) + 1 for k in low], len(workers))
+    groups = [
+        Group([low[item] for item in share], worker)
+        for share, worker in zip(shares, workers, strict=True)
+        if share
+    ]
+    shares = share_out([len(fronts[k].own) * len(fronts[k].rows) for k in high], len(workers))
+    pairs = zip(shares, reversed(workers), strict=True)
+    return groups + sorted(Group([high[k]], worker) for share, worker in pairs for k in share)
 
 
 def entries_of(A: Sparse, front: Front) -> Matrix:

@@ -19,20 +19,31 @@ from dask.utils import parse_bytes
 _KEY_BYTES = 200
 
 
-def submit(
-    client: Any,
-    function: Callable[..., Any],
-    *constants: Any,
-    after: Sequence[Any] = (),
-    worker: str | None = None,
-) -> Any:
-    """The future of `function(*constants, *after)`, on `worker` for as long as that lives."""
-    place = {"workers": [worker], "allow_other_workers": True} if worker else {}
-    pieces = _cut(pickle.dumps(partial(function, *constants), pickle.HIGHEST_PROTOCOL))
-    if len(pieces) > 1:
-        pieces = [client.submit(bytes, piece, pure=False, **place) for piece in pieces]
-    key = f"{function.__name__}-{uuid.uuid4().hex}"
-    return client.submit(_call, pieces, *after, key=key, **place)
+class Submitter:
+    """Submits tasks, and remembers which of them it has pinned to a worker."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self.pins: dict[str, str] = {}  # from a task's key to a worker's address
+
+    def __call__(
+        self,
+        function: Callable[..., Any],
+        *constants: Any,
+        after: Sequence[Any] = (),
+        worker: str | None = None,
+    ) -> Any:
+        """The future of `function(*constants, *after)`, on `worker` for as long as that lives."""
+        pieces = _cut(pickle.dumps(partial(function, *constants), pickle.HIGHEST_PROTOCOL))
+        if len(pieces) > 1:
+            pieces = [self._send("piece", worker, bytes, piece) for piece in pieces]
+        return self._send(function.__name__, worker, _call, pieces, *after)
+
+    def _send(self, name: str, worker: str | None, *task: Any) -> Any:
+        key = f"{name}-{uuid.uuid4().hex}"
+        if worker:
+            self.pins[key] = worker
+        return self._client.submit(*task, key=key, workers=worker, allow_other_workers=bool(worker))
 
 
 def _cut(call: bytes) -> list[bytes]:

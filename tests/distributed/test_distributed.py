@@ -1,9 +1,12 @@
+import asyncio
 import os
 import pickle
 import signal
+import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,12 +19,14 @@ from scipy_dyadic import DyadicFactor, DyadicTree, NotPositiveDefiniteError, gal
 distributed = pytest.importorskip("dask.distributed")
 dask = pytest.importorskip("dask")
 
-from scipy_dyadic.distributed import DistributedFactor  # noqa: E402
+from scipy_dyadic.distributed import DistributedFactor, _parts, _worker  # noqa: E402
 
 GRID = gallery.grid(70, 70)
+PATIENCE = "distributed.scheduler.no-workers-timeout"
+THRESHOLD = "distributed.admin.large-graph-warning-threshold"
 
 
-def local_cluster(workers):
+def local_cluster(workers, **options):
     return distributed.Client(
         n_workers=workers,
         threads_per_worker=1,
@@ -29,7 +34,23 @@ def local_cluster(workers):
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         set_as_default=False,
+        **options,
     )
+
+
+def thread_cluster(workers, **options):
+    """Its workers start and stop quickly, and share this process."""
+    return local_cluster(workers, processes=False, protocol="tcp://", **options)
+
+
+@pytest.fixture(autouse=True)
+def deadline():
+    """Turn a hang into a failure."""
+    previous = signal.signal(signal.SIGALRM, lambda *_: pytest.fail("this test hangs"))
+    signal.alarm(240)
+    yield
+    signal.alarm(0)
+    signal.signal(signal.SIGALRM, previous)
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +78,11 @@ def held(client):
     return client.run(lambda dask_worker: dask_worker.state.nbytes)
 
 
+def scale(client, workers):
+    client.cluster.scale(workers)
+    eventually(lambda: len(client.nthreads()) == len(client.cluster.workers) == workers)
+
+
 def log_eliminations(client, path):
     """Have the workers log each front, and return a reader of (worker, rows eliminated)."""
 
@@ -81,6 +107,13 @@ def log_eliminations(client, path):
     return read
 
 
+def arrow(A):
+    """A with a dense last row."""
+    n = A.shape[0]
+    row = sp.csr_array(np.full((1, n), 1 / n))
+    return sp.block_array([[A + sp.eye_array(n), row.T], [row, [[2.0]]]])
+
+
 @pytest.mark.parametrize(
     "A",
     [
@@ -92,6 +125,9 @@ def log_eliminations(client, path):
         ),
         gallery.band(5000, 4),
         gallery.mixed_model(3000),
+        gallery.grid(3000) + sp.eye_array(3000),
+        arrow(sp.eye_array(2000)),
+        arrow(gallery.grid(40, 40)),
         gallery.grid(3),
         sp.csc_array([[2.0]]),
         sp.csc_array((0, 0)),
@@ -118,6 +154,8 @@ def test_refactor_and_errors(client):
         assert caught.value.row == 1234
         with pytest.raises(ValueError, match="outside the analysed pattern"):
             F.refactor(GRID @ GRID)
+        with pytest.raises(ValueError, match="outside the analysed pattern"):
+            F.refactor(GRID @ GRID, inplace=True)
         assert np.array_equal(F.solve(b), x)
         with pytest.raises(NotPositiveDefiniteError):
             F.refactor(bad, inplace=True)
@@ -139,7 +177,7 @@ def test_a_singular_matrix_is_not_silent(client, n):
 def test_the_factor_is_spread_out_and_close_frees_it(client):
     A = gallery.grid(250, 250)
     F = DistributedFactor(A, client)
-    F.solve(np.ones(62_500))
+    F.refactor(A, inplace=True).solve(np.ones(62_500))
     eventually(lambda: sum(held(client).values()) < 1.3 * DyadicFactor(A).nbytes)
     sizes = list(held(client).values())
     assert sum(sizes) > 8 * DyadicFactor(A).nnz
@@ -151,24 +189,20 @@ def test_the_factor_is_spread_out_and_close_frees_it(client):
 
 
 def test_large_inputs_neither_warn_nor_touch_the_configuration(client, monkeypatch):
-    name, thresholds, submit = (
-        "distributed.admin.large-graph-warning-threshold",
-        set(),
-        client.submit,
-    )
+    thresholds, submit = set(), client.submit
 
     def watched(*args, **kwargs):
-        thresholds.add(dask.config.get(name))
+        thresholds.add(dask.config.get(THRESHOLD))
         return submit(*args, **kwargs)
 
     monkeypatch.setattr(client, "submit", watched)
     b = random_values((4900, 8))
-    with dask.config.set({name: "40 kB"}), warnings.catch_warnings():
+    with dask.config.set({THRESHOLD: "40 kB"}), warnings.catch_warnings():
         warnings.filterwarnings("error", "Sending large graph")
         with DistributedFactor(GRID, client) as F, ThreadPoolExecutor(4) as pool:
             for x in pool.map(F.solve, [GRID @ b] * 4):
                 assert_close(x, b)
-        assert thresholds == {dask.config.get(name)} == {"40 kB"}
+        assert thresholds == {dask.config.get(THRESHOLD)} == {"40 kB"}
         with pytest.raises(UserWarning, match="large graph"):
             client.submit(len, bytes(50_000))
 
@@ -206,6 +240,107 @@ def test_a_worker_killed_during_the_factorization(doomed):
     with DistributedFactor(GRID, doomed) as F:
         assert victim not in doomed.nthreads()
         assert_close(F.solve(b), DyadicFactor(GRID).solve(b))
+
+
+def test_every_worker_killed_and_then_a_restart(doomed):
+    A, b = GRID.copy(), random_values(4900)
+    # So low a threshold sends the entries in pieces, which are pinned too.
+    with dask.config.set({THRESHOLD: "40 kB"}), DistributedFactor(A, doomed) as F:
+        x, victims = F.solve(b), doomed.run(os.getpid)
+        A.data[:] = 0
+        for pid in victims.values():
+            os.kill(pid, signal.SIGKILL)
+        assert np.array_equal(F.solve(b), x)
+        eventually(lambda: len(set(doomed.nthreads()) - set(victims)) == 2)
+        doomed.restart()
+        assert np.array_equal(F.solve(b), x)
+
+
+def test_successors_share_the_work_and_rebuild_once(monkeypatch):
+    b, rows, eliminate = random_values(4900), [], _worker._eliminate
+
+    def counted(front, *args):
+        rows.append(len(front.own))
+        return eliminate(front, *args)
+
+    def shared_by_all():
+        sizes = held(client).values()
+        return min(sizes) > 0.4 * max(sizes) > 0
+
+    with thread_cluster(1) as client, DistributedFactor(GRID, client) as F:
+        scale(client, 0)
+        scale(client, 2)
+        monkeypatch.setattr(_worker, "_eliminate", counted)
+        with ThreadPoolExecutor(3) as pool:
+            for x in pool.map(F.solve, [GRID @ b] * 3):
+                assert_close(x, b)
+        assert sum(rows) == 4900
+        eventually(shared_by_all)
+        scale(client, 0)
+        scale(client, 3)
+        assert_close(F.refactor(2 * GRID, inplace=True).solve(GRID @ b), b / 2)
+        eventually(shared_by_all)
+
+
+def test_an_adaptive_cluster_starts_from_no_workers():
+    b = random_values(4900)
+    with thread_cluster(0) as client:
+        client.cluster.adapt(minimum=0, maximum=2, interval="100ms")
+        with DistributedFactor(GRID, client) as F:
+            assert_close(F.solve(GRID @ b), b)
+
+
+def test_a_cluster_without_workers_is_not_awaited_for_ever():
+    b = random_values(4900)
+    with thread_cluster(0) as client:
+        with dask.config.set({PATIENCE: "10ms"}), pytest.raises(RuntimeError, match="no workers"):
+            DistributedFactor(GRID, client)
+        scale(client, 1)
+        F = DistributedFactor(GRID, client)
+        scale(client, 0)
+        for call in (partial(F.solve, b), partial(F.refactor, 2 * GRID, inplace=True)):
+            with dask.config.set({PATIENCE: "10ms"}), pytest.raises(RuntimeError, match=PATIENCE):
+                call()
+        scale(client, 1)
+        assert_close(F.solve(GRID @ b), b)
+    for call in (partial(F.solve, b), partial(F.refactor, GRID)):
+        with pytest.raises(RuntimeError, match="client is closed"):
+            call()
+    with pytest.raises(RuntimeError, match="client is closed"):
+        DistributedFactor(GRID, client)
+    F.close()
+
+
+def test_a_client_that_closes_during_a_solve(monkeypatch):
+    started, finish = threading.Event(), threading.Event()
+    monkeypatch.setattr(_worker, "substitute", lambda *_, **__: started.set() or finish.wait(60))
+    with thread_cluster(1) as owner, ThreadPoolExecutor(1) as pool:
+        client = distributed.Client(owner.cluster, set_as_default=False)
+        solve = pool.submit(DistributedFactor(GRID, client).solve, np.ones(4900))
+        assert started.wait(60)
+        client.close()
+        finish.set()
+        with pytest.raises(RuntimeError, match="client is clos"):
+            solve.result(60)
+
+
+def test_work_that_is_always_lost_is_given_up(client, monkeypatch):
+    def lose(*_):
+        raise _parts.Lost
+
+    monkeypatch.setattr(_parts, "gather", lose)
+    with pytest.raises(RuntimeError, match="3 times in a row"):
+        DistributedFactor(GRID, client)
+    eventually(lambda: not any(held(client).values()))
+
+
+def test_an_asynchronous_client_is_refused():
+    async def attempt():
+        async with thread_cluster(0, asynchronous=True) as client:
+            DistributedFactor(GRID, client)
+
+    with pytest.raises(TypeError, match="asynchronous=False"):
+        asyncio.run(attempt())
 
 
 def test_it_cannot_be_pickled(client):
