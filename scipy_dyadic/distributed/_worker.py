@@ -56,8 +56,12 @@ class Resident:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self.front, self.pivots, pattern, values, workers = state
-        symbolic = find_symbolic(pattern, self.front.order, kept=self.front.kept)
-        self.factor = Numeric(symbolic, np.require(values, requirements="A"), workers)
+        # Dask reads a spilled result as one buffer, in which an array may start at any byte.
+        indptr, indices, order, values = (
+            np.require(array, requirements="A") for array in (*pattern, self.front.order, values)
+        )
+        symbolic = find_symbolic(Pattern(indptr, indices), order, kept=self.front.kept)
+        self.factor = Numeric(symbolic, values, workers)
 
 
 def factor_group(fronts: list[Front], matrices: list[Matrix], *schurs: Schur) -> list[Resident]:

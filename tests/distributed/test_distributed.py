@@ -207,6 +207,19 @@ def test_large_inputs_neither_warn_nor_touch_the_configuration(client, monkeypat
             client.submit(len, bytes(50_000))
 
 
+def test_a_factor_survives_being_spilled(client):
+    def spill(dask_worker):
+        while dask_worker.data.fast:
+            dask_worker.data.evict()
+        return dask_worker.data.spilled_total.memory
+
+    b = random_values(4900)
+    with DistributedFactor(GRID, client) as F:
+        x = F.solve(b)
+        assert all(client.run(spill).values())
+        assert np.array_equal(F.solve(b), x)
+
+
 def test_a_factor_survives_being_moved(doomed):
     b = random_values(4900)
     with DistributedFactor(GRID, doomed) as F:
