@@ -38,6 +38,11 @@ class DistributedFactor:
         As for `scipy_dyadic.DyadicFactor`. The work is shared out along the order's tree, so one
         without forks, as "natural" often is, runs on one worker.
 
+    Raises
+    ------
+    MemoryError
+        Before any work, if the factor cannot fit under the workers' ``memory_limit``.
+
     Attributes
     ----------
     shape : tuple of int
@@ -71,7 +76,7 @@ class DistributedFactor:
 
     def _factorize(self, matrix: Matrix) -> None:
         keeper = Keeper(self._client, self._dissection, matrix)
-        pivots = keeper.factorize(starting=self._forget_values)
+        pivots = keeper.factorize(self._keeper.keys if self._keeper else [], self._forget_values)
         self._keeper, self._dissection, self.dtype = keeper, keeper.dissection, matrix.values.dtype
         self._logdet = float(sum(front.logdet for front in pivots))
         ratio, row = min(front.weakest for front in pivots)

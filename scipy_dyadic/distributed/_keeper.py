@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -11,8 +11,10 @@ from .._input._matrix import Matrix
 from .._typing import Array
 from ._cluster import Lost, check_client, summon_workers
 from ._dissection import Dissection
-from ._fronts import entries_of, group_fronts
+from ._fronts import entries_of
 from ._parts import Parts
+from ._placement import place
+from ._room import find_rooms
 from ._worker import Pivots
 
 T = TypeVar("T")
@@ -31,9 +33,17 @@ class Keeper:
         self._lock = threading.Lock()  # so that solves in many threads rebuild only once
         self._released = False
 
-    def factorize(self, starting: Callable[[], None]) -> list[Pivots]:
-        """Each front's pivots. It calls `starting` when nothing is left to refuse."""
-        return _persist(lambda: self._build(starting)[1])
+    @property
+    def keys(self) -> list[str]:
+        """Dask's names for what the workers hold."""
+        return parts.keys if (parts := self._parts) else []
+
+    def factorize(self, leaving: Collection[str], starting: Callable[[], None]) -> list[Pivots]:
+        """Each front's pivots.
+
+        Once nothing is left to refuse it calls `starting`, which must free the results `leaving`.
+        """
+        return _persist(lambda: self._build(leaving, starting)[1])
 
     def substitute(self, b: Array) -> Array:
         return _persist(lambda: self._substitute(b))
@@ -43,12 +53,15 @@ class Keeper:
         if parts := self._parts:
             parts.release()
 
-    def _build(self, starting: Callable[[], None] = lambda: None) -> tuple[Parts, list[Pivots]]:
+    def _build(
+        self, leaving: Collection[str] = (), starting: Callable[[], None] = lambda: None
+    ) -> tuple[Parts, list[Pivots]]:
         with summon_workers(self._client) as workers:
             self.dissection = self.dissection.cut_for(len(workers))
             fronts, A = self.dissection.fronts, self._matrix.tocsc()
             matrices = [entries_of(A, front) for front in fronts]
-            parts = Parts(self._client, fronts, group_fronts(fronts, workers))
+            groups = place(fronts, matrices, find_rooms(self._client, workers, leaving))
+            parts = Parts(self._client, fronts, groups)
             starting()
             pivots = parts.factorize(matrices)
         self._parts = parts

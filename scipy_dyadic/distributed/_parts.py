@@ -22,6 +22,10 @@ class Parts:
         self._residents: list[Any] = []  # a future for each group
         self._submit = Submitter(client)
 
+    @property
+    def keys(self) -> list[str]:
+        return [future.key for future in self._residents]
+
     def factorize(self, matrices: list[Matrix]) -> list[_worker.Pivots]:
         """Eliminate each front, given its entries."""
         try:

@@ -356,6 +356,97 @@ def test_an_asynchronous_client_is_refused():
         asyncio.run(attempt())
 
 
+CUBE = gallery.grid(20, 20, 20)
+NO_SPILLING = {"distributed.worker.memory.target": False, "distributed.worker.memory.spill": False}
+
+
+@pytest.fixture
+def limited(monkeypatch):
+    """Makes clusters with a limit in factors of CUBE, whose processes seem to take no memory."""
+    monkeypatch.setattr(distributed.system_monitor.SystemMonitor, "get_process_memory", lambda _: 0)
+    size = DyadicFactor(CUBE).nbytes
+    return lambda workers, limit: thread_cluster(workers, memory_limit=int(limit * size))
+
+
+def refused(client, call, what):
+    """The call raises a MemoryError with both sizes and a remedy, and submits nothing."""
+    message = what + r".* needs [\d.]+ .B, but only [\d.]+ .?B is available.* raise that limit"
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(MemoryError, match=message):
+        patch.setattr(client, "submit", lambda *_, **__: pytest.fail("a task was submitted"))
+        call()
+
+
+@pytest.mark.unsanitized
+def test_a_factor_beyond_the_memory_limit_is_refused():
+    with local_cluster(1, memory_limit="400 MB") as client:
+        # It is below the limit, but not beside the worker's own process.
+        refused(client, partial(DistributedFactor, gallery.grid(52, 52, 52), client), "share")
+
+
+def test_more_workers_hold_what_one_cannot(limited):
+    b = random_values(8000)
+    with limited(1, 1.5) as client:
+        refused(client, partial(DistributedFactor, CUBE, client), "share")
+        scale(client, 3)
+        with DistributedFactor(CUBE, client) as F:
+            assert_close(F.solve(CUBE @ b), b)
+
+
+def test_a_dense_front_beyond_the_memory_limit_is_refused(limited):
+    tree = DyadicTree(range(2, 1002), DyadicTree([0]), DyadicTree([1]))
+    A = sp.block_diag([sp.eye_array(2), np.eye(1000) + 1])
+    with limited(2, 1.5) as client:
+        refused(client, partial(DistributedFactor, A, client, ordering=tree), "front of 1,000 rows")
+
+
+def test_a_refused_refactor_changes_nothing(limited):
+    b = random_values(8000)
+    with limited(1, 2) as client, DistributedFactor(CUBE, client) as F:
+        for inplace in (False, True):
+            refused(client, partial(F.refactor, CUBE.astype(complex), inplace), "share")
+        assert F.dtype == float
+        assert_close(F.solve(CUBE @ b), b)
+
+
+def test_what_cannot_be_spilled_must_fit_together(limited):
+    b = random_values(8000)
+    with limited(1, 2.3) as client, DistributedFactor(CUBE, client) as F, F.refactor(CUBE) as G:
+        assert_close(G.solve(CUBE @ b), F.solve(CUBE @ b))
+    with dask.config.set(NO_SPILLING), limited(1, 2.3) as client:
+        F = DistributedFactor(CUBE, client)
+        refused(client, partial(F.refactor, CUBE), "share")
+        assert_close(F.refactor(2 * CUBE, inplace=True).solve(CUBE @ b), b / 2)
+
+
+def test_a_share_that_would_pause_its_worker_is_refused(limited):
+    pausing = NO_SPILLING | {"distributed.worker.memory.pause": 0.2}
+    with dask.config.set(pausing), limited(1, 4) as client:
+        refused(client, partial(DistributedFactor, CUBE, client), "share of the factor")
+
+
+@pytest.mark.parametrize("no_limit", [0, None])
+def test_a_small_worker_is_passed_over(limited, no_limit):
+    b = random_values(8000)
+    with limited(1, 0.1) as client:
+        (small,) = client.nthreads()
+        client.cluster.new_spec["options"] = client.cluster.new_spec["options"] | {
+            "memory_limit": no_limit
+        }
+        scale(client, 2)
+        with DistributedFactor(CUBE, client) as F:
+            assert held(client)[small] == 0
+            assert_close(F.solve(CUBE @ b), b)
+
+
+def test_a_worker_that_stays_paused_is_not_awaited_for_ever(limited, monkeypatch):
+    with limited(1, 4) as client, DistributedFactor(GRID, client) as F:
+        (worker,) = client.cluster.workers.values()
+        monkeypatch.setattr(worker.monitor, "get_process_memory", lambda: 10**12)
+        eventually(lambda: not client.cluster.scheduler.running)
+        with dask.config.set({PATIENCE: "10ms"}), pytest.raises(MemoryError, match="paused"):
+            F.solve(np.ones(4900))
+
+
 def test_it_cannot_be_pickled(client):
     with DistributedFactor(gallery.grid(5), client) as F, pytest.raises(TypeError, match="pickle"):
         pickle.dumps(F)
