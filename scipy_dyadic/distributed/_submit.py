@@ -13,9 +13,12 @@ from functools import partial
 from typing import Any
 
 import dask
+import numpy as np
 from dask.utils import parse_bytes
 
-# Room in a task for its name for another, generously.
+from .._typing import Array
+
+# A task takes at most this many bytes to name another.
 _KEY_BYTES = 200
 
 
@@ -36,7 +39,7 @@ class Submitter:
         """The future of `function(*constants, *after)`, on `worker` for as long as that lives."""
         pieces = _cut(pickle.dumps(partial(function, *constants), pickle.HIGHEST_PROTOCOL))
         if len(pieces) > 1:
-            pieces = [self._send("piece", worker, bytes, piece) for piece in pieces]
+            pieces = [self._send("piece", worker, np.asarray, piece) for piece in pieces]
         return self._send(function.__name__, worker, _call, pieces, *after)
 
     def _send(self, name: str, worker: str | None, *task: Any) -> Any:
@@ -46,7 +49,8 @@ class Submitter:
         return self._client.submit(*task, key=key, workers=worker, allow_other_workers=bool(worker))
 
 
-def _cut(call: bytes) -> list[bytes]:
+def _cut(pickled: bytes) -> list[Array]:
+    call = np.frombuffer(pickled, np.uint8)  # Dask passes arrays on without copies, unlike bytes
     threshold = dask.config.get("distributed.admin.large-graph-warning-threshold")
     size = parse_bytes(threshold) // 2
     if len(call) * _KEY_BYTES > size * size:  # even the list of pieces would pass so low a bar
@@ -54,5 +58,5 @@ def _cut(call: bytes) -> list[bytes]:
     return [call[start : start + size] for start in range(0, len(call), size)]
 
 
-def _call(pieces: list[bytes], *results: Any) -> Any:
+def _call(pieces: list[Any], *results: Any) -> Any:
     return pickle.loads(b"".join(pieces))(*results)
