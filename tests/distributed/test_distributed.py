@@ -47,9 +47,9 @@ def thread_cluster(workers, **options):
 def deadline():
     """Turn a hang into a failure."""
     previous = signal.signal(signal.SIGALRM, lambda *_: pytest.fail("this test hangs"))
-    signal.alarm(240)
+    signal.setitimer(signal.ITIMER_REAL, 240, 30)  # and again, if the cleanup hangs too
     yield
-    signal.alarm(0)
+    signal.setitimer(signal.ITIMER_REAL, 0)
     signal.signal(signal.SIGALRM, previous)
 
 
