@@ -42,7 +42,7 @@ class Dissection(NamedTuple):
         return self._replace(fronts=find_fronts(self.pattern, tree, subtrees), workers=workers)
 
 
-def dissect(pattern: Pattern, ordering: Ordering, options: Options) -> Dissection:
+def find_dissection(pattern: Pattern, ordering: Ordering, options: Options) -> Dissection:
     """The dissection for no workers yet. It keeps nothing that the caller could change."""
     order, tree = find_order(pattern, ordering, options)
     entries = EliminationTree(pattern, order).nnz

@@ -17,7 +17,7 @@ from .._plan._options import Ordering, as_options, own_ordering
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ..factor.solve._singular import check_weakest
 from ._cluster import check_client
-from ._dissection import dissect
+from ._dissection import find_dissection
 from ._keeper import Keeper
 
 
@@ -68,7 +68,7 @@ class DistributedFactor:
         ordering = own_ordering(A, ordering)
         self._options = as_options(ordering, effort, None, rng, triangle, dtype)
         matrix = as_matrix(A, triangle, dtype)
-        self._dissection = dissect(matrix.pattern, ordering, self._options)
+        self._dissection = find_dissection(matrix.pattern, ordering, self._options)
         self.shape = (matrix.pattern.n,) * 2
         self._keeper: Keeper | None = None
         self._closed = False

@@ -13,20 +13,17 @@ from .._plan._symbolic import Symbolic
 from .._runtime._memory import require_memory
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ._factorize import factorize
-from ._numeric import Numeric
 
 
-def factor_partly(
-    symbolic: Symbolic, matrix: Matrix, workers: int | None, warn: bool = True
-) -> tuple[Numeric, Array]:
-    """The partial factor, and the Schur complement on the rows that it keeps."""
+def _kept_block(symbolic: Symbolic, matrix: Matrix, workers: int | None) -> Array:
+    """The Schur complement, which a partial factor collects in its last panels."""
     kept = symbolic.kept
     require_memory(
         2 * kept * kept * matrix.values.itemsize,
         f"the dense {kept:,} × {kept:,} Schur complement",
         "Keep fewer rows, or apply it through solves with a DyadicFactor of the other rows",
     )
-    factor = factorize(symbolic, matrix, workers, warn=warn)
+    factor = factorize(symbolic, matrix, workers)
     first, offset = factor.layout.first - (symbolic.n - kept), factor.layout.offset
     S = np.empty((kept, kept), factor.dtype)
     for panel in np.flatnonzero(first[:-1] >= 0):
@@ -36,7 +33,7 @@ def factor_partly(
         corner = columns[:, : stop - start].T
         below = np.tril(corner, -1)
         S[start:stop, start:stop] = below + below.conj().T + np.diag(corner.diagonal().real)
-    return factor, S
+    return S
 
 
 def schur_complement(
@@ -80,4 +77,4 @@ def schur_complement(
     matrix = as_matrix(A, triangle, dtype, options.workers)
     keep = as_distinct_rows("keep", keep, matrix.pattern.n)
     symbolic = analyze_pattern(matrix.pattern, ordering, options, keep=keep)
-    return factor_partly(symbolic, matrix, options.workers)[1]
+    return _kept_block(symbolic, matrix, options.workers)
