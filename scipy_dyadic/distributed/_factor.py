@@ -10,9 +10,11 @@ from distributed import Client
 from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
+from .._errors import NotPositiveDefiniteError, explain_pivot
 from .._input._matrix import Matrix, as_matrix, restrict
 from .._input._operator import HermitianOperator
-from .._input._vectors import apply
+from .._input._options import as_flag
+from .._input._vectors import apply, oriented
 from .._plan._options import Ordering, as_options, own_ordering
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ..factor.solve._singular import check_weakest
@@ -76,7 +78,12 @@ class DistributedFactor:
 
     def _factorize(self, matrix: Matrix) -> None:
         keeper = Keeper(self._client, self._dissection, matrix)
-        pivots = keeper.factorize(self._keeper.keys if self._keeper else [], self._forget_values)
+        try:
+            pivots = keeper.factorize(
+                self._keeper.keys if self._keeper else [], self._forget_values
+            )
+        except NotPositiveDefiniteError as error:  # a worker sees only a part of the diagonal
+            raise explain_pivot(error.row, matrix.diagonal) from None
         self._keeper, self._dissection, self.dtype = keeper, keeper.dissection, matrix.values.dtype
         self._logdet = float(sum(front.logdet for front in pivots))
         ratio, row = min(front.weakest for front in pivots)
@@ -99,10 +106,10 @@ class DistributedFactor:
     def _substitute(self, b: Array) -> Array:
         return self._check().substitute(b)
 
-    def solve(self, b: MatrixLike) -> Array:
+    def solve(self, b: MatrixLike, trans: str = "N") -> Array:
         """A⁻¹ b, as `scipy_dyadic.DyadicFactor.solve` gives it."""
         self._check()
-        return apply(self._substitute, self.shape[0], self.dtype, b)
+        return apply(oriented(self._substitute, trans), self.shape[0], self.dtype, b)
 
     __call__ = solve
 
@@ -119,16 +126,20 @@ class DistributedFactor:
     def refactor(self, A: MatrixLike, inplace: bool = False) -> DistributedFactor:
         """New values on the same pattern, shared among the workers that are present now.
 
-        It follows the rules of `scipy_dyadic.DyadicFactor.refactor`. A matrix that is refused
-        before any work leaves this factor as it is. A new factor must be closed in its turn.
+        It follows the rules of `scipy_dyadic.DyadicFactor.refactor`. A new factor must be closed
+        in its turn.
         """
         if self._closed:
             self._check()
-        result = self if inplace else copy.copy(self)
+        result = self if as_flag("inplace", inplace) else copy.copy(self)
         if not inplace:
             result._forget_values()
-        matrix = as_matrix(A, self._options.triangle, self._options.dtype)
-        result._factorize(restrict(matrix, self._dissection.pattern))
+        try:
+            matrix = as_matrix(A, self._options.triangle, self._options.dtype)
+            result._factorize(restrict(matrix, self._dissection.pattern))
+        except (TypeError, ValueError):
+            result._forget_values()  # so that it cannot answer for the wrong matrix
+            raise
         return result
 
     def close(self) -> None:

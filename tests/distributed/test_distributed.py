@@ -154,8 +154,6 @@ def test_refactor_and_errors(client):
         assert caught.value.row == 1234
         with pytest.raises(ValueError, match="outside the analysed pattern"):
             F.refactor(GRID @ GRID)
-        with pytest.raises(ValueError, match="outside the analysed pattern"):
-            F.refactor(GRID @ GRID, inplace=True)
         assert np.array_equal(F.solve(b), x)
         with pytest.raises(NotPositiveDefiniteError):
             F.refactor(bad, inplace=True)
@@ -466,3 +464,18 @@ def test_orderings(client, ordering):
         )
     with pytest.raises(ValueError, match="not a permutation"):
         DistributedFactor(A, client, ordering=[0, 1])
+
+
+def test_it_takes_and_refuses_what_the_local_factor_does(client):
+    A, b = with_values(gallery.grid(9, 9), complex), random_values((81, 81), complex)
+    with DistributedFactor(A, client) as F:
+        with pytest.raises(TypeError, match="inplace must be True or False"):
+            F.refactor(A, 0.5)
+        with pytest.raises(NotPositiveDefiniteError, match="factor -A"):
+            F.refactor(-A)
+        assert_close(A.T @ F.solve(b, "T"), b)
+        assert_close(A @ (F.inv_operator @ b), b)
+        with pytest.raises(ValueError, match="outside the analysed pattern"):
+            F.refactor(A @ A, inplace=True)
+        with pytest.raises(RuntimeError, match="invalid"):
+            F.solve(b)
