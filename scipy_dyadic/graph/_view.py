@@ -5,19 +5,22 @@ Pickled views of release 0.1.0 look for `_Nodes` and `_Adjacency` here.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import networkx as nx
 import numpy as np
-import scipy.sparse as sp
 
 from .._input._matrix import as_pattern
-from .._input._options import as_permutation
-from .._input._pattern import Pattern
-from .._typing import Array, Indices, MatrixLike
+from .._typing import MatrixLike
+from ._numbered import Numbered
+
+
+class Deferred(Protocol):
+    """What a view may stand on, if its arrays are to be made only once somebody reads them."""
+
+    def numbered(self) -> Numbered: ...
 
 
 class _NoAttributes(dict[str, Any]):
@@ -32,77 +35,109 @@ class _NoAttributes(dict[str, Any]):
         return dict, ()
 
 
-class _Copyable(Mapping[int, Any]):
+class _Copyable(Mapping[Any, Any]):
     """networkx takes these mappings for dictionaries, and copies them as such."""
 
-    def copy(self) -> dict[int, Any]:
+    def copy(self) -> dict[Any, Any]:
         return {node: value.copy() for node, value in self.items()}
 
 
 class _Neighbors(_Copyable):
-    def __init__(self, pattern: Pattern, row: int) -> None:
-        self._row = row
+    def __init__(self, graph: Numbered, node: Any, row: int) -> None:
+        self._graph, self._node, self._row, pattern = graph, node, row, graph.pattern
         self._entries = pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]]
 
     def __getitem__(self, node: object) -> Any:
-        if isinstance(node, Integral) and node != self._row and 0 <= int(node) < 2**31:
-            at = self._entries.searchsorted(int(node))
-            if at < len(self._entries) and self._entries[at] == node:
-                return _NoAttributes()
-        raise KeyError(node)
+        row, origin = self._graph.find(node), self._graph.origin
+        if (
+            row == self._row
+            or self._entries.take(self._entries.searchsorted(row), mode="clip") != row
+        ):
+            raise KeyError(node)
+        if origin is None or origin.is_directed() or origin.is_multigraph():
+            return _NoAttributes()
+        return origin.adj[self._node][node]
 
-    def __iter__(self) -> Iterator[int]:
-        return (node for node in self._entries.tolist() if node != self._row)
+    def __iter__(self) -> Iterator[Any]:
+        nodes: list[Any] = self._graph.named(self._entries[self._entries != self._row]).tolist()
+        return iter(nodes)
 
     def __len__(self) -> int:
         return len(self._entries) - 1
 
 
 class _Nodes(_Copyable):
-    def __init__(self, pattern: Pattern) -> None:
-        self.pattern = pattern
+    def __init__(self, beneath: Numbered | Deferred) -> None:
+        self.beneath = beneath
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.beneath = state["beneath"] if "beneath" in state else Numbered(state["pattern"])
+
+    @property
+    def graph(self) -> Numbered:
+        return self.beneath if isinstance(self.beneath, Numbered) else self.beneath.numbered()
 
     def __contains__(self, node: object) -> bool:
-        hash(node)  # networkx tells a node from a list of them by this TypeError
-        return isinstance(node, Integral) and 0 <= int(node) < self.pattern.n
+        return self.graph.find(node) >= 0
 
-    def __getitem__(self, node: int) -> Any:
-        if node not in self:
+    def __getitem__(self, node: Any) -> Any:
+        if (row := self.graph.find(node)) < 0:
             raise KeyError(node)
-        return self._value(int(node))
+        return self._value(self.graph, node, row)
 
-    def _value(self, row: int) -> Any:
-        return _NoAttributes()
+    def _value(self, graph: Numbered, node: Any, row: int) -> Any:
+        return _NoAttributes() if graph.origin is None else graph.origin.nodes[node]
 
-    def __iter__(self) -> Iterator[int]:
-        return iter(range(self.pattern.n))
+    def __iter__(self) -> Iterator[Any]:
+        graph = self.graph
+        return iter(range(graph.pattern.n) if graph.nodes is None else graph.nodes.tolist())
 
     def __len__(self) -> int:
-        return self.pattern.n
+        return self.graph.pattern.n
 
 
 class _Adjacency(_Nodes):
-    def _value(self, row: int) -> Any:
-        return _Neighbors(self.pattern, row)
+    def _value(self, graph: Numbered, node: Any, row: int) -> Any:
+        return _Neighbors(graph, node, row)
 
 
-def _reduce_view(pattern: Pattern, attributes: dict[Any, Any], protocol: int) -> tuple[Any, ...]:
-    """A view is pickled as the public call that makes it."""
-    return graph_view, (pattern.tocsc().astype(bool),), (None, {"graph": attributes})
-
-
-def view_of(pattern: Pattern) -> nx.Graph:
+def view_of(beneath: Numbered | Deferred) -> nx.Graph:
     G = nx.Graph()
-    G._node, G._adj = _Nodes(pattern), _Adjacency(pattern)
-    G.__reduce_ex__ = partial(_reduce_view, pattern, G.graph)  # on the instance, as `freeze` does
+    G._node = nodes = _Nodes(beneath)
+    G._adj = _Adjacency(beneath)
+    # These go on the instance, as `freeze`'s do, so that its copies are ordinary graphs.
+    G.subgraph, G.__reduce_ex__ = (
+        partial(_subgraph, nodes, G.graph),
+        partial(_reduce, nodes, G.graph),
+    )
     return nx.freeze(G)
+
+
+def _subgraph(own: _Nodes, attributes: dict[Any, Any], nodes: Any) -> nx.Graph:
+    """As `networkx.Graph.subgraph`, which passes over what is not a node."""
+    graph = own.graph
+    if not (isinstance(nodes, np.ndarray) and nodes.ndim == 1):
+        nodes = view_of(graph).nbunch_iter(nodes)
+    rows = np.unique(graph.rows_of(nodes))
+    H = view_of(graph.induced(rows[rows >= 0]))
+    H.graph.update(attributes)
+    return H
+
+
+def _reduce(own: _Nodes, attributes: dict[Any, Any], protocol: int) -> tuple[Any, ...]:
+    """A view is pickled as a public call that makes it, or a graph like it."""
+    graph, state = own.graph, (None, {"graph": attributes})
+    if graph.nodes is None:
+        return graph_view, (graph.pattern.tocsc().astype(bool),), state
+    return nx.freeze, (view_of(graph).copy(),), state
 
 
 def graph_view(A: MatrixLike) -> nx.Graph:
     """The graph of a matrix's pattern, as a read-only `networkx.Graph`.
 
     Nodes are the row numbers. Two different rows are joined if an entry is stored at either of
-    their crossings, even a zero. Nodes and edges have no attributes.
+    their crossings, even a zero. Nodes and edges have no attributes. Its ``subgraph`` is a view on
+    arrays too.
 
     Parameters
     ----------
@@ -123,56 +158,16 @@ def graph_view(A: MatrixLike) -> nx.Graph:
     >>> list(G[4]), nx.diameter(G)
     ([1, 3, 5, 7], 4)
     """
-    return view_of(as_pattern(A))
+    return view_of(Numbered(as_pattern(A)))
 
 
-class Numbered(NamedTuple):
-    """A graph's pattern, and its node for each row unless that is the row number.
-
-    Rows follow ``list(G)``, as they do in networkx's own matrices.
-    """
-
-    pattern: Pattern
-    nodes: Array | None = None
-
-    def named(self, rows: Array) -> Array:
-        return rows if self.nodes is None else self.nodes[rows]
-
-    def named_set(self, rows: Array) -> Array:
-        """The nodes of these rows: ascending if they are integers, else in the graph's order."""
-        nodes = self.named(np.sort(rows))
-        return nodes if nodes.dtype == object else np.sort(nodes)
-
-    def rows_of(self, nodes: Iterable[Any]) -> Any:
-        """The row of each node, or -1 for what is no node. Row numbers are left unchecked."""
-        if self.nodes is None:
-            return nodes
-        row = {node: number for number, node in enumerate(self.nodes.tolist())}
-        return [row.get(node, -1) for node in nodes]
-
-    def order_of(self, perm: Iterable[Any] | None) -> Indices:
-        """The rows of a permutation of the nodes; by default, of the nodes as they are."""
-        if perm is None:
-            return np.arange(self.pattern.n, dtype=np.int32)
-        return as_permutation("perm", self.rows_of(perm), self.pattern.n)
-
-    def row_of(self, node: Hashable) -> int:
-        if self.nodes is None and node in _Nodes(self.pattern):
-            return int(node)  # type: ignore[call-overload,no-any-return]
-        if self.nodes is not None and node in (nodes := self.nodes.tolist()):
-            return int(nodes.index(node))
-        raise nx.NodeNotFound(f"{node!r} is not a node of the graph")
+def beneath(G: nx.Graph) -> Any:
+    """What a view stands on."""
+    return G._adj.beneath
 
 
 def numbered(G: nx.Graph | MatrixLike) -> Numbered:
     """The arrays beneath a view; or new ones, for a matrix or any other graph."""
     if not isinstance(G, nx.Graph):
         return Numbered(as_pattern(G))
-    if isinstance(G._adj, _Adjacency):
-        return Numbered(G._adj.pattern)
-    nodes = list(G)
-    integers = all(isinstance(node, Integral) and abs(int(node)) < 2**63 for node in nodes)
-    row = {node: number for number, node in enumerate(nodes)}
-    edges = np.array([(row[u], row[v]) for u, v in G.edges()], np.int32).reshape(-1, 2)
-    A = sp.coo_array((np.ones(len(edges), bool), tuple(edges.T)), shape=(len(nodes),) * 2)
-    return Numbered(as_pattern(A), np.fromiter(nodes, int if integers else object, len(nodes)))
+    return G._adj.graph if isinstance(G._adj, _Adjacency) else Numbered.of(G)

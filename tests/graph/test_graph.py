@@ -4,13 +4,15 @@ import pickle
 import tracemalloc
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import patterns
 
 from scipy_dyadic import gallery
-from scipy_dyadic.graph import graph_view, neighborhood, outskirts
+from scipy_dyadic.graph import _view, graph_view, neighborhood, outskirts
+from scipy_dyadic.packing import find_separator
 
 
 @given(A=patterns())
@@ -91,3 +93,19 @@ def test_networkx_converts_a_view():
     assert lists == nx.to_dict_of_dicts(G.copy()) == G.adj.copy()
     lists[0][1]["weight"] = 2
     assert nx.utils.graphs_equal(nx.Graph(nx.to_dict_of_dicts(G)), G.copy())
+
+
+def test_a_subgraph_stays_on_arrays(monkeypatch):
+    A, rows = gallery.grid(30, 30), np.arange(0, 600)[np.arange(600) % 7 > 0]
+    G = graph_view(A)
+    expected = G.copy().subgraph(rows[50:].tolist())
+    with monkeypatch.context() as patch:
+        patch.delattr(_view, "_Neighbors")  # so that no edge can be read from Python
+        H = G.subgraph(rows).subgraph([*rows[50:], "no node", 899])
+        left, separator, right = find_separator(H)
+    assert sorted([*left, *separator, *right]) == list(H) == sorted(expected)
+    for graph in H, pickle.loads(pickle.dumps(H)):
+        assert nx.utils.edges_equal(graph.edges, expected.edges)
+        assert nx.is_frozen(graph)
+    assert nx.cut_size(expected, left, right) == 0
+    assert len(G.subgraph([])) == 0
