@@ -11,6 +11,10 @@ pivot has become the element E, each variable v in E has at most
 
 rows beside it, where |...| is a weight. That bound serves as its degree. An element with
 |e - E| = 0 says nothing that E does not, and is *absorbed*.
+
+A hub lies in most elements, and reading its long list each time would take quadratic time. So it
+*sleeps* while the pivots have far fewer neighbors: it counts in other lists, but its own is left as
+it was. Once they catch up, it is woken, and its list is made from the elements that hold it.
 """
 
 cimport numpy as cnp
@@ -31,6 +35,9 @@ cnp.import_array()
 cdef enum:
     SCORE_BITS = 5  # scores are compared to this many bits
     KEYS = 64 << SCORE_BITS
+    HUB_DEGREE = 100  # a hub has more neighbors than this...
+    HUB_RATIO = 6  # ...and this many times more than the mean, or than the pivot that woke others
+    POLL_ENTRIES = 1 << 24  # of lists are read between looks for signals
 
 cdef enum Rule:
     DEGREE  # fewest neighbors
@@ -38,7 +45,8 @@ cdef enum Rule:
     DAMPED_FILL  # between the two
 
 
-RULES = DAMPED_FILL, MEAN_FILL, DEGREE  # best first
+# Best first: for a graph whose vertices are single rows, and for one with merged rows.
+RULES, MERGED_RULES = (MEAN_FILL, DAMPED_FILL, DEGREE), (DAMPED_FILL, MEAN_FILL, DEGREE)
 
 
 cdef struct Vertex:
@@ -55,6 +63,7 @@ cdef struct Element:
     int32_t weight  # 0 until it is formed, and once it is absorbed
     int32_t outside  # |e - E|...
     int32_t pivot  # ...for the E of this pivot
+    int32_t sleepers  # at the front of its list
 
 
 cdef struct Quotient:
@@ -64,8 +73,12 @@ cdef struct Quotient:
     Element* element  # by its pivot
     int32_t* outside  # |v - E| for each variable: its weight, or 0 while it is in E
     int32_t remaining  # the weight of all variables
-    Buckets queue  # the leaf's variables by score, but for those in E
+    Buckets queue  # the leaf's variables by score, but for those in E or asleep
     Rule rule
+    int64_t hub_degree
+    char* asleep
+    int32_t sleepers
+    int64_t entries_read
     # The lists
     int32_t* lists
     int64_t pool  # elements' lists start here,
@@ -81,40 +94,30 @@ cdef struct Quotient:
     double flops
 
 
-def order_leaf(MergedGraph graph, vertices, int32_t hub_degree, Rule rule):
-    """The vertices in elimination order, and the flops that it costs.
-
-    Vertices with over `hub_degree` neighbors would make this quadratic. They are ignored, and
-    those of the leaf are put last.
-    """
+def order_leaf(MergedGraph graph, vertices, Rule rule):
+    """The vertices in elimination order, and the flops that it costs."""
     cdef Arena arena = Arena()
-    cdef int32_t n = len(vertices), k, hubs = 0
+    cdef int32_t n = len(vertices), k, pivot
     cdef const int32_t* chosen = ints(vertices)
     result, labels = np.empty(n, np.int32), graph.borrow_map()
-    cdef int32_t* order = ints(result)
     cdef int32_t* label = ints(labels)
     cdef int32_t* origin
     cdef Quotient Q
-    Q.rule, Q.order = rule, order
+    Q.rule, Q.order = rule, ints(result)
     with nogil:
-        origin = copy_leaf(&Q, &graph.G, chosen, n, hub_degree, label, arena)
+        origin = copy_leaf(&Q, &graph.G, chosen, n, label, arena)
         prepare(&Q, arena)
-        while Q.ordered < Q.n:
-            k = Q.ordered
-            eliminate(&Q, pop_least(&Q.queue))
-            rank_group(&graph.G, origin, order + k, Q.ordered - k)
-            if k >> 18 != Q.ordered >> 18:
+        while Q.ordered < n:
+            k, pivot = Q.ordered, next_pivot(&Q)
+            eliminate(&Q, pivot)
+            rank_group(&graph.G, origin, Q.order + k, Q.ordered - k)
+            if Q.entries_read > POLL_ENTRIES:
+                Q.entries_read = 0
                 with gil:
                     PyErr_CheckSignals()
-        for k in range(Q.n):
-            order[k] = origin[order[k]]
         for k in range(n):
-            if degree_of(&graph.G, chosen[k]) > hub_degree:
-                order[Q.n + hubs] = chosen[k]
-                hubs += 1
+            Q.order[k] = origin[Q.order[k]]
     graph.spare_maps.append(labels)
-    if hubs > 1:
-        result[Q.n:] = sorted(result[Q.n:], key=lambda v: degree_of(&graph.G, v))
     return result, Q.flops
 
 
@@ -138,8 +141,7 @@ cdef inline void rank_group(
 
 
 cdef int32_t* copy_leaf(
-    Quotient* Q, const Graph* G, const int32_t* chosen, int32_t count, int32_t hub_degree,
-    int32_t* label, Arena arena,
+    Quotient* Q, const Graph* G, const int32_t* chosen, int32_t count, int32_t* label, Arena arena
 ) except NULL nogil:
     """Make variables of the leaf and its halo. Returns the graph's vertex for each."""
     cdef int32_t k, v
@@ -152,15 +154,20 @@ cdef int32_t* copy_leaf(
     Q.lists = arena.ints(2 * edges + pool_size)  # the leaf's, the halo's, and the elements'
     Q.size = Q.end = 0
     for v in chosen[:count]:
-        if degree_of(G, v) <= hub_degree:
-            add_variable(Q, G, v, label, origin)
+        add_variable(Q, G, v, label, origin)
     Q.n = Q.size
     for k in range(Q.n):
-        copy_neighbors(Q, G, k, hub_degree, label, origin)
+        copy_neighbors(Q, G, k, label, origin)
+    Q.hub_degree = max(HUB_DEGREE, HUB_RATIO * edges // max(count, 1))
+    Q.asleep, Q.sleepers = <char*>arena.take(Q.size), 0
+    for k in range(Q.size):
+        Q.asleep[k] = Q.vertex[k].length > Q.hub_degree
+        Q.sleepers += Q.asleep[k]
     for k in range(Q.n, Q.size):  # the halo lists only elements, at most one for each edge
         Q.vertex[k].start = Q.end
         Q.end += Q.vertex[k].length
-        Q.vertex[k].length = 0
+        if not Q.asleep[k]:
+            Q.vertex[k].length = 0
     Q.pool, Q.capacity = Q.end, Q.end + pool_size
     for v in origin[:Q.size]:
         label[v] = -1
@@ -178,14 +185,18 @@ cdef inline void add_variable(
 
 
 cdef inline void copy_neighbors(
-    Quotient* Q, const Graph* G, int32_t k, int32_t hub_degree, int32_t* label, int32_t* origin
+    Quotient* Q, const Graph* G, int32_t k, int32_t* label, int32_t* origin
 ) noexcept nogil:
-    """List the neighbors of variable k. Those in the halo only count it, to size their lists."""
+    """List the neighbors of variable k. Those in the halo only count it, to size their lists.
+
+    A dense row in the halo is left out: it soon meets everything, whatever the order.
+    """
     cdef int32_t* own = Q.lists + Q.end
     cdef int32_t u, length = 0, degree = 0
+    cdef double dense = 10 * sqrt(G.n)
     for u in G.index[G.start[origin[k]]:G.start[origin[k] + 1]]:
         if label[u] < 0:
-            if degree_of(G, u) > hub_degree:
+            if degree_of(G, u) > dense:
                 continue
             add_variable(Q, G, u, label, origin)
         if label[u] >= Q.n:
@@ -201,15 +212,16 @@ cdef int prepare(Quotient* Q, Arena arena) except -1 nogil:
     cdef int32_t v
     Q.element = <Element*>arena.take(sizeof(Element) * <int64_t>Q.n)
     Q.outside, Q.marked = arena.ints(Q.size), <char*>arena.zeros(Q.size)
-    Q.table, Q.chain = arena.filled(2 * <int64_t>Q.n + 2, -1), arena.ints(Q.n)
-    Q.remaining = Q.ordered = Q.flops = 0
+    Q.table, Q.chain = arena.filled(2 * <int64_t>Q.n + 2, -1), arena.ints(Q.n + 1)
+    Q.remaining = Q.ordered = Q.entries_read = Q.flops = 0
     make_buckets(&Q.queue, Q.n, KEYS, arena)
     for v in range(Q.size):
         Q.outside[v] = Q.vertex[v].weight
         Q.remaining += Q.vertex[v].weight
     for v in range(Q.n):
-        Q.element[v] = Element(0, 0, -1)
-        offer(Q, v, 0)
+        Q.element[v] = Element(0, 0, -1, 0)
+        if not Q.asleep[v]:
+            offer(Q, v, 0)
     return 0
 
 
@@ -238,6 +250,8 @@ cdef void eliminate(Quotient* Q, int32_t pivot) noexcept nogil:
     cdef int32_t count = Q.vertex[pivot].length
     measure_elements(Q, pivot, members, count)
     for v in members[:count]:
+        if Q.asleep[v]:
+            continue
         if prune(Q, v, pivot):
             inner += v < Q.n
         else:  # all its neighbors are in E: it goes with the pivot, at no cost
@@ -299,14 +313,27 @@ cdef inline void measure_elements(
     cdef Vertex vertex
     cdef int32_t v, e, before, whole
     for v in members[:count]:
+        if Q.asleep[v]:
+            continue
         if v < Q.n:
             dequeue(&Q.queue, v)
         vertex = Q.vertex[v]
+        Q.entries_read += vertex.length
         for e in Q.lists[vertex.start:vertex.start + vertex.elements]:
             element = Q.element + e
             before, whole = element.outside, element.weight
+            if Q.sleepers and element.pivot != pivot and whole:
+                whole -= sleepers_inside(Q, e)
             element.outside = (before if element.pivot == pivot else whole) - vertex.weight
             element.pivot = pivot
+
+
+cdef inline int32_t sleepers_inside(const Quotient* Q, int32_t e) noexcept nogil:
+    """The weight of those in both e and E. They list no element, so e must look for them."""
+    cdef int32_t v, weight = 0
+    for v in Q.lists[Q.vertex[e].start:Q.vertex[e].start + Q.element[e].sleepers]:
+        weight += Q.vertex[v].weight - Q.outside[v]
+    return weight
 
 
 cdef inline bint prune(Quotient* Q, int32_t v, int32_t pivot) noexcept nogil:
@@ -346,7 +373,7 @@ cdef inline void merge_twins(
     cdef int32_t v, u
     cdef uint32_t slot, slots = 2 * <uint32_t>inner
     for v in members[:count]:
-        if v >= Q.n or all[v].weight == 0:
+        if v >= Q.n or all[v].weight == 0 or Q.asleep[v]:
             continue
         slot = <uint32_t>(<uint32_t>(all[v].checksum * 2654435761U) * <int64_t>slots >> 32)
         u = Q.table[slot]
@@ -389,12 +416,102 @@ cdef inline void close_element(Quotient* Q, int32_t pivot, int32_t weight) noexc
         if vertex.weight:
             Q.outside[v], members[kept] = vertex.weight, v
             kept += 1
-            if v < Q.n:
+            if v < Q.n and not Q.asleep[v]:
                 others = weight - vertex.weight
                 vertex.degree = min(vertex.degree, Q.remaining - weight) + others
                 offer(Q, v, others)
     Q.vertex[pivot].length, Q.element[pivot].weight = kept, weight
     Q.end += kept
+    if Q.sleepers:
+        put_sleepers_first(Q, pivot)
+
+
+cdef void put_sleepers_first(Quotient* Q, int32_t e) noexcept nogil:
+    cdef int32_t* members = Q.lists + Q.vertex[e].start
+    cdef int32_t k, count = 0
+    for k in range(Q.vertex[e].length):
+        if Q.asleep[members[k]]:
+            members[count], members[k] = members[k], members[count]
+            count += 1
+    Q.element[e].sleepers = count
+
+
+cdef inline int32_t next_pivot(Quotient* Q) noexcept nogil:
+    """The variable with the least score, once every hub that might have less is awake."""
+    cdef int32_t pivot = pop_least(&Q.queue)
+    while Q.sleepers and (
+        pivot < 0 or Q.vertex[pivot].degree > Q.hub_degree * Q.vertex[pivot].weight
+    ):
+        if pivot >= 0:
+            enqueue(&Q.queue, pivot, Q.queue.least)
+        Q.hub_degree *= HUB_RATIO
+        wake(Q)
+        pivot = pop_least(&Q.queue)
+    return pivot
+
+
+cdef void wake(Quotient* Q) noexcept nogil:
+    """Wake those that are hubs no longer. A list has room, since each of its elements stands for a
+    neighbor that is gone.
+    """
+    cdef int32_t v, e, woken = 0
+    for v in range(Q.size):
+        if Q.asleep[v] and Q.vertex[v].length <= Q.hub_degree:
+            Q.marked[v], Q.asleep[v] = True, False
+            Q.sleepers -= 1
+            drop_dead_variables(Q, v)
+    for e in Q.order[:Q.ordered]:
+        if Q.element[e].weight:
+            for v in Q.lists[Q.vertex[e].start:Q.vertex[e].start + Q.element[e].sleepers]:
+                if Q.marked[v]:
+                    list_element(Q, v, e)
+            put_sleepers_first(Q, e)
+    for v in range(Q.size):
+        if Q.marked[v]:
+            Q.marked[v], Q.chain[woken] = False, v
+            woken += v < Q.n
+    for v in Q.chain[:woken]:
+        Q.vertex[v].degree = count_neighbors(Q, v, True)
+        count_neighbors(Q, v, False)
+        offer(Q, v, 0)
+
+
+cdef void drop_dead_variables(Quotient* Q, int32_t v) noexcept nogil:
+    cdef int32_t* own = Q.lists + Q.vertex[v].start
+    cdef int32_t k, length = 0
+    for k in range(Q.vertex[v].length if v < Q.n else 0):
+        own[length] = own[k]
+        length += Q.vertex[own[k]].weight > 0
+    Q.vertex[v].length = length
+
+
+cdef inline void list_element(Quotient* Q, int32_t v, int32_t e) noexcept nogil:
+    cdef Vertex* vertex = Q.vertex + v
+    cdef int32_t* own = Q.lists + vertex.start
+    own[vertex.length] = own[vertex.elements]
+    own[vertex.elements] = e
+    vertex.elements, vertex.length = vertex.elements + 1, vertex.length + 1
+
+
+cdef int32_t count_neighbors(Quotient* Q, int32_t v, bint mark) noexcept nogil:
+    """Set `marked` for v's neighbors, and return the weight of those for which that changes it."""
+    cdef Vertex vertex = Q.vertex[v]
+    cdef int32_t* own = Q.lists + vertex.start
+    cdef int32_t e, weight = 0
+    Q.marked[v] = mark
+    for e in own[:vertex.elements]:
+        weight += set_marks(Q, Q.lists + Q.vertex[e].start, Q.vertex[e].length, mark)
+    return weight + set_marks(Q, own + vertex.elements, vertex.length - vertex.elements, mark)
+
+
+cdef inline int32_t set_marks(
+    Quotient* Q, const int32_t* variables, int32_t count, bint mark
+) noexcept nogil:
+    cdef int32_t u, weight = 0
+    for u in variables[:count]:
+        weight += Q.vertex[u].weight * (Q.marked[u] != mark)
+        Q.marked[u] = mark
+    return weight
 
 
 cdef void compact(Quotient* Q) noexcept nogil:
