@@ -103,6 +103,10 @@ def zero_rectangle(
     [[0, 1], [2, 3], [4, 5]]
     """
     graph = numbered(A)
-    order = graph.order_of(perm)
-    start, stop = largest_rectangle(extents(graph.pattern, inverse_permutation(order))[1][order])
-    return graph.named(order[:start]), graph.named(order[start:stop]), graph.named(order[stop:])
+    left, separator, right = map(graph.named, cut_in_order(graph.pattern, graph.order_of(perm)))
+    return left, separator, right
+
+
+def cut_in_order(pattern: Pattern, order: Indices) -> list[Indices]:
+    last = extents(pattern, inverse_permutation(order))[1]
+    return np.split(order, largest_rectangle(last[order]))

@@ -15,7 +15,8 @@ from ..._input._matrix import as_pattern
 from ..._input._options import as_flag, as_integer, as_seed, inverse_permutation
 from ..._input._pattern import Pattern
 from ..._typing import Array, Indices, MatrixLike, Seed
-from ...graph._view import Numbered, numbered
+from ...graph._numbered import Numbered
+from ...graph._view import numbered
 from ._measures import widths_of
 from ._steps import printed_order, widened
 from ._swaps import extents, search_bandwidth, swap_adjacent
@@ -102,7 +103,7 @@ def pack(
     graph, seed = numbered(G), as_seed(rng)
     if as_flag("prune", prune):
         return _pack_pruned(graph, fixed, seed)
-    return _result(graph, _pack(graph.pattern, fixed, seed))
+    return _result(graph, pack_rows(graph.pattern, fixed, seed))
 
 
 def minimize_bandwidth(
@@ -136,7 +137,7 @@ def minimize_bandwidth(
     elif not isinstance(start, str):
         first = graph.order_of(start)
     elif start == "pack":
-        first = _pack(pattern, None, seed)
+        first = pack_rows(pattern, None, seed)
     else:
         raise ValueError(f"start must be 'pack', an order or None, not {start!r}")
     return _result(graph, search_bandwidth(pattern, first, iterations, seed))
@@ -151,7 +152,7 @@ def _cuthill_mckee(A: MatrixLike) -> Indices:
     return np.array(reverse_cuthill_mckee(A, symmetric_mode=True) if A.shape[0] else [], np.int32)
 
 
-def _pack(pattern: Pattern, order: int | None, seed: int) -> Indices:
+def pack_rows(pattern: Pattern, order: int | None, seed: int) -> Indices:
     near = _cuthill_mckee(pattern.tocsc())  # as a numbering, it keeps neighbors close in memory
     pattern = as_pattern(pattern.tocsc()[:, near][near].sorted_indices())
     if order is None:
@@ -211,7 +212,7 @@ def _pack_pruned(graph: Numbered, order: int | None, seed: int) -> Packing:
     rounds: list[tuple[float, Indices, int]] = []
     for turn in range(_PRUNING_ROUNDS):
         pattern = pattern_of(kept)
-        rows = _pack(pattern, order, seed + turn)
+        rows = pack_rows(pattern, order, seed + turn)
         far = lengths(kept, rows)
         rounds.append((widths_of(pattern, rows).sum(), rows, far.max(initial=0)))
         costs = [cost for cost, _, _ in rounds]
@@ -223,4 +224,4 @@ def _pack_pruned(graph: Numbered, order: int | None, seed: int) -> Packing:
         kept = kept[(far / shared**2).argsort(kind="stable")[:-batch]]
     _, rows, reach = next(turn for turn in rounds if turn[0] <= (1 + _PRUNING_GAIN) * min(costs))
     outlying = lengths(pairs, rows) > reach
-    return _result(graph._replace(pattern=pattern_of(pairs[~outlying])), rows, pairs[outlying])
+    return _result(Numbered(pattern_of(pairs[~outlying]), graph.nodes), rows, pairs[outlying])

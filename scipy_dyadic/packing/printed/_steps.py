@@ -19,7 +19,8 @@ from ..._input._pattern import Compressed, Pattern
 from ..._runtime._memory import require_memory
 from ..._runtime._threads import count_workers, run_all
 from ..._typing import Array, Floats, Indices, MatrixLike, Seed, Sparse
-from ...graph._view import Numbered, numbered
+from ...graph._numbered import Numbered
+from ...graph._view import numbered
 from ._flesh import align, configure, distances, scale_to_line
 from ._skeleton import choose_skeleton, widen
 
