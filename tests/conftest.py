@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from scipy_dyadic._dense import _kernels
 from scipy_dyadic._plan import _symbolic
-from scipy_dyadic.packing.recursive import _dissect
+from scipy_dyadic.packing.recursive import _dissect, _policy, _recursion
 
 os.environ["MPLBACKEND"] = "agg"
 
@@ -54,14 +54,8 @@ def kernels(request):
 
 @pytest.fixture
 def cutting(monkeypatch):
-    """Send small patterns down the default path of large ones: cut, coarsened, and threaded."""
-    small = {"coarsest": 6, "pair_size": 30}
-    for name, value in {
-        "_SMALL_ROWS": 4,
-        "_LEAF_VERTICES": {"auto": 3, "thorough": 3},
-        "_LITTLE_FILL": 1,
-        "_SHORT_SEPARATOR": 1,
-        "QUICK": _dissect.QUICK._replace(**small),
-        "CAREFUL": _dissect.CAREFUL._replace(**small),
-    }.items():
-        monkeypatch.setattr(_dissect, name, value)
+    """Send small patterns down the default path of large ones: cut in every way, and threaded."""
+    monkeypatch.setattr(_dissect, "SMALL_ROWS", 4)
+    monkeypatch.setattr(_recursion, "_SHORT_SEPARATOR", 1)
+    for effort, policy in _policy.POLICIES.items():
+        monkeypatch.setitem(_policy.POLICIES, effort, policy._replace(payback=1e7, smallest=3))

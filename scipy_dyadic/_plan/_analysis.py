@@ -7,7 +7,7 @@ from time import perf_counter
 from .._input._pattern import Pattern
 from .._runtime._progress import Report
 from .._typing import Indices
-from ..packing.recursive._dissect import NO_ROWS
+from ..packing.recursive._recursion import NO_ROWS
 from ._options import Options, Ordering
 from ._order import find_order
 from ._symbolic import Symbolic, find_symbolic

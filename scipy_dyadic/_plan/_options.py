@@ -13,7 +13,7 @@ from ..packing.recursive._dissect import check_options
 
 Ordering: TypeAlias = str | ArrayLike | DyadicTree
 
-_METHODS = ("packing", "natural", "metis")
+_METHODS = ("packing", "printed", "natural", "metis")
 
 
 class Options(NamedTuple):
@@ -40,8 +40,8 @@ def as_options(
     named = ordering is None or isinstance(ordering, str)
     if named and ordering not in _METHODS:
         raise ValueError(
-            "ordering must be 'packing', 'natural', 'metis', a permutation or a DyadicTree, "
-            f"not {ordering!r}"
+            "ordering must be 'packing', 'printed', 'natural', 'metis', a permutation or a "
+            f"DyadicTree, not {ordering!r}"
         )
     check_choice("triangle", triangle, (None, "lower", "upper"))
     wanted = as_dtype(dtype)

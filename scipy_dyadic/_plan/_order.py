@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,8 +13,10 @@ from .._input._pattern import Pattern
 from .._runtime._progress import Report
 from .._tree import DyadicTree, checked_order
 from .._typing import Indices
-from ..graph._view import view_of
-from ..packing.recursive._dissect import NO_ROWS, dissect_view
+from ..graph._numbered import Numbered
+from ..packing.printed._separator import printed_separator
+from ..packing.recursive._dissect import dissect_rows
+from ..packing.recursive._recursion import NO_ROWS
 from ._options import Options, Ordering
 
 
@@ -35,7 +39,8 @@ def find_order(
         order = _metis_order(pattern, options.seed)
     else:
         settings = options.effort, options.leaf_size, options.seed, options.workers
-        tree = dissect_view(view_of(pattern), *settings, report, keep)
+        cut = partial(printed_separator, rng=options.seed) if ordering == "printed" else None
+        tree = dissect_rows(Numbered(pattern), *settings, report, keep, cut)
         order = tree.elimination_order
     if len(keep):
         return np.concatenate([order[~np.isin(order, keep)], keep]), None

@@ -202,9 +202,9 @@ class DyadicFactor:
     Parameters
     ----------
     A : sparse or dense square matrix
-    ordering : {"packing", "natural", "metis"}, array_like or DyadicTree, optional
-        How to order the rows: by recursive packing, as they are, by METIS (an optional extra), in
-        a given elimination order, or by a given tree.
+    ordering : {"packing", "printed", "natural", "metis"}, array_like or DyadicTree, optional
+        How to order the rows: by recursive packing, by that with the paper's own cut, as they are,
+        by METIS (an optional extra), in a given elimination order, or by a given tree.
     effort : {"auto", "thorough"}, optional
         Pack for the soonest first solution, or for the fewest flops in each factorization.
     leaf_size : int, optional

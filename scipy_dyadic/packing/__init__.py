@@ -3,6 +3,7 @@
 from .._public import publish as _publish
 from .printed._measures import density, distance_error, filling, half_widths, zero_rectangle
 from .printed._pack import Packing, minimize_bandwidth, pack
+from .printed._separator import printed_separator
 from .printed._steps import (
     classical_scaling,
     flesh_to_body,
@@ -28,6 +29,7 @@ __all__ = [
     "neighborhood_matrix",
     "order_from_distances",
     "pack",
+    "printed_separator",
     "select_skeleton",
     "zero_rectangle",
 ]

@@ -123,7 +123,7 @@ def test_a_forked_child_can_factor_and_solve():
     [
         ("plan.factor(cube)", "factorize run_job", "_poll"),
         ("analyze(square, effort='thorough', workers=workers)", "run_steps separate", "run_steps"),
-        ("analyze(square, leaf_size=10**6, workers=workers)", "visit order", "order_leaf"),
+        ("analyze(square, leaf_size=10**6, workers=workers)", "work_on order", "order_leaf"),
     ],
     ids=["factoring", "cutting", "minimum fill"],
 )

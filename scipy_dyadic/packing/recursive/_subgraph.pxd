@@ -20,7 +20,6 @@ cdef class Subgraph:
     cdef Graph G
     cdef Arena arena
     cdef readonly object vertices
-    cdef readonly int32_t halo  # rows outside that it touches
 
 
 @cython.final
@@ -37,3 +36,7 @@ cdef class MergedGraph(Subgraph):
 
 cdef inline Compressed edges_of(const Graph* G) noexcept nogil:
     return Compressed(G.n, G.start, G.index)
+
+
+cdef inline float strength_of(const Graph* G, int64_t p) noexcept nogil:
+    return G.strength[p] if G.strength != NULL else 1

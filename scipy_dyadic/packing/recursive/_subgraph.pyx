@@ -90,12 +90,26 @@ cdef class MergedGraph(Subgraph):
                     u = G.index[size] = label[W.index[p]]
                     size += u >= 0
                 G.start[v + 1] = size
-            part.halo = weigh_halo(&W, &G, chosen, label, part.arena)
             for v in range(n):
                 label[chosen[v]] = -1
         part.G = G
         self.spare_maps.append(labels)
         return part
+
+    def measure(self, vertices):
+        """The number of neighbors that each of these has among them, and the weight of the rest."""
+        if len(vertices) == self.G.n:
+            return self.degrees(), 0
+        cdef int32_t n = len(vertices), halo
+        cdef const int32_t* chosen = ints(vertices)
+        degrees, labels = np.empty(n, np.int32), self.borrow_map()
+        cdef int32_t* degree = ints(degrees)
+        cdef int32_t* label = ints(labels)
+        cdef Arena arena = Arena()
+        with nogil:
+            halo = count_inside(&self.G, chosen, n, label, degree, arena)
+        self.spare_maps.append(labels)
+        return degrees, halo
 
     def weigh(self, vertices):
         cdef const int32_t* chosen = ints(vertices)
@@ -138,24 +152,27 @@ cdef class MergedGraph(Subgraph):
         return result
 
 
-cdef int32_t weigh_halo(
-    const Graph* whole, const Graph* part, const int32_t* chosen, int32_t* label, Arena arena
+cdef int32_t count_inside(
+    const Graph* G, const int32_t* chosen, int32_t n, int32_t* label, int32_t* degree, Arena arena
 ) except -1 nogil:
-    cdef void* mark = arena.mark()
-    cdef int32_t* halo = arena.ints(whole.n - part.n)
-    cdef int32_t v, u, size = 0, weight = 0
-    cdef int64_t start, stop
-    for v in range(part.n):
-        start, stop = whole.start[chosen[v]], whole.start[chosen[v] + 1]
-        if stop - start > part.start[v + 1] - part.start[v]:
-            for u in whole.index[start:stop]:
-                if label[u] == -1:
-                    label[u], halo[size] = -2, u
-                    size += 1
+    """Returns the weight of the halo. Meanwhile `label` is 0 inside, and -2 in the halo."""
+    cdef int32_t* halo = arena.ints(G.n - n)
+    cdef int32_t k, u, inside, size = 0, weight = 0
+    for u in chosen[:n]:
+        label[u] = 0
+    for k in range(n):
+        inside = 0
+        for u in G.index[G.start[chosen[k]]:G.start[chosen[k] + 1]]:
+            inside += label[u] == 0
+            if label[u] == -1:
+                label[u], halo[size] = -2, u
+                size += 1
+        degree[k] = inside
+    for u in chosen[:n]:
+        label[u] = -1
     for u in halo[:size]:
         label[u] = -1
-        weight += whole.weight[u]
-    arena.release(mark)
+        weight += G.weight[u]
     return weight
 
 

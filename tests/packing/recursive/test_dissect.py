@@ -29,11 +29,12 @@ def test_sides_never_touch_and_leaves_are_small_or_complete(A, leaf_size, seed):
 
 @pytest.mark.parametrize("effort", ["auto", "thorough"])
 def test_the_default_path_cuts_truly_and_alike_on_any_threads(cutting, monkeypatch, effort):
-    ways, taken = ("cut_components", "cut_hubs", "cut_multilevel", "cut_outskirts"), set()
+    ways = "cut_as_given", "cut_components", "cut_hubs", "cut_multilevel", "cut_outskirts"
+    taken = set()
     for name in ways:
         cut = getattr(_separate, name)
         monkeypatch.setattr(
-            _separate, name, lambda *args, cut=cut: taken.add(cut.__name__) or cut(*args)
+            _separate, name, lambda *a, cut=cut, **k: taken.add(cut.__name__) or cut(*a, **k)
         )
     heights = []
 

@@ -9,8 +9,10 @@ from ...._runtime._arena cimport Arena
 from ...._runtime._arrays cimport ints
 from ....graph._search cimport ball
 from ..._random cimport draw
-from ._coarsen cimport coarsen
+from ._coarsen cimport CLUSTERS, NEIGHBORHOODS, PAIRS, Grouping, coarsen
+from ._flow cimport cut_by_flow
 from ._line cimport AXES, cut_line, cut_search, rank, scale_landmarks
+from ._smooth cimport smooth_line
 from ._refine cimport (
     LEFT, RIGHT, SEPARATOR, Refiner, Split, copy_split, lighter_side, new_refiner, new_split,
     refine, score, tally,
@@ -21,12 +23,16 @@ import numpy as np
 
 cnp.import_array()
 
+BY_CLUSTERS, BY_PAIRS, BY_NEIGHBORHOODS = CLUSTERS, PAIRS, NEIGHBORHOODS
+
+
+cdef enum:
+    COARSEST = 100  # vertices at which coarsening stops
+    DIRECTIONS = 4  # lines tried on the coarsest graph; more find no better cut
+
 
 cdef struct Descent:
-    int32_t coarsest  # vertices at which coarsening stops
-    int32_t directions  # lines tried on the coarsest graph
-    int32_t pair_size  # larger graphs are coarsened in bigger clusters, which is quicker
-    int32_t patience  # of refinement
+    Grouping grouping
     Refiner* refiner
     uint64_t random
 
@@ -57,8 +63,11 @@ cdef Cut finish(Subgraph part, const Split* split):
     return cut
 
 
-def cut_as_given(Subgraph part, left, right, int32_t patience):
-    """The cut with these vertices of the merged graph on its sides, refined."""
+def cut_as_given(Subgraph part, left, right, bint moves=False, double breadth=0, double limit=0):
+    """The cut with these vertices of the merged graph on its sides.
+
+    It is refined by single `moves`, or by flow through a band of this `breadth`, up to a `limit`.
+    """
     cdef Arena arena = Arena()
     cdef Split* split = new_split(part.G.n, arena)
     cdef Refiner* refiner = new_refiner(part.G.n, arena)
@@ -76,8 +85,10 @@ def cut_as_given(Subgraph part, left, right, int32_t patience):
             elif on_right < right_end and on_right[0] == vertices[v]:
                 split.side[v], on_right = RIGHT, on_right + 1
         tally(&part.G, split)
-        if patience:
-            refine(&part.G, split, refiner, patience)
+        if moves:
+            refine(&part.G, split, refiner)
+        if breadth:
+            cut_by_flow(&part.G, split, breadth, limit, arena)
     return finish(part, split)
 
 
@@ -127,7 +138,7 @@ cdef int32_t weigh(
     return total
 
 
-def cut_outskirts(Subgraph part, int32_t source, int32_t patience):
+def cut_outskirts(Subgraph part, int32_t source):
     """Cut a connected graph along the outskirts of a far vertex: best on lattices and bands.
 
     Also returns the vertex that is farthest from it.
@@ -138,18 +149,15 @@ def cut_outskirts(Subgraph part, int32_t source, int32_t patience):
     cdef Refiner* refiner = new_refiner(G.n, arena)
     with nogil:
         source = cut_search(G, source, split, arena)
-        refine(G, split, refiner, patience)
+        refine(G, split, refiner)
     return finish(part, split), source
 
 
-def cut_multilevel(Subgraph part, settings, uint64_t seed):
+def cut_multilevel(Subgraph part, Grouping grouping, uint64_t seed):
     """Coarsen a connected graph, pack and cut it, and refine the cut on each finer graph."""
     cdef Arena arena = Arena()
     cdef Split* split = new_split(part.G.n, arena)
-    cdef Descent descent = Descent(
-        settings.coarsest, settings.directions, settings.pair_size, settings.patience,
-        new_refiner(part.G.n, arena), seed,
-    )
+    cdef Descent descent = Descent(grouping, new_refiner(part.G.n, arena), seed)
     with nogil:
         descend(&part.G, split, &descent, arena)
     return finish(part, split)
@@ -157,29 +165,19 @@ def cut_multilevel(Subgraph part, settings, uint64_t seed):
 
 cdef int descend(const Graph* G, Split* split, Descent* descent, Arena arena) except -1 nogil:
     cdef void* mark = arena.mark()
-    cdef Split* other
-    cdef Graph* coarse
-    cdef int32_t* cluster
+    cdef int32_t* cluster = arena.ints(G.n)
+    cdef Graph* coarse = coarsen(G, cluster, descent.grouping, COARSEST, &descent.random, arena)
+    cdef Split* other = new_split(0 if coarse == NULL else coarse.n, arena)
     cdef int32_t v
-    if G.n <= descent.coarsest:
-        cut_scaled(G, split, descent, arena)
+    if coarse != NULL:
+        descend(coarse, other, descent, arena)
+    if score(other.weight) < INFINITY:
+        for v in range(G.n):
+            split.side[v] = other.side[cluster[v]]
+        tally(G, split)
+        refine(G, split, descent.refiner)
     else:
-        cluster = arena.ints(G.n)
-        coarse = coarsen(
-            G, cluster, 4 if G.n > descent.pair_size else 2,
-            <int32_t>min(2.0 * G.total / descent.coarsest + 1, G.total // 2), &descent.random,
-            arena,
-        )
-        other = new_split(coarse.n, arena)
-        if coarse.n < 0.9 * G.n:
-            descend(coarse, other, descent, arena)
-        if score(other.weight) < INFINITY:
-            for v in range(G.n):
-                split.side[v] = other.side[cluster[v]]
-            tally(G, split)
-            refine(G, split, descent.refiner, descent.patience)
-        else:
-            cut_scaled(G, split, descent, arena)
+        cut_scaled(G, split, descent, arena)
     arena.release(mark)
     return 0
 
@@ -193,7 +191,7 @@ cdef int cut_scaled(const Graph* G, Split* split, Descent* descent, Arena arena)
     cdef int32_t k, v
     cdef int64_t axis
     cdef float share
-    for k in range(descent.directions):
+    for k in range(DIRECTIONS):
         for v in range(G.n):
             coordinate[v] = 0
         for axis in range(AXES):
@@ -204,13 +202,27 @@ cdef int cut_scaled(const Graph* G, Split* split, Descent* descent, Arena arena)
                 coordinate[v] += share * axes[axis * G.n + v]
         rank(coordinate, G.n, line, arena)
         cut_line(G, line, other, arena)
-        refine(G, other, descent.refiner, descent.patience)
+        refine(G, other, descent.refiner)
         if k == 0 or score(other.weight) < score(split.weight):
             copy_split(G.n, other, split)
     return 0
 
 
-def cut_hubs(Subgraph part, by_degree, int32_t patience):
+def cut_smoothed(Subgraph part, Grouping grouping, uint64_t seed):
+    """Cut a connected graph along a line on which neighbors are close: best on networks."""
+    cdef Arena arena = Arena()
+    cdef const Graph* G = &part.G
+    cdef Split* split = new_split(G.n, arena)
+    cdef Refiner* refiner = new_refiner(G.n, arena)
+    cdef int32_t* line = arena.ints(G.n)
+    with nogil:
+        rank(smooth_line(G, grouping, &seed, arena), G.n, line, arena)
+        cut_line(G, line, split, arena)
+        refine(G, split, refiner)
+    return finish(part, split)
+
+
+def cut_hubs(Subgraph part, by_degree):
     """Add the vertices one by one, in this order, leaving out any that would join most of the
     graph into one piece. Those are the separator: in a dyadic matrix, its central block.
     """
@@ -252,7 +264,7 @@ def cut_hubs(Subgraph part, by_degree, int32_t patience):
         for v in range(G.n):
             split.side[v] = SEPARATOR if above[v] < 0 else split.side[find(above, v)]
         tally(G, split)
-        refine(G, split, refiner, patience)
+        refine(G, split, refiner)
     return finish(part, split)
 
 

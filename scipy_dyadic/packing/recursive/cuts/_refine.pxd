@@ -6,6 +6,7 @@ from .._subgraph cimport Graph
 
 cdef enum:
     LEFT, SEPARATOR, RIGHT  # the parts of a cut, in this order wherever all three are listed
+    LARGEST_SIDE_PERCENT = 65  # of the rows; within that, balance is worth only a little
 
 
 cdef struct Split:
@@ -35,4 +36,4 @@ cdef Split* new_split(int32_t n, Arena arena) except NULL nogil
 cdef void tally(const Graph* G, Split* split) noexcept nogil
 cdef void copy_split(int32_t n, const Split* source, Split* target) noexcept nogil
 cdef Refiner* new_refiner(int32_t n, Arena arena) except NULL nogil
-cdef void refine(const Graph* G, Split* split, Refiner* refiner, int32_t patience) noexcept nogil
+cdef void refine(const Graph* G, Split* split, Refiner* refiner) noexcept nogil

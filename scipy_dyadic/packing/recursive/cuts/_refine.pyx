@@ -8,12 +8,10 @@ from ...._runtime._arena cimport Arena
 from .._buckets cimport clear, dequeue, enqueue, make_buckets, pop_least
 from .._subgraph cimport Graph
 
-# A side may hold up to this share of the rows; within that, balance is worth only a little.
-cdef double LARGEST_SIDE = 0.65
-cdef double IMBALANCE_COST = 1.0
 cdef int32_t MOST_PASSES = 20
 
 cdef enum:
+    PATIENCE = 3  # a push turns back after this many fruitless moves for each separator vertex
     KEYS = 128
     GAINFUL_KEYS = 16  # most moves lose, so most keys tell losses apart
 
@@ -24,8 +22,8 @@ cdef double score(const int32_t* weight) noexcept nogil:
         return INFINITY
     cdef double total = <double>weight[LEFT] + weight[RIGHT] + weight[SEPARATOR]
     cdef double gap = (<double>weight[LEFT] - weight[RIGHT]) / total
-    cdef double cost = (weight[SEPARATOR] + 1e-3) * (1 + IMBALANCE_COST * gap * gap)
-    cdef double excess = max(weight[LEFT], weight[RIGHT]) / total - LARGEST_SIDE
+    cdef double cost = (weight[SEPARATOR] + 1e-3) * (1 + gap * gap)
+    cdef double excess = max(weight[LEFT], weight[RIGHT]) / total - LARGEST_SIDE_PERCENT / 100.0
     if excess > 0:  # steeply, lest a corner with few neighbors look like a cut
         cost *= (1 + 100 * excess) * max(1.0, 0.1 * total / min(weight[LEFT], weight[RIGHT]))
     return cost
@@ -67,16 +65,13 @@ cdef Refiner* new_refiner(int32_t n, Arena arena) except NULL nogil:
     return refiner
 
 
-cdef void refine(const Graph* G, Split* split, Refiner* refiner, int32_t patience) noexcept nogil:
-    """Push the separator left and right in turn, until neither helps.
-
-    A push turns back after about `patience` fruitless moves for each vertex of the separator.
-    """
+cdef void refine(const Graph* G, Split* split, Refiner* refiner) noexcept nogil:
+    """Push the separator left and right in turn, until neither helps."""
     cdef int32_t idle = 0
     cdef int8_t to = lighter_side(split)
     refiner.scale = 1 if G.total == G.n else 4.0 * G.n / G.total
     for _ in range(MOST_PASSES):
-        idle = 0 if push(G, split, refiner, to, patience) else idle + 1
+        idle = 0 if push(G, split, refiner, to) else idle + 1
         if idle == 2:
             break
         to = opposite(to)
@@ -88,9 +83,7 @@ cdef inline void offer(Refiner* refiner, int32_t v, int32_t gain) noexcept nogil
     enqueue(&refiner.queue, v, KEYS - 1 - <int32_t>max(<float>0, min(<float>(KEYS - 1), level)))
 
 
-cdef bint push(
-    const Graph* G, Split* split, Refiner* refiner, int8_t to, int32_t patience
-) noexcept nogil:
+cdef bint push(const Graph* G, Split* split, Refiner* refiner, int8_t to) noexcept nogil:
     """Move separator vertices to one side, best first, each drawing in its neighbors from the
     other. Keep the moves up to the best cut seen, and tell whether it is a better one.
     """
@@ -107,7 +100,7 @@ cdef bint push(
         for p in range(G.start[v], G.start[v + 1]):
             gain -= G.weight[G.index[p]] * (side[G.index[p]] == other)
         offer(refiner, v, gain)
-    patience *= min(split.size + patience, 300)
+    cdef int32_t patience = PATIENCE * min(split.size + PATIENCE, 300)
     while stale <= patience and weight[other] > 0:
         v = pop_least(&refiner.queue)
         if v < 0:

@@ -5,119 +5,169 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ...._runtime._threads import run_all
+from .._policy import ANOTHER, CLUSTERS, FLOW, NEIGHBORHOODS, OUTSKIRTS, PAIRS, Budget, Work
 from .._subgraph import MergedGraph, Subgraph
-from ._cut import Cut, cut_as_given, cut_components, cut_hubs, cut_multilevel, cut_outskirts
+from ._cut import (
+    BY_CLUSTERS,
+    BY_NEIGHBORHOODS,
+    BY_PAIRS,
+    Cut,
+    cut_as_given,
+    cut_components,
+    cut_hubs,
+    cut_multilevel,
+    cut_outskirts,
+    cut_smoothed,
+)
 
 # A component with a larger share of the rows must itself be cut to balance the sides.
 _GIANT_SHARE = 0.65
 # Outskirts within this many neighborhoods in size mark a band, which they cut as well as anything.
 _THIN = 2.5
-# Where one kind of cut wins by these factors, the sides will be alike, and the other is dropped.
-_LATTICE_MARGIN, _MESH_MARGIN = 1.05, 1.4
-
-
-class Attempts(NamedTuple):
-    """How hard to look for one separator. _cut.pyx explains the later fields."""
-
-    outskirts: int = 2  # cuts along the outskirts of far vertices
-    multilevel: int = 1  # cuts through coarser graphs
-    adapts: bool = True  # whether the sides drop a kind of cut that lost clearly
-    coarsest: int = 100
-    directions: int = 4
-    pair_size: int = 2000
-    patience: int = 3
-
-
-QUICK = Attempts()
-CAREFUL = Attempts(3, 4, False, coarsest=150, directions=8, pair_size=2**30, patience=20)
-
-
-def hub_degree(vertices: int) -> int:
-    """More neighbors make a vertex a hub, which would bring all the others close together."""
-    return int(10 * math.sqrt(vertices))
+# Flow moves a cut to the middle if its sides differ by less than this many separators.
+_OFF_CENTER = 40
+# A cut is better than another only by this factor. But outskirts that come within the second of a
+# multilevel cut often win further down.
+_BETTER, _NEAR = 1.01, 1.4
+# The band for maximum flow holds this many times the separator on either side.
+_BREADTH = 4
+# The last of the flow takes most of its time, so it stops once it cannot gain this factor.
+_FLOW_GAIN = 1.03
+# The cuts after the first two, each with the work whose trust it starts from.
+_FURTHER = (
+    (PAIRS, CLUSTERS, cut_multilevel, BY_PAIRS),
+    (NEIGHBORHOODS, PAIRS, cut_multilevel, BY_NEIGHBORHOODS),
+    *[
+        (ANOTHER, PAIRS, cut_smoothed, BY_PAIRS),
+        (ANOTHER, PAIRS, cut_multilevel, BY_PAIRS),
+        (ANOTHER, PAIRS, cut_multilevel, BY_NEIGHBORHOODS),
+    ]
+    * 2,
+)
 
 
 def separate(
-    graph: MergedGraph, part: Subgraph, attempts: Attempts, seed: int, workers: int = 1
-) -> tuple[Cut | None, Attempts]:
-    """The best cut found, if the subgraph has any, and the attempts to make on its sides."""
+    graph: MergedGraph, part: Subgraph, budget: Budget, seed: int, workers: int = 1
+) -> tuple[Cut | None, Budget]:
+    """The best cut found, if the subgraph has any, and the budget with what that has shown."""
     if len(part.vertices) < 2:
-        return None, attempts
+        return None, budget
     if part is graph and graph.components == 1:
         far = len(part.vertices) - 1, graph.depth
-        return _separate_connected(graph, part, far, attempts, seed, workers)
+        return _separate_connected(graph, part, far, budget, seed, workers)
     pieces, largest, far = cut_components(part)
     if pieces is None:
-        return _separate_connected(graph, part, far, attempts, seed, workers)
+        return _separate_connected(graph, part, far, budget, seed, workers)
     if largest > _GIANT_SHARE * part.weight:
-        cut, attempts = separate(graph, graph.induce(pieces.left), attempts, seed, workers)
+        if not budget.may_search:
+            return None, budget
+        cut, budget = separate(graph, graph.induce(pieces.left), budget, seed, workers)
         if cut is not None:
             lighter, heavier = (cut.left, cut.right)[:: 1 if cut.weight[0] < cut.weight[2] else -1]
             joined = np.sort(np.concatenate([lighter, pieces.right]))
-            return cut_as_given(part, joined, heavier, 0), attempts
-    return pieces, attempts
+            return cut_as_given(part, joined, heavier), budget
+    return pieces, budget
 
 
 def _separate_connected(
     graph: MergedGraph,
     part: Subgraph,
     far: tuple[int, int],
-    attempts: Attempts,
+    budget: Budget,
     seed: int,
     workers: int,
-) -> tuple[Cut | None, Attempts]:
+) -> tuple[Cut | None, Budget]:
+    """First the shapes that need no search: a clique, a graph that hubs hold together, a band."""
     degrees, n = part.degrees(), len(part.vertices)
     mean, most = part.edges / n, int(degrees.max())
     if mean == n - 1:
-        return None, attempts
-    cuts: list[Cut] = []
-    if most > max(0.1 * n, 1.5 * mean):  # a few rows may be all that holds the graph together
-        cuts.append(cut_hubs(part, degrees.argsort(kind="stable").astype(np.int32), 1))
-        if _is_decisive(cuts[0], attempts):
-            return cuts[0], attempts
-    if most > (limit := max(hub_degree(n), 4 * mean)):
+        return None, budget
+    by_hubs = None
+    if most > max(0.1 * n, 1.5 * mean):
+        by_hubs = cut_hubs(part, degrees.argsort(kind="stable").astype(np.int32))
+        if by_hubs.score < 0.25 * math.sqrt(part.weight):
+            return _centered(part, by_hubs), budget
+    if most > (limit := max(10 * math.sqrt(n), 4 * mean)):  # they would bring all the others close
         ordinary = graph.induce(part.vertices[degrees <= limit])
-        cut, attempts = separate(graph, ordinary, attempts, seed, workers)
-        cuts += [cut_as_given(part, cut.left, cut.right, 1)] if cut else []
-        return _best(cuts), attempts
+        cut, budget = separate(graph, ordinary, budget, seed, workers)
+        return _best(by_hubs, cut and cut_as_given(part, cut.left, cut.right, moves=True)), budget
     source, depth = far
-    if attempts.adapts and n < _THIN * mean * depth:
-        cut = cut_outskirts(part, source, attempts.patience)[0]
+    if n < _THIN * mean * depth:
+        cut = cut_outskirts(part, source)[0]
         if cut.score < _THIN * mean * part.weight / n:
-            return cut, attempts
-    calls: list[Callable[[], Cut | None]] = [partial(_cut_outskirts, part, source, attempts)]
-    calls += [partial(cut_multilevel, part, attempts, seed + k) for k in range(attempts.multilevel)]
-    along, *through = run_all(calls, workers)
-    across = _best(through)
-    best = _best([*cuts, along, across])
-    if best is None:  # in a nearly complete graph, only the sparsest row may have a cut
-        return _best([cut_outskirts(part, int(degrees.argmin()), attempts.patience)[0]]), attempts
-    if attempts.adapts and along and across:
-        if along.score * _LATTICE_MARGIN < across.score:
-            attempts = attempts._replace(multilevel=0)
-        elif across.score * _MESH_MARGIN < along.score:
-            attempts = attempts._replace(outskirts=0)
-    return best, attempts
+            return _best(by_hubs, _centered(part, cut)), budget
+    if not budget.may_search:
+        return None, budget
+    cut, budget = _first_cuts(part, source, budget, seed, workers)
+    if (cut := _best(by_hubs, cut)) is None:  # nearly complete: only the sparsest row may have one
+        return _best(cut_outskirts(part, int(degrees.argmin()))[0]), budget
+    return _improved(part, cut, budget.after_cut(cut.weight[1]), seed)
 
 
-def _is_decisive(cut: Cut, attempts: Attempts) -> bool:
-    """Whether a cut is so small and even that no other need be tried in a hurry."""
-    return attempts.adapts and cut.score < 0.25 * math.sqrt(sum(cut.weight))
+def _first_cuts(
+    part: Subgraph, source: int, budget: Budget, seed: int, workers: int
+) -> tuple[Cut | None, Budget]:
+    """The two quick ways side by side; but one that is less trusted than the other must pay."""
+    ways: dict[Work, Callable[[], Cut | None]] = {
+        OUTSKIRTS: partial(_cut_outskirts, part, source),
+        CLUSTERS: partial(
+            cut_smoothed if budget.is_network else cut_multilevel, part, BY_CLUSTERS, seed
+        ),
+    }
+    most = max(budget.trust.get(work, 1) for work in ways)
+    wanted = [work for work in ways if budget.trust.get(work, 1) == most or budget.pays(work)]
+    cuts = run_all([ways[work] for work in wanted], workers)
+    if len(wanted) == 2:
+        along, across = (cut.score if cut else math.inf for cut in cuts)
+        budget = budget.judged(OUTSKIRTS, along < _NEAR * across)
+        budget = budget.judged(CLUSTERS, across < _BETTER * along)
+    return _best(*cuts), budget
 
 
-def _cut_outskirts(part: Subgraph, source: int, attempts: Attempts) -> Cut | None:
-    cuts = []
-    for _ in range(attempts.outskirts):
-        cut, source = cut_outskirts(part, source, attempts.patience)
-        cuts.append(cut)
-    return _best(cuts)
+def _improved(part: Subgraph, best: Cut, budget: Budget, seed: int) -> tuple[Cut, Budget]:
+    """Dearer ways in turn, for as long as they pay."""
+    if budget.is_hopeless(best.weight[1]):
+        return best, budget
+    rough = best.score  # flow is spent only on a cut that is better before it
+    best, budget = _by_flow(part, best, budget)
+    for turn, (work, before, way, grouping) in enumerate(_FURTHER, 1):
+        if not (budget := budget.following(work, before)).pays(work):
+            break
+        cut = way(part, grouping, seed + turn)
+        if _BETTER * cut.score < rough:
+            rough, cut = cut.score, _by_flow(part, cut, budget)[0]
+        budget = budget.judged(work, _BETTER * cut.score < best.score)
+        if cut.score < best.score:
+            best, budget = cut, budget.after_cut(cut.weight[1])
+    return best, budget
 
 
-def _best(cuts: list[Cut] | list[Cut | None]) -> Cut | None:
+def _by_flow(part: Subgraph, cut: Cut, budget: Budget) -> tuple[Cut, Budget]:
+    if cut.score == math.inf or not budget.pays(FLOW):
+        return cut, budget
+    limit = cut.weight[1] / _FLOW_GAIN
+    refined = cut_as_given(part, cut.left, cut.right, breadth=_BREADTH, limit=limit)
+    return refined, budget.judged(FLOW, _BETTER * refined.score < cut.score)
+
+
+def _centered(part: Subgraph, cut: Cut) -> Cut:
+    """A cut that took no search may have passed over an equal one in the middle."""
+    left, separator, right = cut.weight
+    if not separator < abs(left - right) < _OFF_CENTER * separator:
+        return cut
+    breadth = _BREADTH + abs(left - right) / separator
+    return cut_as_given(part, cut.left, cut.right, breadth=breadth, limit=separator)
+
+
+def _cut_outskirts(part: Subgraph, source: int) -> Cut | None:
+    cut, farthest = cut_outskirts(part, source)
+    return _best(cut, cut_outskirts(part, farthest)[0])
+
+
+def _best(*cuts: Cut | None) -> Cut | None:
     found = [cut for cut in cuts if cut and cut.score < math.inf]
     return min(found, key=lambda cut: cut.score, default=None)

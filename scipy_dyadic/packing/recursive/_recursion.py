@@ -1,0 +1,218 @@
+"""Recursive packing: give each node's view to a separator function, and recurse on the sides."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import networkx as nx
+import numpy as np
+
+from ..._runtime._progress import Report
+from ..._runtime._threads import Step, run_steps
+from ..._tree import DyadicTree, grow
+from ..._typing import Indices
+from ...graph._numbered import Numbered
+from ...graph._view import beneath, view_of
+from ._minimum_fill import MERGED_RULES, RULES, order_leaf
+from ._policy import (
+    CUT,
+    OTHER_RULE,
+    TOP_CUT,
+    WHOLE,
+    Budget,
+    Inherited,
+    Policy,
+    Work,
+    separator_flops,
+)
+from ._subgraph import MergedGraph, Subgraph
+from .cuts._cut import Cut
+from .cuts._separate import separate
+
+# Takes the view of a node, and gives its cut, or None if it has none.
+Separator: TypeAlias = Callable[[nx.Graph], Cut | None]
+
+NO_ROWS: Indices = np.zeros(0, np.int32)
+
+# Up to this many rows, neither threads nor the test for a plain cut repay their start.
+SMALL_ROWS = 2000
+# A separator of up to this many vertices is as quick to update in any order.
+_SHORT_SEPARATOR = 16
+# With more vertices than this for each row, a graph counts as having no merged rows.
+_UNMERGED = 0.98
+
+
+class Node:
+    """A set of vertices, which may be ordered as a leaf, cut, or both until the better is known."""
+
+    def __init__(self, weight: int, seed: int, workers: int) -> None:
+        self.weight, self.seed, self.workers = weight, seed, workers
+        self.halo = 0  # the weight outside that it touches
+        self.order, self.leaf_flops = NO_ROWS, math.inf
+        self.flops = math.inf  # of the better of that and its cut
+        self.separator = NO_ROWS
+        self.sides: list[Node] = []
+
+
+class Piece:
+    """What lies beneath a node's view. The default separator needs no other arrays."""
+
+    def __init__(self, recursion: Recursion, node: Node, part: Subgraph, budget: Budget) -> None:
+        self.whole, self.graph = recursion.whole, recursion.graph
+        self.node, self.part, self.budget = node, part, budget
+        self._numbered: Numbered | None = None
+
+    def rows(self) -> Indices:
+        """Of the whole graph, ascending."""
+        return np.sort(self.graph.rows_of(self.part.vertices))
+
+    def numbered(self) -> Numbered:
+        if self._numbered is None:
+            self._numbered = self.whole.induced(self.rows())
+        return self._numbered
+
+
+def default_separator(H: nx.Graph) -> Cut | None:
+    piece: Piece = beneath(H)
+    node = piece.node
+    cut, piece.budget = separate(piece.graph, piece.part, piece.budget, node.seed, node.workers)
+    return cut
+
+
+class Recursion:
+    """With a `leaf_size`, just the larger nodes are cut. Else the policy says which."""
+
+    def __init__(
+        self,
+        whole: Numbered,
+        graph: MergedGraph,
+        separator: Separator,
+        policy: Policy,
+        leaf_size: int | None,
+    ) -> None:
+        self.whole, self.graph, self.separator = whole, graph, separator
+        self.policy, self.leaf_size = policy, leaf_size
+        self.finished: list[int] = []  # the weight of each final leaf
+
+    def pack(self, vertices: Indices, seed: int, workers: int, report: Report | None) -> Node:
+        root = Node(self.graph.weigh(vertices), seed, workers)
+        budget = self.budget(root, vertices, None)
+        if further := self.work_on_root(root, vertices, budget):
+            self.run(further, root, report)
+            _undo_dear_cuts(root)
+            if self.wants_whole(root, budget._replace(flops=root.flops)):  # now by a true count
+                self.order(root, vertices, budget)
+                _undo_dear_cuts(root)
+        return root
+
+    def run(self, steps: list[Step], root: Node, report: Report | None) -> None:
+        def after_each() -> None:
+            if report:
+                report(sum(self.finished) / root.weight)
+
+        run_steps(steps, root.workers, after_each)
+
+    def budget(self, node: Node, vertices: Indices, parent: Inherited | None) -> Budget:
+        degrees, node.halo = self.graph.measure(vertices)
+        return Budget.of(self.policy, degrees, node.weight, node.halo, parent)
+
+    def visit(self, node: Node, vertices: Indices, parent: Inherited | None) -> list[Step]:
+        return self.work_on(node, vertices, self.budget(node, vertices, parent))
+
+    def work_on(self, node: Node, vertices: Indices, budget: Budget, cut: Work = CUT) -> list[Step]:
+        """Order a node as a leaf, cut it, or both. Returns the visits to its sides."""
+        if self.leaf_size is not None:
+            wants_cut = node.weight > self.leaf_size
+        else:
+            if budget.pays(WHOLE) or not budget.pays(cut):
+                budget = self.order(node, vertices, budget)
+            wants_cut = budget.pays(CUT if node.order is not NO_ROWS else cut)
+        if wants_cut and (visits := self.split(node, vertices, budget)):
+            return visits
+        if node.order is NO_ROWS:
+            self.order(node, vertices, budget)
+        self.finished.append(node.weight)
+        return []
+
+    def work_on_root(self, root: Node, vertices: Indices, budget: Budget) -> list[Step]:
+        """A cut that needs no search costs next to nothing, and a large root always gets that."""
+        is_plain = self.leaf_size is None and root.weight > SMALL_ROWS and not budget.pays(TOP_CUT)
+        visits = is_plain and self.split(root, vertices, budget._replace(may_search=False))
+        return visits or self.work_on(root, vertices, budget, TOP_CUT)
+
+    def split(self, node: Node, vertices: Indices, budget: Budget) -> list[Step]:
+        """The visits to its sides; none if it has no cut that may beat its order as a leaf."""
+        piece = Piece(self, node, self.graph.induce(vertices), budget)
+        cut, budget = self.separator(view_of(piece)), piece.budget._replace(may_search=True)
+        if cut is None:
+            return []
+        if self.wants_whole(node, budget):  # the cut has shown a greater stake
+            budget = self.order(node, vertices, budget)
+        if budget.is_hopeless(cut.weight[1]):
+            return []
+        node.separator = cut.separator
+        sides = (cut.left, cut.weight[0]), (cut.right, cut.weight[2])
+        return [self.add_side(node, *side, cut.weight[1], budget) for side in sides]
+
+    def wants_whole(self, node: Node, budget: Budget) -> bool:
+        return self.leaf_size is None and node.order is NO_ROWS and budget.pays(WHOLE)
+
+    def add_side(
+        self, node: Node, vertices: Indices, weight: int, separator: int, budget: Budget
+    ) -> Step:
+        seed = (node.seed * 1021 + 101 * (len(node.sides) + 1)) % 2**61
+        node.sides.append(side := Node(weight, seed, max(1, node.workers // 2)))
+        return partial(self.visit, side, vertices, budget.for_side(separator, node.weight, weight))
+
+    def order(self, node: Node, vertices: Indices, budget: Budget) -> Budget:
+        """Order it as a leaf, by as many rules as pay."""
+        for rule in RULES if len(vertices) > _UNMERGED * node.weight else MERGED_RULES:
+            order, flops = order_leaf(self.graph, vertices, rule)
+            if flops < node.leaf_flops:
+                node.order, node.leaf_flops = order, flops
+                node.flops = min(node.flops, flops)
+            budget = budget.after_leaf(node.leaf_flops)
+            if not budget.pays(OTHER_RULE):
+                break
+        return budget
+
+
+def tree_of(root: Node, graph: MergedGraph) -> DyadicTree:
+    nodes = _children_first(root)
+    _follow_leaves(nodes, graph)
+    own = (node.separator if node.sides else node.order for node in nodes)
+    return grow(zip(map(graph.rows_of, own), (not node.sides for node in nodes), strict=True))
+
+
+def _follow_leaves(nodes: list[Node], graph: MergedGraph) -> None:
+    """Order each separator as the leaves along it, so that a leaf updates runs of rows."""
+    long = [node for node in nodes if node.sides and len(node.separator) > _SHORT_SEPARATOR]
+    if long:
+        leaves = np.concatenate([node.order for node in nodes if not node.sides])
+        ranks = np.full(len(graph.vertices), len(leaves), np.int32)
+        ranks[leaves] = np.arange(len(leaves))
+        for node in long:
+            contact = graph.first_contact(node.separator, ranks)
+            node.separator = node.separator[contact.argsort(kind="stable")]
+
+
+def _undo_dear_cuts(root: Node) -> None:
+    """Those that cost more flops than their node does as a leaf."""
+    for node in _children_first(root):
+        separator = node.weight - sum(side.weight for side in node.sides)
+        flops = separator_flops(separator, node.halo) + sum(side.flops for side in node.sides)
+        if node.sides and flops < node.leaf_flops:
+            node.flops = flops
+        else:
+            node.flops, node.sides = node.leaf_flops, []
+
+
+def _children_first(root: Node) -> list[Node]:
+    nodes, stack = [], [root]
+    while stack:
+        nodes.append(stack.pop())
+        stack += nodes[-1].sides
+    return nodes[::-1]

@@ -1,0 +1,8 @@
+from ...._runtime._arena cimport Arena
+from .._subgraph cimport Graph
+from ._refine cimport Split
+
+
+cdef int cut_by_flow(
+    const Graph* G, Split* split, double breadth, double limit, Arena arena
+) except -1 nogil

@@ -1,0 +1,264 @@
+"""The lightest separator in a band around the present one, by maximum flow.
+
+Single moves cannot shift a whole patch of a surface past a ridge; a minimum cut can. Flow runs from
+the rest of the left side to the rest of the right, and a vertex passes at most its weight. So each
+vertex v is two nodes, its entry 2v and its exit 2v + 1. An edge leads from either end's exit to the
+other's entry, without limit. The flow is Dinic's: each round fills all the shortest paths.
+"""
+
+from libc.stdint cimport int8_t, int32_t, int64_t
+
+from ...._runtime._arena cimport Arena
+from ....graph._search cimport Search, start_at, visit_next
+from .._subgraph cimport Graph, edges_of
+from ._refine cimport (
+    LARGEST_SIDE_PERCENT, LEFT, RIGHT, SEPARATOR, Split, copy_split, new_split, opposite, score,
+    tally,
+)
+
+cdef enum:
+    UNLIMITED = 1 << 30
+
+
+cdef struct Network:
+    # The band. Its edges are listed from both ends, as a graph's are.
+    int32_t n
+    int32_t* vertex  # of the graph
+    int64_t* start
+    int32_t* index
+    int64_t* mirror  # the same edge, in the other end's list
+    int32_t* weight
+    char* touches  # 1 << LEFT and 1 << RIGHT, for the sides' rests that it has neighbors in
+    # The flow
+    int32_t* through  # by vertex
+    int32_t* inflow  # by edge: from index[p] to the vertex that lists it
+    # One round, by node
+    int32_t* level  # from the source, or -1
+    int64_t* cursor  # its first edge that may still lead on
+    int32_t* stack  # a path; or the nodes that have a level, in turn
+    int32_t reached
+
+
+cdef int cut_by_flow(
+    const Graph* G, Split* split, double breadth, double limit, Arena arena
+) except -1 nogil:
+    """Improve a split, if the band has a cut that weighs no more than `limit`.
+
+    The band holds up to `breadth` times the separator on either side of it.
+    """
+    cdef void* mark = arena.mark()
+    cdef Network net
+    cdef int32_t* local = arena.filled(G.n, -1)
+    choose_band(&net, G, split, breadth, local, arena)
+    copy_band(&net, G, split.side, local, arena)
+    cdef double flow = 0
+    while find_levels(&net, LEFT):
+        flow += fill_paths(&net)
+        if flow > limit:  # no cut is lighter than a flow
+            arena.release(mark)
+            return 0
+    cdef Split* other = new_split(G.n, arena)
+    copy_split(G.n, split, other)
+    read_cut(&net, G, other)
+    even_out(&net, other.weight[RIGHT] - other.weight[LEFT], arena)
+    read_cut(&net, G, other)
+    if score(other.weight) < score(split.weight):
+        copy_split(G.n, other, split)
+    arena.release(mark)
+    return 0
+
+
+cdef int choose_band(
+    Network* net, const Graph* G, const Split* split, double breadth, int32_t* local, Arena arena
+) except -1 nogil:
+    """The vertices nearest the separator, but so few that any cut among them is balanced."""
+    cdef Search search = Search(edges_of(G), arena.ints(G.n + 1), arena.filled(G.n, -1), 0, 0)
+    cdef double[3] room
+    cdef int32_t v
+    cdef int8_t side
+    for side in range(3):  # the separator's own is set below
+        room[side] = min(
+            breadth * split.weight[SEPARATOR], 0.5 * split.weight[side],
+            G.total * (LARGEST_SIDE_PERCENT / 100.0) - split.weight[opposite(side)],
+        )
+    room[SEPARATOR] = G.total
+    for v in split.members[:split.size]:
+        start_at(&search, v)
+    net.n, net.vertex = 0, arena.ints(G.n)
+    while search.visited < search.listed:
+        v = search.queue[search.visited]
+        room[split.side[v]] -= G.weight[v]
+        if room[split.side[v]] < 0:
+            search.visited += 1
+            continue
+        local[v], net.vertex[net.n] = net.n, visit_next(&search)
+        net.n += 1
+    return 0
+
+
+cdef int copy_band(
+    Network* net, const Graph* G, const int8_t* side, const int32_t* local, Arena arena
+) except -1 nogil:
+    cdef int32_t n = net.n, v, u
+    cdef int64_t edges = 0
+    net.start, net.weight, net.touches = arena.longs(n + 1), arena.ints(n), <char*>arena.zeros(n)
+    for v in range(n):
+        net.start[v], net.weight[v] = edges, G.weight[net.vertex[v]]
+        for u in G.index[G.start[net.vertex[v]]:G.start[net.vertex[v] + 1]]:
+            edges += local[u] >= 0
+            net.touches[v] |= (local[u] < 0) << side[u]
+    net.start[n] = edges
+    net.index, net.mirror = arena.ints(edges), arena.longs(edges)
+    net.inflow = arena.filled(edges, 0)
+    net.through, net.level = arena.filled(n, 0), arena.ints(2 * <int64_t>n)
+    net.cursor, net.stack = arena.longs(2 * <int64_t>n), arena.ints(2 * <int64_t>n)
+    cdef int64_t* end = net.cursor
+    for v in range(n):
+        end[v] = net.start[v]
+        for u in G.index[G.start[net.vertex[v]]:G.start[net.vertex[v] + 1]]:
+            u = local[u]
+            if 0 <= u < v:
+                net.index[end[v]], net.mirror[end[v]] = u, end[u]
+                net.index[end[u]], net.mirror[end[u]] = v, end[v]
+                end[v] += 1
+                end[u] += 1
+    return 0
+
+
+cdef bint find_levels(Network* net, int8_t source) noexcept nogil:
+    """Number the nodes by the arcs with room that lead to them from the left; or from them to the
+    right. Returns whether the other side is reached.
+    """
+    cdef int32_t v
+    net.reached = 0
+    for v in range(net.n):
+        net.level[2 * v] = net.level[2 * v + 1] = -1
+        if net.touches[v] >> source & 1:
+            reach(net, 2 * v + (source == RIGHT), 0)
+    return spread(net, source, 0)
+
+
+cdef bint spread(Network* net, int8_t source, int32_t head) noexcept nogil:
+    """Go on numbering, from this place among the nodes that are reached."""
+    cdef int32_t outer = source == RIGHT  # node 2v + outer faces that side
+    cdef int32_t x, v
+    cdef int64_t p
+    cdef bint across = False
+    while head < net.reached:
+        x = net.stack[head]
+        head, v = head + 1, x >> 1
+        if x & 1 != outer:
+            across |= net.touches[v] >> opposite(source) & 1
+            for p in range(net.start[v], net.start[v + 1]):
+                reach(net, 2 * net.index[p] + outer, net.level[x] + 1)
+            if net.through[v]:
+                reach(net, x ^ 1, net.level[x] + 1)
+            continue
+        if net.through[v] < net.weight[v]:
+            reach(net, x ^ 1, net.level[x] + 1)
+        if net.through[v]:
+            for p in range(net.start[v], net.start[v + 1]):
+                if net.inflow[net.mirror[p] if outer else p]:
+                    reach(net, 2 * net.index[p] + 1 - outer, net.level[x] + 1)
+    return across
+
+
+cdef inline void reach(Network* net, int32_t x, int32_t level) noexcept nogil:
+    if net.level[x] < 0:
+        net.level[x], net.stack[net.reached] = level, x
+        net.reached += 1
+
+
+cdef int32_t fill_paths(Network* net) noexcept nogil:
+    """Send flow along paths that rise one level at a time, until none is left. Returns how much."""
+    cdef int32_t v, x, depth, flow = 0
+    for v in range(net.n):
+        net.cursor[2 * v] = net.cursor[2 * v + 1] = net.start[v] - 1  # its own arc comes first
+    for v in range(net.n):
+        net.stack[0], depth = 2 * v, 0
+        while net.level[2 * v] == 0:
+            x = net.stack[depth]
+            if x & 1 and net.touches[x >> 1] >> RIGHT & 1:
+                flow += send(net, depth)
+                depth = 0
+            elif advance(net, x):
+                depth += 1
+                net.stack[depth] = head_of(net, x)
+            else:
+                net.level[x] = -1
+                depth -= 1
+    return flow
+
+
+cdef inline int32_t head_of(const Network* net, int32_t x) noexcept nogil:
+    """Where the arc under the cursor of x leads."""
+    cdef int64_t p = net.cursor[x]
+    return x ^ 1 if p < net.start[x >> 1] else 2 * net.index[p] + 1 - (x & 1)
+
+
+cdef inline int32_t room_of(const Network* net, int32_t x) noexcept nogil:
+    cdef int32_t v = x >> 1
+    if net.cursor[x] < net.start[v]:
+        return net.through[v] if x & 1 else net.weight[v] - net.through[v]
+    return UNLIMITED if x & 1 else net.inflow[net.cursor[x]]
+
+
+cdef inline bint advance(Network* net, int32_t x) noexcept nogil:
+    """Move the cursor to an arc with room that rises a level. Returns whether there is one."""
+    while net.cursor[x] < net.start[(x >> 1) + 1]:
+        if room_of(net, x) and net.level[head_of(net, x)] == net.level[x] + 1:
+            return True
+        net.cursor[x] += 1
+    return False
+
+
+cdef inline int32_t send(Network* net, int32_t depth) noexcept nogil:
+    """As much as fits along the path on the stack."""
+    cdef int32_t amount = UNLIMITED, x
+    for x in net.stack[:depth]:
+        amount = min(amount, room_of(net, x))
+    for x in net.stack[:depth]:
+        if net.cursor[x] < net.start[x >> 1]:
+            net.through[x >> 1] += -amount if x & 1 else amount
+        elif x & 1:
+            net.inflow[net.mirror[net.cursor[x]]] += amount
+        else:
+            net.inflow[net.cursor[x]] -= amount
+    return amount
+
+
+cdef int even_out(Network* net, int64_t excess, Arena arena) except -1 nogil:
+    """Pass from one minimum cut to the next, while that lessens the right side's excess weight.
+
+    Any node that does not lead to the right may join the left, with all that it leads to.
+    """
+    cdef char* leads_right = <char*>arena.take(2 * <int64_t>net.n)
+    cdef int32_t x, k = 0, before
+    cdef int64_t moved
+    find_levels(net, RIGHT)
+    for x in range(2 * net.n):
+        leads_right[x] = net.level[x] >= 0
+    find_levels(net, LEFT)
+    while k < net.reached and excess > 0:
+        x, k, before, moved = net.stack[k] | 1, k + 1, net.reached, 0
+        if not leads_right[x]:
+            reach(net, x, 0)
+            spread(net, LEFT, before)
+        for x in net.stack[before:net.reached]:
+            moved += (x & 1) * net.weight[x >> 1]
+        if moved >= excess:
+            for x in net.stack[before:net.reached]:
+                net.level[x] = -1
+        excess -= 2 * moved
+    return 0
+
+
+cdef void read_cut(const Network* net, const Graph* G, Split* split) noexcept nogil:
+    """The separator is the vertices that are reached from the left, but not passed."""
+    cdef int32_t v
+    for v in range(net.n):
+        if net.level[2 * v + 1] >= 0:
+            split.side[net.vertex[v]] = LEFT
+        else:
+            split.side[net.vertex[v]] = SEPARATOR if net.level[2 * v] >= 0 else RIGHT
+    tally(G, split)
