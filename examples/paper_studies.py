@@ -1,4 +1,4 @@
-"""Redraw the paper's studies of packing, and print the table of docs/paper.md."""
+"""Redraw the paper's studies of packing, and print the tables of docs/paper.md."""
 
 import argparse
 from functools import partial
@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from scipy_dyadic import gallery, plot
+from scipy_dyadic import analyze, gallery, plot
 from scipy_dyadic.packing import dissect, half_widths, minimize_bandwidth, pack
 
 FILLS = 0.25, 0.5, 0.75, 1.0
@@ -45,6 +45,27 @@ def recovery(repeats):
     figure.savefig("paper_recovery.png")
 
 
+def compare_fill(scale):
+    """The whole recursion with the paper's cut, beside the default's."""
+    rng, n = np.random.default_rng(0), 4000 // scale**2
+    matrices = {
+        "band, λ = 10, p = 0.5": gallery.band(n, 10, 0.5),
+        "blocks, k = 10, p = 0.5": gallery.block_tridiagonal(9 - scale, 10, 0.5),
+        "dyadic, k = 8, p = 0.5": gallery.dyadic(8 - scale, 8, 0.5),
+        "2-D grid": gallery.grid(*[100 // scale] * 2),
+        "3-D grid": gallery.grid(*[16 // scale] * 3),
+        "2-D mesh": gallery.mesh(rng.random((n, 2))),
+        "3-D mesh": gallery.mesh(rng.random((n, 3))),
+    }
+    print(f"| Matrix | Rows | Top separator | Entries of R | Flops |\n{'|---' * 5}|")
+    for name, A in matrices.items():
+        hidden = gallery.shuffled(A)
+        plans = [analyze(hidden, ordering=way, leaf_size=32) for way in ("printed", "packing")]
+        figures = [(f"{len(p.tree.rows):,}", f"{p.nnz:,}", f"{p.flops:.1e}") for p in plans]
+        cells = " | ".join(map(" / ".join, zip(*figures, strict=True)))
+        print(f"| {name} | {A.shape[0]:,} | {cells} |")
+
+
 def noise():
     clean = gallery.block_tridiagonal(4, 20, 0.5)
     noisy = gallery.shuffled(gallery.with_outliers(clean, 50))
@@ -80,6 +101,9 @@ def recursion():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=20)
-    recovery(parser.parse_args().repeats)
+    parser.add_argument("--shrink", type=int, default=1, help="the matrices of the fill table")
+    arguments = parser.parse_args()
+    recovery(arguments.repeats)
+    compare_fill(arguments.shrink)
     noise()
     recursion()

@@ -18,7 +18,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     "cluster_estimates": ("--rows 4000", r"3-D \| 1e\+08 \| 64 \| \d"),
     "finite_elements": ("--refinements 4", r"peak 0\.14"),
-    "paper_studies": ("--repeats 1", r"pruned: 0\.9"),
+    "own_separator": ("--points 900", r"(top separator +[2-4]\d,.*\s.*){3}"),
+    "paper_studies": ("--repeats 1 --shrink 3", r"(?s)3-D mesh \| 444 .*pruned: 0\.9"),
     "preconditioning": ("--side 40", r"float32 +\d iterations to \de-1[4-9]"),
     "quickstart": ("--side 50", r"residual +\d\.\de-1[4-9]"),
     "see_the_tree": ("--points 500", "see_the_tree.png"),
