@@ -37,7 +37,7 @@ cdef enum:
     KEYS = 64 << SCORE_BITS
     HUB_DEGREE = 100  # a hub has more neighbors than this...
     HUB_RATIO = 6  # ...and this many times more than the mean, or than the pivot that woke others
-    POLL_ENTRIES = 1 << 24  # of lists are read between looks for signals
+    POLL_ENTRIES = 1 << 21  # of lists are read between looks for signals
 
 cdef enum Rule:
     DEGREE  # fewest neighbors
