@@ -2,6 +2,7 @@
 
 import os
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 PACKAGE = Path("scipy_dyadic")
+DENSE = PACKAGE / "_dense"
 # "sanitize" is for .ci/sanitize; "quick" skips optimization, to check the packaging alone.
 BUILD = os.environ.get("SCIPY_DYADIC_BUILD")
 SANITIZE = BUILD == "sanitize"
@@ -24,22 +26,29 @@ else:
 
 
 def headers_of(source: Path) -> list[Path]:
-    """What a change must rebuild it for: those in its own folder, and the platform's."""
-    return sorted({*source.parent.glob("*.h"), PACKAGE / "_runtime" / "platform.h"})
+    """What a change must rebuild it for."""
+    common = {PACKAGE / "_runtime" / "platform.h", DENSE / "micro.h"}
+    return sorted({*common, *DENSE.glob("*.h")} if source.parent == DENSE / "sets" else common)
+
+
+def flags_of(source: Path) -> list[str]:
+    """Without this, MSVC would mix old and new encodings of instructions, which is slow."""
+    is_wide = source.stem == "_avx2" and sysconfig.get_platform() == "win-amd64"
+    return [*compile_flags, "/arch:AVX2"] if is_wide else compile_flags
 
 
 def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[np.get_include(), str(PACKAGE / "_runtime"), str(PACKAGE / "_dense")],
+        include_dirs=[np.get_include(), str(PACKAGE / "_runtime"), str(DENSE)],
         depends=[path.as_posix() for path in headers_of(source)],
         define_macros=[
             ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"),
             ("CYTHON_CCOMPLEX", "0"),  # C99 complex products go through a slow library call
             *([("DYADIC_SANITIZE", "1")] if SANITIZE else []),
         ],
-        extra_compile_args=compile_flags,
+        extra_compile_args=flags_of(source),
         extra_link_args=link_flags,
     )
 

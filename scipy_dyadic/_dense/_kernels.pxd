@@ -56,3 +56,4 @@ cdef void gemm(
     const Dense* dense, int m, int n, int k, Block A, Block B, double keep, Block C
 ) noexcept nogil
 cdef void herk(const Dense* dense, int n, int k, Block A, double keep, Block C) noexcept nogil
+cdef int cholesky(const Dense* dense, void* panel, int height, int width) noexcept nogil

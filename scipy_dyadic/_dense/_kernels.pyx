@@ -1,21 +1,23 @@
-# distutils: define_macros = DYADIC_MICRO_IMPLEMENTATION=1
-"""Choose the micro-kernels for this processor, and reach BLAS in any of the four dtypes."""
+"""Choose the micro-kernels for this processor, and reach BLAS and LAPACK in any of the four dtypes."""
 
 cimport numpy as cnp
 cimport scipy.linalg.cython_blas as blas
+cimport scipy.linalg.cython_lapack as lapack
+from cpython.pycapsule cimport PyCapsule_GetPointer
 from cython cimport floating
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from .._runtime._arrays cimport COMPLEX64, FLOAT32, FLOAT64, Precision, precision_of, scalar
 
+from importlib import import_module
+
 cnp.import_array()
 
 
 cdef extern from "micro.h" nogil:
     enum: PORTABLE
-    const Kernels* KERNELS[3][4]
-    int widest_isa()
+    int widest_supported()
 
 # SciPy's BLAS takes 32-bit or 64-bit integers, and names that type only since 1.18. So it is
 # deduced from the function that is called.
@@ -24,21 +26,29 @@ ctypedef fused blas_int:
     int64_t
 
 PANEL_LIMIT = MAX_WIDTH
-INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:widest_isa() + 1]
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:widest_supported() - PORTABLE + 1]
 
 # BLAS first copies its operands, which pays only for large products; but it pays sooner against
 # the portable kernels.
-cdef double BLAS_VOLUME_SIMD = 1e6, BLAS_VOLUME_PORTABLE = 4e3
+cdef double BLAS_VOLUME_WIDE = 1e6, BLAS_VOLUME_PORTABLE = 4e3
 
-cdef int isa = widest_isa()
-cdef double forced_volume = -1
+cdef const Kernels** table  # by precision
+cdef double least_blas_volume
 
 
 def force(instruction_set=None, blas_volume=None):
     """Override the choice of kernels, for tests. No arguments restore it."""
-    global isa, forced_volume
-    isa = INSTRUCTION_SETS.index(instruction_set or INSTRUCTION_SETS[widest_isa()])
-    forced_volume = -1 if blas_volume is None else blas_volume
+    global table, least_blas_volume
+    name = instruction_set or INSTRUCTION_SETS[len(INSTRUCTION_SETS) - 1]
+    is_wide = INSTRUCTION_SETS.index(name) > 0
+    capsule = import_module(f"scipy_dyadic._dense.sets._{name}").table
+    table = <const Kernels**>PyCapsule_GetPointer(capsule, NULL)
+    if blas_volume is None:
+        blas_volume = BLAS_VOLUME_WIDE if is_wide else BLAS_VOLUME_PORTABLE
+    least_blas_volume = blas_volume
+
+
+force()
 
 
 def blas_from(values):
@@ -48,10 +58,7 @@ def blas_from(values):
 
 
 cdef Dense dense_for(Precision precision) noexcept:
-    cdef bint simd = isa != PORTABLE and precision <= FLOAT64
-    cdef double volume = BLAS_VOLUME_SIMD if simd else BLAS_VOLUME_PORTABLE
-    return Dense(KERNELS[isa][<int>precision], precision,
-                 volume if forced_volume < 0 else forced_volume)
+    return Dense(table[<int>precision], precision, least_blas_volume)
 
 
 cdef void gemm(
@@ -99,3 +106,28 @@ cdef inline void call_herk(
     cdef blas_int N = n, K = k, a_step = A.step, c_step = step
     cdef floating alpha = -1
     f("L", "N", &N, &K, &alpha, <scalar*>A.data, &a_step, &keep, C, &c_step)
+
+
+cdef int cholesky(const Dense* dense, void* panel, int height, int width) noexcept nogil:
+    """As the micro-kernel of this name, by LAPACK. But a pivot that is NaN may pass."""
+    if dense.precision == FLOAT32:
+        return call_cholesky(lapack.spotrf, blas.strsm, <float*>panel, height, width)
+    if dense.precision == FLOAT64:
+        return call_cholesky(lapack.dpotrf, blas.dtrsm, <double*>panel, height, width)
+    if dense.precision == COMPLEX64:
+        return call_cholesky(lapack.cpotrf, blas.ctrsm, <float complex*>panel, height, width)
+    return call_cholesky(lapack.zpotrf, blas.ztrsm, <double complex*>panel, height, width)
+
+
+cdef inline int call_cholesky(
+    void (*potrf)(char*, blas_int*, scalar*, blas_int*, blas_int*) noexcept nogil,
+    void (*trsm)(char*, char*, char*, char*, blas_int*, blas_int*, scalar*, scalar*, blas_int*,
+                 scalar*, blas_int*) noexcept nogil,
+    scalar* panel, int height, int width,
+) noexcept nogil:
+    cdef blas_int step = height, N = width, below = height - width, info = 0
+    cdef scalar one = 1
+    potrf("L", &N, panel, &step, &info)
+    if below and not info:
+        trsm("R", "L", "C", "N", &below, &N, &one, panel, &step, panel + width, &step)
+    return info - 1

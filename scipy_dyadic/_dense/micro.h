@@ -1,20 +1,15 @@
-/* Dense micro-kernels for small fronts, and their choice at run time.
+/* Dense micro-kernels: their contracts, and the instruction sets that they come in.
  *
- * The kernels are written once, in micro_body.h, over a handful of vector operations. This file
- * defines those operations for each instruction set and dtype, and includes the body for each.
- * The portable twin is the same body with vectors of one element.
+ * The kernels are written once, in micro_body.h, over the scalars of micro_scalar.h and the vectors
+ * of micro_vector.h. micro_set.h makes them for one instruction set.
  *
  * Blocks are column-major. No kernel allocates, or touches memory outside its operands.
  */
 #ifndef DYADIC_MICRO_H
 #define DYADIC_MICRO_H
 
-#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
-#include <string.h>
-
-#include "platform.h"
 
 #define MAX_WIDTH 256 /* of a panel; sizes the kernels' stack buffers */
 
@@ -58,86 +53,54 @@ typedef struct {
      * whose rows are `step` apart. */
     void (*forward_column)(const Slab *S, int length, void *own, void *x, ptrdiff_t step);
     void (*backward_column)(const Slab *S, int length, void *own, const void *x, ptrdiff_t step);
-    /* As `update`, with a buffer of (columns + 64) * width + 16 scalars. NULL without vectors. */
+    /* As `update`, with a buffer of (columns + 64) * width + 16 scalars. NULL if portable. */
     void (*update_large)(const Slab *S, int columns, void *target, ptrdiff_t step, void *buffer);
 } Kernels;
 
-enum { PORTABLE, AVX2, AVX512 };
+#define PLAIN_C 0
+#define NEON 1
+#define SSE2 2
+#define AVX2 3
+#define AVX512 4
 
-#ifdef DYADIC_MICRO_IMPLEMENTATION
-
-#if defined(_MSC_VER)
-#define INLINE static __forceinline
-#define UNROLL
-#elif defined(DYADIC_SANITIZE)
-#define INLINE static inline TARGET
-#define UNROLL
-#else
-#define INLINE static inline __attribute__((always_inline)) TARGET
-#define UNROLL _Pragma("GCC unroll 8")
-#endif
-#define prefetch_at(p, ahead) prefetch_far((void *)((uintptr_t)(p) + (size_t)(ahead) * sizeof *(p)))
-#define JOIN_(a, b) a##_##b
-#define JOIN(a, b) JOIN_(a, b)
-#define NAME(name) JOIN(name, VARIANT)
-
-#define ISA PORTABLE_ISA
-#define PORTABLE_ISA 0
-#define AVX2_ISA 1
-#define AVX512_ISA 2
-
-#define VARIANT portable_s
-#define SINGLE
-#include "micro_body.h"
-#define VARIANT portable_d
-#include "micro_body.h"
-#define VARIANT portable_c
-#define SINGLE
-#define COMPLEX
-#include "micro_body.h"
-#define VARIANT portable_z
-#define COMPLEX
-#include "micro_body.h"
-
+/* PORTABLE has 128 bits, and runs on every processor of the family. */
 #if defined(__x86_64__) && defined(__GNUC__)
-#include <immintrin.h>
 
-#undef ISA
-#define ISA AVX2_ISA
-#define VARIANT avx2_s
-#define SINGLE
-#include "micro_body.h"
-#define VARIANT avx2_d
-#include "micro_body.h"
-
-#undef ISA
-#define ISA AVX512_ISA
-#define VARIANT avx512_s
-#define SINGLE
-#include "micro_body.h"
-#define VARIANT avx512_d
-#include "micro_body.h"
-
-static int widest_isa(void) {
+#define PORTABLE SSE2
+#define WIDEST_BUILT AVX512
+static inline int widest_supported(void) {
     __builtin_cpu_init();
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return PORTABLE;
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return SSE2;
     return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") ? AVX512 : AVX2;
 }
 
-/* By instruction set, then by dtype: float32, float64, complex64, complex128. */
-static const Kernels *const KERNELS[3][4] = {
-    {&kernels_portable_s, &kernels_portable_d, &kernels_portable_c, &kernels_portable_z},
-    {&kernels_avx2_s, &kernels_avx2_d, &kernels_portable_c, &kernels_portable_z},
-    {&kernels_avx512_s, &kernels_avx512_d, &kernels_portable_c, &kernels_portable_z},
-};
+#elif defined(_M_X64) && !defined(_M_ARM64EC)
+
+#include <intrin.h>
+#define PORTABLE SSE2
+#ifdef __clang__ /* clang-cl hides the intrinsics that the whole module may not use */
+#define WIDEST_BUILT SSE2
+#else
+#define WIDEST_BUILT AVX2
+#endif
+static inline int widest_supported(void) {
+    const int fma_osxsave_avx = 1 << 12 | 1 << 27 | 1 << 28, avx2 = 1 << 5, xmm_ymm = 6;
+    int basic[4], extended[4];
+    __cpuidex(basic, 1, 0);
+    if ((basic[2] & fma_osxsave_avx) != fma_osxsave_avx) return SSE2;
+    __cpuidex(extended, 7, 0);
+    return extended[1] & avx2 && (_xgetbv(0) & xmm_ymm) == xmm_ymm ? WIDEST_BUILT : SSE2;
+}
 
 #else
 
-static int widest_isa(void) { return PORTABLE; }
-static const Kernels *const KERNELS[1][4] = {
-    {&kernels_portable_s, &kernels_portable_d, &kernels_portable_c, &kernels_portable_z},
-};
-
+#if defined(__aarch64__) || defined(_M_ARM64)
+#define PORTABLE NEON
+#else
+#define PORTABLE PLAIN_C
 #endif
+#define WIDEST_BUILT PORTABLE
+static inline int widest_supported(void) { return PORTABLE; }
+
 #endif
 #endif

@@ -1,15 +1,13 @@
-/* The micro-kernels of one variant. micro.h includes this once for each, and has their contracts.
+/* The micro-kernels of one variant. micro_set.h includes this for each; micro.h has the contracts.
  *
  * Arguments named nv (vectors) and nl (lines) are constants wherever a function is inlined, so
  * that its loops unroll and its tile stays in registers.
  */
-#include "micro_vector.h"
+#include "micro_scalar.h"
 
 #define LINE(lines, j) \
     ((T *)(lines)->data + (lines)->step * ((lines)->pick ? (lines)->pick[j] : (j)))
-#define WEIGHT(w, j, p) \
-    NAME(conj_if)(((const T *)(w)->data)[(j) * (w)->out_step + (p) * (w)->in_step], (w)->conjugate)
-#define EACH(i, n) UNROLL for (int i = 0; i < (n); i++)
+#define WEIGHT(w, j, p) ((const T *)(w)->data)[(j) * (w)->out_step + (p) * (w)->in_step]
 #define LEAST(a, b) ((a) < (b) ? (a) : (b))
 
 /* Call TILE(nv, nl) for each register tile of a strip `span` long, from line j up to `lines`. */
@@ -45,9 +43,12 @@ INLINE void NAME(rank_one)(int nv, int nl, V tile[TILE_N][TILE_V], MASK tail, co
                            const Weights *w, int j, ptrdiff_t p) {
     V a[TILE_V];
     EACH(v, nv) a[v] = NAME(load_part)(line, v, nv, tail);
-    EACH(l, nl) {
-        V weight = NAME(spread)(WEIGHT(w, j + l, p));
-        EACH(v, nv) tile[l][v] = NAME(fnma)(tile[l][v], a[v], weight);
+    EACH(k, PARTS) { /* in turn, since a and i a together would not fit beside the tile */
+        if (k) EACH(v, nv) a[v] = NAME(turn)(a[v], w->conjugate);
+        EACH(l, nl) {
+            V weight = NAME(spread)(((const REAL *)&WEIGHT(w, j + l, p))[k]);
+            EACH(v, nv) tile[l][v] = NAME(fnma)(tile[l][v], a[v], weight);
+        }
     }
 }
 
@@ -95,8 +96,8 @@ INLINE void NAME(substitute_tile)(int nv, int nl, int i, int span, int j, const 
         tile[l][v] = NAME(add)(tile[l][v], NAME(load_part)(LINE(x, j + l) + i, v, nv, tail));
     EACH(l, nl) {
         EACH(p, l) {
-            V weight = NAME(spread)(WEIGHT(w, j + l, j + p));
-            EACH(v, nv) tile[l][v] = NAME(fnma)(tile[l][v], tile[p][v], weight);
+            T weight = WEIGHT(w, j + l, j + p);
+            EACH(v, nv) tile[l][v] = NAME(minus_scaled)(tile[l][v], tile[p][v], weight, w->conjugate);
         }
         EACH(v, nv) {
             tile[l][v] = NAME(scale)(tile[l][v], reciprocal[j + l]);
@@ -180,7 +181,7 @@ static TARGET void NAME(update)(const Slab *slab, int columns, void *target, ptr
  *
  * That is 8 columns of each, at PROBES addresses in a column. Asked for at once they would stall
  * the processor, so they are listed first, and then spread evenly over the steps. */
-#ifdef INTRINSIC
+#if ISA >= AVX2
 #define STRIP (TILE_V * LANES)
 #define PROBES 4 /* a strip is at most three cache lines long, so it touches at most four */
 #define WISHES (2 * 8 * PROBES)
@@ -230,7 +231,7 @@ INLINE void NAME(copy_weights)(const Slab *S, int columns, T *weights) {
             prefetch_at(column + j, 2 * S->step);
             memcpy(to, column + j, TILE_N * sizeof(T));
         }
-        if (j < columns) EACH(l, TILE_N) to[l] = j + l < columns ? column[j + l] : 0;
+        if (j < columns) EACH(l, TILE_N) to[l] = j + l < columns ? column[j + l] : NAME(of_real)(0);
     }
 }
 
@@ -286,7 +287,7 @@ static TARGET int NAME(cholesky)(void *panel, int height, int width) {
             for (int i = j + 1; i < last; i++) {
                 T entry = column[i] = NAME(times)(column[i], reciprocal[j]);
                 for (T *at = L + i + i * step, *c = column + i; c > column + j; c--, at -= step)
-                    *at = NAME(minus_product)(*at, entry, NAME(conj_if)(*c, 1));
+                    *at = NAME(minus_product)(*at, entry, NAME(conj)(*c));
             }
         }
         if (last < width)
@@ -323,7 +324,7 @@ INLINE void NAME(update_below)(int nl, const T *S, ptrdiff_t step, int count, co
         V sum = NAME(zero)();
         EACH(l, nl) {
             prefetch_at(S + i + l * step, ahead);
-            sum = NAME(fnma)(sum, NAME(load)(S + i + l * step), NAME(spread)(y[l]));
+            sum = NAME(minus_scaled)(sum, NAME(load)(S + i + l * step), y[l], 0);
         }
         if (!rows || NAME(is_run)(rows + i, LANES)) {
             T *at = x + (rows ? rows[i] : i);
@@ -345,19 +346,23 @@ INLINE void NAME(update_own)(int nl, const T *S, ptrdiff_t step, int count, cons
                              const T *x, T *y) {
     const ptrdiff_t ahead = -NAME(lookahead)(nl, step);
     int i = 0;
-    if (LANES > 1 && count >= 2 * LANES) {
-        V sum[8];
-        EACH(l, nl) sum[l] = NAME(zero)();
+    if (count >= 2 * LANES) {
+        V sum[8][PARTS]; /* place by place, s x adds up to Re(conj(s) x), and s (-i x) to the Im */
+        EACH(l, nl) EACH(k, PARTS) sum[l][k] = NAME(zero)();
         for (; i < count; i += LANES) {
             int some = LEAST(LANES, count - i);
             MASK m = NAME(mask)(some);
             V a = rows ? NAME(gather)(x, rows + i, some) : NAME(load_some)(x + i, m);
             EACH(l, nl) {
                 prefetch_at(S + i + l * step, ahead);
-                sum[l] = NAME(fnma)(sum[l], NAME(load_some)(S + i + l * step, m), a);
+                V s = NAME(load_some)(S + i + l * step, m);
+                EACH(k, PARTS) sum[l][k] = NAME(fnma)(sum[l][k], s, k ? NAME(turn)(a, 1) : a);
             }
         }
-        EACH(l, nl) y[l] = NAME(plus)(y[l], NAME(total)(sum[l]));
+        EACH(l, nl) {
+            T whole = NAME(of_parts)(NAME(total)(sum[l][0]), NAME(total)(sum[l][PARTS - 1]));
+            y[l] = NAME(plus)(y[l], whole);
+        }
         return;
     }
     EACH(l, nl) {
@@ -366,7 +371,7 @@ INLINE void NAME(update_own)(int nl, const T *S, ptrdiff_t step, int count, cons
     }
     for (i = count - 1; i >= 0; i--) { /* the nearest row, the last to be known, comes last */
         T a = x[rows ? rows[i] : i];
-        EACH(l, nl) y[l] = NAME(minus_product)(y[l], NAME(conj_if)(S[i + l * step], 1), a);
+        EACH(l, nl) y[l] = NAME(minus_product)(y[l], NAME(conj)(S[i + l * step]), a);
     }
 }
 
@@ -401,7 +406,7 @@ INLINE void NAME(backward_group)(int nl, int j, const T *D, const Slab *S, T *ow
     if (D) EACH(k, nl) {
         int l = nl - 1 - k;
         y[l] = NAME(times)(y[l], 1 / NAME(real)(D[l * (step + 1)]));
-        EACH(p, l) y[p] = NAME(minus_product)(y[p], NAME(conj_if)(D[l + p * step], 1), y[l]);
+        EACH(p, l) y[p] = NAME(minus_product)(y[p], NAME(conj)(D[l + p * step]), y[l]);
     }
     EACH(l, nl) own[j + l] = y[l];
 }
@@ -429,10 +434,9 @@ INLINE void NAME(forward_strip)(int nv, MASK tail, const Slab *S, T *own, T *x, 
         NAME(store_part)(own, v, nv, tail, y[v]);
     }
     for (int k = 0, count = S->count; k < count; k++) {
-        V weight = NAME(spread)(NAME(conj_if)(column[k], 1));
-        T *row = x + step * S->rows[k];
+        T weight = column[k], *row = x + step * S->rows[k];
         EACH(v, nv) {
-            V sum = NAME(fnma)(NAME(load_part)(row, v, nv, tail), y[v], weight);
+            V sum = NAME(minus_scaled)(NAME(load_part)(row, v, nv, tail), y[v], weight, 1);
             NAME(store_part)(row, v, nv, tail, sum);
         }
     }
@@ -452,9 +456,8 @@ INLINE void NAME(backward_strip)(int nv, MASK tail, const Slab *S, T *own, const
     V y[4];
     EACH(v, nv) y[v] = NAME(load_part)(own, v, nv, tail);
     for (int k = S->count - 1; k >= 0; k--) {
-        V weight = NAME(spread)(column[k]);
-        const T *row = x + step * S->rows[k];
-        EACH(v, nv) y[v] = NAME(fnma)(y[v], NAME(load_part)(row, v, nv, tail), weight);
+        const T weight = column[k], *row = x + step * S->rows[k];
+        EACH(v, nv) y[v] = NAME(minus_scaled)(y[v], NAME(load_part)(row, v, nv, tail), weight, 0);
     }
     EACH(v, nv) NAME(store_part)(own, v, nv, tail, NAME(scale)(y[v], reciprocal));
 }
@@ -471,14 +474,7 @@ static const Kernels NAME(kernels) = {
     NAME(forward_column), NAME(backward_column), UPDATE_LARGE,
 };
 
-#undef UPDATE_LARGE
 #undef VARIANT
 #undef SINGLE
 #undef COMPLEX
-#undef REAL
-#undef PACKED
-#undef TARGET
-#undef LANES
-#undef TILE_V
-#undef TILE_N
-#undef INTRINSIC
+#undef BY_PRECISION

@@ -1,151 +1,105 @@
-/* Scalars (T) and vectors (V) of the variant that ISA, SINGLE and COMPLEX select.
+/* Vectors (V) of WIDTH real numbers, in each instruction set. A MASK picks the first few of them.
  *
- * A vector has LANES elements, and a MASK picks its first few. A register tile is up to TILE_V
- * vectors long and TILE_N lines wide.
+ *   load, store, load_some, store_some   unaligned; what a mask leaves out is zero, or untouched
+ *   spread(a)                            a in every place
+ *   add, multiply, fnma(c, a, b)         the last is c - a b
+ *   swap(a)                              exchanges each even place with the next
+ *
+ * A register tile is up to TILE_V vectors long and TILE_N lines wide. MSVC has no operators on
+ * vectors, so only intrinsics are used.
  */
 
-#ifdef SINGLE
-#define REAL float
-#define PACKED(op) op##_ps
-#else
-#define REAL double
-#define PACKED(op) op##_pd
-#endif
+#define WIDTH ((int)(sizeof(V) / sizeof(REAL)))
 
-#if ISA == AVX512_ISA
-#define TARGET __attribute__((target("avx512f,avx512vl,avx2,fma")))
-#elif ISA == AVX2_ISA
-#define TARGET __attribute__((target("avx2,fma")))
-#else
-#define TARGET
-#endif
+#if ISA == AVX512
 
-#define T NAME(Scalar)
-#define V NAME(Vector)
-#define MASK NAME(Mask)
-
-#ifdef COMPLEX
-typedef struct { REAL re, im; } T;
-INLINE T NAME(of_real)(REAL a) { return (T){a, 0}; }
-INLINE REAL NAME(real)(T a) { return a.re; }
-INLINE T NAME(conj_if)(T a, int flag) { return (T){a.re, flag ? -a.im : a.im}; }
-INLINE T NAME(plus)(T a, T b) { return (T){a.re + b.re, a.im + b.im}; }
-INLINE T NAME(times)(T a, REAL b) { return (T){a.re * b, a.im * b}; }
-INLINE T NAME(minus_product)(T c, T a, T b) {
-    return (T){c.re - (a.re * b.re - a.im * b.im), c.im - (a.re * b.im + a.im * b.re)};
-}
-#else
-typedef REAL T;
-INLINE T NAME(of_real)(REAL a) { return a; }
-INLINE REAL NAME(real)(T a) { return a; }
-INLINE T NAME(conj_if)(T a, int flag) { (void)flag; return a; }
-INLINE T NAME(plus)(T a, T b) { return a + b; }
-INLINE T NAME(times)(T a, REAL b) { return a * b; }
-INLINE T NAME(minus_product)(T c, T a, T b) { return c - a * b; }
-#endif
-
-#if ISA == AVX512_ISA
-
-#define LANES ((int)(64 / sizeof(T)))
 #define TILE_V 3
 #define TILE_N 8
-#define INTRINSIC(op) PACKED(_mm512_##op)
-#ifdef SINGLE
-typedef __m512 V;
-typedef __mmask16 MASK;
-#else
-typedef __m512d V;
-typedef __mmask8 MASK;
-#endif
-INLINE MASK NAME(mask)(int count) { return (MASK)((1u << count) - 1); }
-INLINE V NAME(load_some)(const T *p, MASK m) { return INTRINSIC(maskz_loadu)(m, p); }
-INLINE void NAME(store_some)(T *p, MASK m, V a) { INTRINSIC(mask_storeu)(p, m, a); }
-INLINE T NAME(total)(V a) { return INTRINSIC(reduce_add)(a); }
+#define INTRINSIC(op) BY_PRECISION(_mm512_##op##_ps, _mm512_##op##_pd)
+typedef BY_PRECISION(__m512, __m512d) V;
+typedef BY_PRECISION(__mmask16, __mmask8) MASK;
+INLINE MASK NAME(mask_reals)(int count) { return (MASK)((1u << count) - 1); }
+INLINE V NAME(load_some)(const void *p, MASK m) { return INTRINSIC(maskz_loadu)(m, p); }
+INLINE void NAME(store_some)(void *p, MASK m, V a) { INTRINSIC(mask_storeu)(p, m, a); }
+INLINE V NAME(fnma)(V c, V a, V b) { return INTRINSIC(fnmadd)(a, b, c); }
+INLINE V NAME(swap)(V a) { return INTRINSIC(permute)(a, BY_PRECISION(0xB1, 0x55)); }
 
-#elif ISA == AVX2_ISA
+#elif ISA == AVX2
 
-#define LANES ((int)(32 / sizeof(T)))
 #define TILE_V 3
 #define TILE_N 4
-#define INTRINSIC(op) PACKED(_mm256_##op)
+#define INTRINSIC(op) BY_PRECISION(_mm256_##op##_ps, _mm256_##op##_pd)
+typedef BY_PRECISION(__m256, __m256d) V;
 typedef __m256i MASK;
-#ifdef SINGLE
-typedef __m256 V;
-#else
-typedef __m256d V;
-#endif
-INLINE MASK NAME(mask)(int count) {
-    return _mm256_cmpgt_epi32(_mm256_set1_epi32(count * (int)sizeof(T) / 4),
+INLINE MASK NAME(mask_reals)(int count) {
+    return _mm256_cmpgt_epi32(_mm256_set1_epi32(count * (int)sizeof(REAL) / 4),
                               _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
 }
-INLINE V NAME(load_some)(const T *p, MASK m) { return INTRINSIC(maskload)(p, m); }
-INLINE void NAME(store_some)(T *p, MASK m, V a) { INTRINSIC(maskstore)(p, m, a); }
-INLINE T NAME(total)(V a) {
-    T sum = a[0] + a[1];
-    UNROLL for (int i = 2; i < LANES; i += 2) sum += a[i] + a[i + 1];
-    return sum;
-}
+INLINE V NAME(load_some)(const void *p, MASK m) { return INTRINSIC(maskload)((const REAL *)p, m); }
+INLINE void NAME(store_some)(void *p, MASK m, V a) { INTRINSIC(maskstore)((REAL *)p, m, a); }
+INLINE V NAME(fnma)(V c, V a, V b) { return INTRINSIC(fnmadd)(a, b, c); }
+INLINE V NAME(swap)(V a) { return INTRINSIC(permute)(a, BY_PRECISION(0xB1, 0x5)); }
 
-#else
+#elif ISA == SSE2
 
-#define LANES 1
 #define TILE_V 2
 #define TILE_N 4
-typedef T V;
+#define INTRINSIC(op) BY_PRECISION(_mm_##op##_ps, _mm_##op##_pd)
+typedef BY_PRECISION(__m128, __m128d) V;
+INLINE V NAME(fnma)(V c, V a, V b) { return INTRINSIC(sub)(c, INTRINSIC(mul)(a, b)); }
+INLINE V NAME(swap)(V a) { return INTRINSIC(shuffle)(a, a, BY_PRECISION(0xB1, 0x1)); }
+
+#elif ISA == NEON
+
+#define TILE_V 3
+#define TILE_N 6
+#define INTRINSIC(op) BY_PRECISION(op##_f32, op##_f64)
+typedef BY_PRECISION(float32x4_t, float64x2_t) V;
+INLINE V NAME(load)(const void *p) { return INTRINSIC(vld1q)((const REAL *)p); }
+INLINE void NAME(store)(void *p, V a) { INTRINSIC(vst1q)((REAL *)p, a); }
+INLINE V NAME(spread)(REAL a) { return INTRINSIC(vdupq_n)(a); }
+INLINE V NAME(add)(V a, V b) { return INTRINSIC(vaddq)(a, b); }
+INLINE V NAME(multiply)(V a, V b) { return INTRINSIC(vmulq)(a, b); }
+INLINE V NAME(fnma)(V c, V a, V b) { return INTRINSIC(vfmsq)(c, a, b); }
+INLINE V NAME(swap)(V a) { return BY_PRECISION(vrev64q_f32(a), vextq_f64(a, a, 1)); }
+
+#else /* plain C, which a compiler may turn into whatever its processor has */
+
+#define TILE_V 2
+#define TILE_N 4
+#define PLACEWISE(value) { V r; EACH(i, WIDTH) r.at[i] = value; return r; }
+typedef struct { REAL at[16 / sizeof(REAL)]; } V;
+INLINE V NAME(load)(const void *p) PLACEWISE(((const REAL *)p)[i])
+INLINE void NAME(store)(void *p, V a) { memcpy(p, &a, sizeof a); }
+INLINE V NAME(spread)(REAL a) PLACEWISE(a)
+INLINE V NAME(add)(V a, V b) PLACEWISE(a.at[i] + b.at[i])
+INLINE V NAME(multiply)(V a, V b) PLACEWISE(a.at[i] * b.at[i])
+INLINE V NAME(fnma)(V c, V a, V b) PLACEWISE(c.at[i] - a.at[i] * b.at[i])
+INLINE V NAME(swap)(V a) PLACEWISE(a.at[i ^ 1])
+
+#endif
+
+#if ISA >= SSE2
+INLINE V NAME(load)(const void *p) { return INTRINSIC(loadu)((const REAL *)p); }
+INLINE void NAME(store)(void *p, V a) { INTRINSIC(storeu)((REAL *)p, a); }
+INLINE V NAME(spread)(REAL a) { return INTRINSIC(set1)(a); }
+INLINE V NAME(add)(V a, V b) { return INTRINSIC(add)(a, b); }
+INLINE V NAME(multiply)(V a, V b) { return INTRINSIC(mul)(a, b); }
+#endif
+
+#if ISA < AVX2 /* these have no masks of their own */
 typedef int MASK;
-INLINE MASK NAME(mask)(int count) { return count; }
-INLINE V NAME(load)(const T *p) { return *p; }
-INLINE void NAME(store)(T *p, V a) { *p = a; }
-INLINE V NAME(load_some)(const T *p, MASK m) { (void)m; return *p; }
-INLINE void NAME(store_some)(T *p, MASK m, V a) { (void)m; *p = a; }
-INLINE T NAME(total)(V a) { return a; }
-INLINE V NAME(spread)(T a) { return a; }
-INLINE V NAME(add)(V a, V b) { return NAME(plus)(a, b); }
-INLINE V NAME(scale)(V a, REAL b) { return NAME(times)(a, b); }
-INLINE V NAME(fnma)(V c, V a, V b) { return NAME(minus_product)(c, a, b); }
-
-#endif
-
-#ifdef INTRINSIC
-INLINE V NAME(load)(const T *p) { return INTRINSIC(loadu)(p); }
-INLINE void NAME(store)(T *p, V a) { INTRINSIC(storeu)(p, a); }
-INLINE V NAME(spread)(T a) { return INTRINSIC(set1)(a); }
-INLINE V NAME(add)(V a, V b) { return a + b; }
-INLINE V NAME(scale)(V a, REAL b) { return a * b; }
-INLINE V NAME(fnma)(V c, V a, V b) { return INTRINSIC(fnmadd)(a, b, c); }
-#endif
-
-INLINE V NAME(zero)(void) { return NAME(spread)(NAME(of_real)(0)); }
-
-/* x[rows[i]] for i < count, and then zeros; and x[rows[i]] += a[i] for i < count. */
-#if ISA == AVX512_ISA
-#ifdef SINGLE
-#define ROWS(rows, m) _mm512_maskz_loadu_epi32(m, rows)
-#else
-#define ROWS(rows, m) _mm256_maskz_loadu_epi32(m, rows)
-#endif
-INLINE V NAME(gather)(const T *x, const int32_t *rows, int count) {
-    MASK m = NAME(mask)(count);
-    return INTRINSIC(mask_i32gather)(NAME(zero)(), m, ROWS(rows, m), x, sizeof(T));
+INLINE MASK NAME(mask_reals)(int count) { return count; }
+INLINE V NAME(load_some)(const void *p, MASK count) {
+    if (count == WIDTH) return NAME(load)(p);
+    REAL places[WIDTH];
+    EACH(i, WIDTH) places[i] = i == 0 || (i < count && i < WIDTH - 1) ? ((const REAL *)p)[i] : 0;
+    return NAME(load)(places);
 }
-INLINE void NAME(scatter_add)(T *x, const int32_t *rows, int count, V a) {
-    MASK m = NAME(mask)(count);
-    INTRINSIC(mask_i32scatter)(x, m, ROWS(rows, m), NAME(gather)(x, rows, count) + a, sizeof(T));
-}
-#undef ROWS
-#elif ISA == AVX2_ISA
-INLINE V NAME(gather)(const T *x, const int32_t *rows, int count) {
-    V a = NAME(zero)();
-    UNROLL for (int i = 0; i < LANES; i++) a[i] = i < count ? x[rows[i]] : 0;
-    return a;
-}
-INLINE void NAME(scatter_add)(T *x, const int32_t *rows, int count, V a) {
-    UNROLL for (int i = 0; i < LANES; i++) if (i < count) x[rows[i]] += a[i];
-}
-#else
-INLINE V NAME(gather)(const T *x, const int32_t *rows, int count) { (void)count; return x[*rows]; }
-INLINE void NAME(scatter_add)(T *x, const int32_t *rows, int count, V a) {
-    (void)count;
-    x[*rows] = NAME(plus)(x[*rows], a);
+INLINE void NAME(store_some)(void *p, MASK count, V a) {
+    REAL places[WIDTH];
+    if (count == WIDTH) { NAME(store)(p, a); return; }
+    NAME(store)(places, a);
+    EACH(i, WIDTH - 1) if (i == 0 || i < count) ((REAL *)p)[i] = places[i];
 }
 #endif

@@ -12,7 +12,7 @@ from .._runtime._arrays cimport (
     Compressed, compressed, conj, doubles, prefetch, real, scalar, scalars, scaled,
 )
 from .._runtime._job cimport Job, Worker, shared_read, shared_write
-from .._dense._kernels cimport Block, Dense, Slab, dense_for, gemm, herk
+from .._dense._kernels cimport Block, Dense, Slab, cholesky, dense_for, gemm, herk
 from .._plan.panels._layout cimport Layout, Link, Panel, Structure, map_rows, panel_at, rows_before
 from .._plan.tasks._schedule cimport Schedule, Task
 from ._pivots cimport Weakest, note_pivot, note_ratio
@@ -25,6 +25,7 @@ cdef enum:
     PACKED_COLUMNS = 16
     PACKED_WIDTH = 8
     SCALAR_PRODUCTS = 24  # up to this many, an update by one column is quicker than a call
+    LAPACK_COST = 4  # it pays from this many times the volume that BLAS does
 
 
 cdef struct Scratch:
@@ -228,11 +229,11 @@ cdef inline double update(
         scratch.rows[i] = local[rows[i]]
     cdef Slab slab = Slab(S, source.height, source.width, count, scratch.rows)
     cdef double volume = <double>count * columns * source.width
-    cdef bint vectors = job.dense.own.update_large != NULL
+    cdef bint wide = job.dense.own.update_large != NULL
     cdef bint large = count >= PACKED_ROWS and columns >= PACKED_COLUMNS
-    if vectors and large and source.width >= PACKED_WIDTH:
+    if wide and large and source.width >= PACKED_WIDTH:
         job.dense.own.update_large(&slab, columns, block, target.height, scratch.buffer)
-    elif vectors or volume < job.dense.blas_volume:
+    elif wide or volume < job.dense.blas_volume:
         job.dense.own.update(&slab, columns, block, target.height)
     else:
         update_by_blas(&job.dense, &slab, columns, block, target.height, <scalar*>scratch.buffer)
@@ -298,7 +299,10 @@ cdef inline bint factor_panel(
     """Factor the updated panel, and watch its pivots."""
     cdef int32_t j, failed = -1
     cdef double pivot = real(block[0]), entry
-    if panel.width > 1:
+    cdef double volume = <double>panel.width * panel.width * panel.height
+    if job.dense.own.update_large == NULL and volume > LAPACK_COST * job.dense.blas_volume:
+        failed = cholesky(&job.dense, block, panel.height, panel.width)
+    elif panel.width > 1:
         failed = job.dense.own.cholesky(block, panel.height, panel.width)
     elif pivot > 0:
         entry = sqrt(pivot)
@@ -307,11 +311,11 @@ cdef inline bint factor_panel(
             block[j] = scaled(block[j], pivot)
     else:
         failed = 0
-    if failed >= 0:
-        scratch.failed = panel.first + failed
-        return False
     for j in range(panel.width):
         pivot = real(block[j * (<int64_t>panel.height + 1)])
+        if j == failed or not pivot > 0:
+            scratch.failed = panel.first + j
+            return False
         entry = job.diagonal[job.L.order[panel.first + j]]
         note_pivot(&scratch.weakest, pivot, entry, panel.first + j)
     return True

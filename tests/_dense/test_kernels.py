@@ -47,13 +47,12 @@ def test_fronts_wider_than_a_panel(kernels, dtype):
 @pytest.mark.heavy
 def test_the_kernels_translate_for_a_blas_with_64_bit_integers(tmp_path):
     pytest.importorskip("Cython")
-    declared = Path(la.__file__).with_name("cython_blas.pxd").read_text()
-    wide = re.sub(r"\b(blas_)?int \*", "blas_int *", re.sub("ctypedef .* blas_int", "", declared))
     typedef = "from libc.stdint cimport int64_t\nctypedef int64_t blas_int\nctypedef float s"
     (tmp_path / "scipy/linalg").mkdir(parents=True)
-    (tmp_path / "scipy/linalg/cython_blas.pxd").write_text(
-        wide.replace("ctypedef float s", typedef)
-    )
+    for name in ("cython_blas.pxd", "cython_lapack.pxd"):
+        declared = re.sub("ctypedef .* blas_int", "", Path(la.__file__).with_name(name).read_text())
+        wide = re.sub(r"\b(blas_)?int \*", "blas_int *", declared)
+        (tmp_path / "scipy/linalg" / name).write_text(wide.replace("ctypedef float s", typedef))
     for package in ("scipy", "scipy/linalg"):
         (tmp_path / package / "__init__.pxd").touch()
     source, result = ROOT / "scipy_dyadic/_dense/_kernels.pyx", tmp_path / "kernels.c"

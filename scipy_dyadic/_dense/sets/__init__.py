@@ -1,0 +1,1 @@
+"""The micro-kernels, compiled once for each instruction set."""
