@@ -3,9 +3,8 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
-from support import random_values, run_python
+from support import DTYPES, random_values, run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from scipy_dyadic import DyadicFactor, gallery, schur_complement
@@ -38,14 +37,14 @@ def library(request, monkeypatch):
 
 
 @pytest.mark.skipif(len(_kernels.INSTRUCTION_SETS) == 1, reason="the portable kernels call BLAS")
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("dtype", DTYPES)
 def test_our_own_kernels_touch_nothing(library, dtype):
     A = gallery.grid(22, 22, 22).astype(dtype)
     F = DyadicFactor(A, workers=2).refactor(2 * A)
     F.solve(random_values((A.shape[0], 70), dtype))
     schur_complement(A, range(300))
     assert library.changes == 0
-    F.refactor(A.astype(complex))
+    F.inv_diagonal()
     assert library.changes > 0
     assert library.get_num_threads() == 8
 
