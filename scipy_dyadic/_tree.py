@@ -68,15 +68,18 @@ class DyadicTree:
         own = np.array(rows)
         if own.ndim != 1:
             raise ValueError(f"rows must be one-dimensional, but has shape {own.shape}")
-        height, size = 1, len(own)
+        height, size, put = 1, len(own), super().__setattr__
         if isinstance(left, DyadicTree) and isinstance(right, DyadicTree):
             height, size = 1 + max(left.height, right.height), size + left.size + right.size
         elif left is not None or right is not None:
             raise TypeError("left and right must both be a DyadicTree, or both be None")
         own = own if len(own) else np.zeros(0, np.int32)
-        own.flags.writeable = False
-        for name, value in zip(self.__slots__, (height, left, right, own, size), strict=True):
-            object.__setattr__(self, name, value)
+        own.setflags(write=False)
+        put("rows", own)
+        put("left", left)
+        put("right", right)
+        put("height", height)
+        put("size", size)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a DyadicTree cannot be changed; build a new one")
@@ -99,6 +102,8 @@ class DyadicTree:
     @property
     def elimination_order(self) -> Array:
         """The rows in the order of elimination: left, right, separator."""
+        if self.left is None:
+            return self.rows.copy()
         return np.concatenate([node.rows for node in children_first(self)])
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Choose the micro-kernels for this processor, and reach BLAS and LAPACK in any of the four dtypes."""
+"""Choose the micro-kernels for this processor, and reach BLAS and LAPACK in all four dtypes."""
 
 cimport numpy as cnp
 cimport scipy.linalg.cython_blas as blas

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._typing import Array, MatrixLike, Sparse
 
 ONE_MATRIX = "Pass them one at a time, or join them with scipy.sparse.block_diag"
+_USUAL = {np.ndarray, sp.csc_array, sp.csr_array, sp.csc_matrix, sp.csr_matrix}
 
 
 class Entries(NamedTuple):
@@ -27,7 +28,7 @@ class Entries(NamedTuple):
 
 def as_stored(A: MatrixLike, name: str = "A") -> Any:
     """A itself if it is sparse, else A as a dense array; numeric either way."""
-    if type(A) is not np.ndarray and not sp.issparse(A):
+    if type(A) not in _USUAL and not sp.issparse(A):
         A = _converted(A, name)
     if A.dtype.kind not in "biufc":
         raise TypeError(

@@ -1,6 +1,8 @@
 from .._runtime._job import Job
-from .._typing import Array, Floats
+from .._typing import Array, Floats, Indices, Offsets, Sparse
 from ._pattern import Compressed
+
+def index_arrays(A: Sparse, n: int) -> tuple[Offsets, Indices] | None: ...
 
 class Inspection(Job):
     diagonal: Floats

@@ -6,13 +6,29 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
 from .._runtime._arrays cimport (
-    Compressed, compressed, conj, doubles, imag, lower_bound, real, scalar,
+    Compressed, compressed, conj, doubles, imag, lower_bound, new_doubles, real, scalar,
 )
 from .._runtime._job cimport Job, Worker
 
-import numpy as np
-
 cnp.import_array()
+
+
+def index_arrays(A, int64_t n):
+    """The `indptr` and `indices` of a CSC or CSR matrix, in the types of a pattern; or None, unless
+    they have the shapes that inspection relies on.
+    """
+    cdef cnp.ndarray indptr = cnp.PyArray_FROM_O(A.indptr), indices = cnp.PyArray_FROM_O(A.indices)
+    cdef cnp.ndarray data = cnp.PyArray_FROM_O(A.data)
+    if not (indptr.ndim == indices.ndim == data.ndim == 1
+            and indptr.shape[0] == n + 1 and indices.shape[0] == data.shape[0]
+            and cnp.PyArray_ISSIGNED(indptr) and cnp.PyArray_ISSIGNED(indices)):
+        return None
+    cdef bint is_narrowed = cnp.PyArray_ITEMSIZE(indices) > 4 and len(indices) > 0
+    if is_narrowed and (indices.min() < 0 or indices.max() >= n):
+        return None
+    cdef int flags = cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_FORCECAST | cnp.NPY_ARRAY_ENSUREARRAY
+    return (cnp.PyArray_FROM_OTF(indptr, cnp.NPY_INT64, flags),
+            cnp.PyArray_FROM_OTF(indices, cnp.NPY_INT32, flags))
 
 
 cdef class Inspection(Job):
@@ -33,13 +49,13 @@ cdef class Inspection(Job):
 
     def __init__(self, pattern, values, double tolerance, int32_t workers):
         """`values` may be None, to inspect the pattern alone."""
-        super().__init__(workers, workers)
+        Job.__init__(self, workers, workers)
         self.inputs = pattern
         self.A = compressed(pattern)
         self.tolerance = tolerance
         if values is not None:
             self.hold(values)
-        self.diagonal = np.empty(self.A.n)
+        self.diagonal = new_doubles(self.A.n)
         self.pivots = doubles(self.diagonal)
         self.cursors = self.arena.longs(<int64_t>workers * self.A.n)
         self.unmatched = <int64_t*>self.arena.zeros(8 * workers)

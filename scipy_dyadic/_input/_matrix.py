@@ -14,7 +14,7 @@ from .._runtime._threads import count_workers, run_job
 from .._typing import Array, Floats, MatrixLike, Sparse, Triangle
 from ._explain import explain_shape, explain_values
 from ._formats import Entries, as_stored, read_entries, summed
-from ._inspect import Inspection, first_outside
+from ._inspect import Inspection, first_outside, index_arrays
 from ._options import as_dtype, check_choice
 from ._pattern import Pattern
 
@@ -42,20 +42,18 @@ class Matrix(NamedTuple):
 def as_square(A: MatrixLike) -> Any:
     """A as a square, numeric, sparse or dense array."""
     A = as_stored(A)
-    if A.shape == (0,):
+    shape = A.shape
+    if shape == (0,):
         return np.zeros((0, 0))
-    if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
-        raise ValueError(
-            f"A must be a square matrix, but has shape {A.shape}{explain_shape(A.shape)}"
-        )
-    if A.shape[0] > MAX_ROWS:
-        raise ValueError(f"A has {A.shape[0]:,} rows, and at most {MAX_ROWS:,} are supported")
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(f"A must be a square matrix, but has shape {shape}{explain_shape(shape)}")
+    if shape[0] > MAX_ROWS:
+        raise ValueError(f"A has {shape[0]:,} rows, and at most {MAX_ROWS:,} are supported")
     return A
 
 
 def as_pattern(A: MatrixLike, triangle: Triangle = None) -> Pattern:
     """The pattern of A, made symmetric. Values are not read."""
-    check_choice("triangle", triangle, (None, "lower", "upper"))
     A = as_square(A)
     if triangle is None and (pattern := _borrow(A)) and is_canonical(pattern):
         return pattern
@@ -70,14 +68,14 @@ def as_matrix(
     workers: int | None = None,
 ) -> Matrix:
     """A in canonical form, or an error that says what is wrong with it."""
-    check_choice("triangle", triangle, (None, "lower", "upper"))
     A = as_square(A)
-    dtype = working_dtype(A.dtype, as_dtype(dtype))
-    single = A.dtype.char in "efF" or dtype.char in "fF"
+    stored = A.dtype
+    dtype = working_dtype(stored, as_dtype(dtype))
+    single = stored.char in "efF" or dtype.char in "fF"
     tolerance = _SINGLE_ASYMMETRY if single else _DOUBLE_ASYMMETRY
     if triangle is None and (pattern := _borrow(A)):
         values = _cast(A.data, dtype)
-        values = values.conj() if A.format == "csr" and dtype.kind == "c" else values
+        values = values.conj() if dtype.kind == "c" and A.format == "csr" else values
         if (diagonal := _inspect(pattern, values, tolerance, workers)) is not None:
             return Matrix(pattern, values, diagonal)
     entries = _select(read_entries(A), triangle)
@@ -89,7 +87,7 @@ def as_matrix(
 
 def restrict(matrix: Matrix, pattern: Pattern) -> Matrix:
     """The matrix, once it is known to lie within `pattern`. Zeros outside are dropped."""
-    if matrix.pattern.n != pattern.n:
+    if len(matrix.diagonal) != pattern.n:
         raise ValueError(
             f"A has {matrix.pattern.n} rows, but the analysed pattern has {pattern.n}. "
             "Build a new DyadicFactor for it"
@@ -122,41 +120,32 @@ def working_dtype(stored: np.dtype[Any], wanted: np.dtype[Any] | None = None) ->
             f"{stored} is wider than double precision, in which the solver computes. "
             "Convert to float64 or complex128 first"
         )
-    return np.dtype(_WORKING.get(stored.char, "d"))
+    return _WORKING.get(stored.char, _WORKING["d"])
 
 
-_WORKING = {"e": "f", "f": "f", "F": "F", "D": "D", "G": "D"}
+_WORKING = dict(zip("efdFDG", map(np.dtype, "ffdFDD"), strict=True))
 
 
 def _cast(values: Array, dtype: np.dtype[Any]) -> Array:
-    if values.dtype == dtype and values.flags.c_contiguous and values.flags.aligned:
+    if values.dtype == dtype and (flags := values.flags).c_contiguous and flags.aligned:
         return values
     with np.errstate(over="ignore"):  # reported later, with its place
         return np.array(values, dtype, order="C")
 
 
 def _borrow(A: Any) -> Pattern | None:
-    """A's own index arrays, if they have the shapes that inspection relies on."""
-    if getattr(A, "format", None) not in ("csc", "csr"):
-        return None
-    indptr, indices, n = np.asarray(A.indptr), np.asarray(A.indices), A.shape[0]
-    if not (
-        indptr.shape == (n + 1,)
-        and indices.shape == A.data.shape == (indices.size,)
-        and indptr.dtype.kind == indices.dtype.kind == "i"
-    ):
-        return None
-    if indices.itemsize > 4 and indices.size and (indices.min() < 0 or indices.max() >= n):
-        return None
-    return Pattern(_cast(indptr, np.dtype(np.int64)), _cast(indices, np.dtype(np.int32)))
+    """A's own index arrays, which have yet to be inspected."""
+    arrays = getattr(A, "format", None) in ("csc", "csr") and index_arrays(A, A.shape[0])
+    return Pattern(*arrays) if arrays else None
 
 
 def _inspect(
     pattern: Pattern, values: Array | None, tolerance: float, workers: int | None
 ) -> Floats | None:
     """The diagonal, if the matrix is canonical."""
-    threads = count_workers(workers) if len(pattern.indices) > _THREADED_ENTRIES else 1
-    job = Inspection(pattern, values, tolerance, min(threads, _MOST_INSPECTORS))
+    is_large = len(pattern.indices) > _THREADED_ENTRIES
+    threads = min(count_workers(workers), _MOST_INSPECTORS) if is_large else 1
+    job = Inspection(pattern, values, tolerance, threads)
     run_job(job)
     return job.diagonal if job.passed else None
 
@@ -164,6 +153,7 @@ def _inspect(
 def _select(entries: Entries, triangle: Triangle) -> Entries:
     if triangle is None:
         return entries
+    check_choice("triangle", triangle, (None, "lower", "upper"))
     rows, cols, values = entries
     inside = rows >= cols if triangle == "lower" else rows <= cols
     return Entries(rows[inside], cols[inside], values[inside])

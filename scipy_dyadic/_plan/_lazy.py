@@ -19,5 +19,5 @@ class lazy(Generic[T]):
     def __get__(self, instance: object, owner: type) -> T:
         if instance is None:
             raise AttributeError(self.compute.__name__)
-        value: T = vars(instance).setdefault(self.compute.__name__, self.compute(instance))
+        value: T = instance.__dict__.setdefault(self.compute.__name__, self.compute(instance))
         return value

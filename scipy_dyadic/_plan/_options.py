@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from operator import is_
 from typing import NamedTuple, TypeAlias
 
 from numpy.typing import ArrayLike, DTypeLike
@@ -28,6 +29,9 @@ class Options(NamedTuple):
     workers: int | None
 
 
+_DEFAULTS = Options("packing", "auto", None, 0, None, None, None)
+
+
 def as_options(
     ordering: Ordering = "packing",
     effort: Effort = "auto",
@@ -37,6 +41,8 @@ def as_options(
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Options:
+    if all(map(is_, (ordering, effort, leaf_size, rng, triangle, dtype, workers), _DEFAULTS)):
+        return _DEFAULTS
     named = ordering is None or isinstance(ordering, str)
     if named and ordering not in _METHODS:
         raise ValueError(
@@ -58,6 +64,7 @@ def as_options(
 
 def own_ordering(A: MatrixLike, ordering: Ordering) -> Ordering:
     """A matrix that brings its own tree, as a DyadicMatrix does, needs no packing."""
-    tree = getattr(A, "tree", None)
+    if (tree := getattr(A, "tree", None)) is None:
+        return ordering
     default = isinstance(ordering, str) and ordering == "packing"
     return tree if default and isinstance(tree, DyadicTree) else ordering

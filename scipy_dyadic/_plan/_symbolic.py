@@ -16,7 +16,7 @@ from ._etree import EliminationTree
 from ._implied_tree import tree_of_order
 from ._lazy import lazy
 from .panels._layout import Layout
-from .panels._supernodes import find_panels, single_columns
+from .panels._supernodes import count_stored, find_panels, single_columns
 from .tasks._routes import Routes
 from .tasks._schedule import Schedule, factor_costs
 
@@ -68,6 +68,7 @@ class Symbolic:
     nnz: int
     flops: float
     size: int  # entries stored
+    listed: int  # rows below all the panels
     ordered_flops: float  # as they were when the order was chosen, before the pattern grew
     given_tree: DyadicTree | None = None
     leaf_size: int | None = None  # for a tree that is read off the order
@@ -79,13 +80,12 @@ class Symbolic:
 
     def nbytes(self, itemsize: int) -> int:
         """The memory of the values, the pattern, and the layout at its usual size."""
-        below, panels = int(self.panels.below.sum()), len(self.panels.below)
         return (
             itemsize * self.size
-            + 8 * below
+            + 8 * self.listed
             + 4 * len(self.pattern.indices)
             + 32 * self.n
-            + 56 * panels
+            + 56 * len(self.panels.below)
         )
 
     @lazy
@@ -95,8 +95,9 @@ class Symbolic:
 
     @lazy
     def layout(self) -> Layout:
-        eliminated = int(self.panels.first.searchsorted(self.n - self.kept))
-        return self.shared_layout or Layout(self.pattern, *self.panels, eliminated)
+        order, first, below = self.panels
+        eliminated = int(first.searchsorted(self.n - self.kept)) if self.kept else len(below)
+        return self.shared_layout or Layout(self.pattern, order, first, below, eliminated)
 
     @lazy
     def schedule(self) -> Schedule:
@@ -130,13 +131,12 @@ def find_symbolic(
     """The symbolic factor in this elimination order. It copies a pattern that is `borrowed`."""
     forest = EliminationTree(pattern, order, kept)
     nnz, flops, panels = forest.nnz, forest.flops, panels or _find_panels(forest, kept)
-    widths = np.diff(panels.first).astype(np.int64)
-    size = int(widths @ (widths + panels.below))
-    del forest, widths
-    if pattern.n > _TRIMMED_ROWS:
+    size, listed = count_stored(panels.first, panels.below)
+    del forest
+    if len(order) > _TRIMMED_ROWS:
         trim()
     own = pattern.copy() if borrowed else pattern  # only now, when the workspace is free again
-    return Symbolic(own, order, kept, panels, nnz, flops, size, flops, tree, leaf_size)
+    return Symbolic(own, order, kept, panels, nnz, flops, size, listed, flops, tree, leaf_size)
 
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:

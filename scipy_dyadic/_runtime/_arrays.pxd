@@ -45,6 +45,29 @@ cdef inline double* doubles(cnp.ndarray array) except? NULL:
     return <double*>address(array, c"f", 8)
 
 
+cdef inline cnp.ndarray new_ints(cnp.npy_intp count):
+    """`numpy.empty`, without the Python call that small matrices would feel."""
+    return cnp.PyArray_EMPTY(1, &count, cnp.NPY_INT32, False)
+
+
+cdef inline cnp.ndarray new_longs(cnp.npy_intp count):
+    return cnp.PyArray_EMPTY(1, &count, cnp.NPY_INT64, False)
+
+
+cdef inline cnp.ndarray new_doubles(cnp.npy_intp count):
+    return cnp.PyArray_EMPTY(1, &count, cnp.NPY_FLOAT64, False)
+
+
+cdef inline cnp.ndarray counting(int32_t count):
+    """The numbers from 0 up to `count`."""
+    cdef cnp.ndarray result = new_ints(count)
+    cdef int32_t* numbers = ints(result)
+    cdef int32_t i
+    for i in range(count):
+        numbers[i] = i
+    return result
+
+
 cdef inline void* scalars(cnp.ndarray array, Precision precision) except? NULL:
     cdef int itemsize = 4 if precision == FLOAT32 else 16 if precision == COMPLEX128 else 8
     return address(array, c"f" if precision <= FLOAT64 else c"c", itemsize)
@@ -57,7 +80,8 @@ cdef inline Precision precision_of(cnp.ndarray array) noexcept:
 
 
 cdef inline Compressed compressed(object pattern) except *:
-    return Compressed(len(pattern.indptr) - 1, longs(pattern.indptr), ints(pattern.indices))
+    indptr = pattern.indptr
+    return Compressed(len(indptr) - 1, longs(indptr), ints(pattern.indices))
 
 
 cdef inline bint are_twins(Compressed A, int32_t i, int32_t j) noexcept nogil:

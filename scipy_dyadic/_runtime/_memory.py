@@ -11,14 +11,14 @@ from . import _container
 from ._container import read_fields
 
 # Asking the system takes about as long as filling a megabyte, so small requests skip it.
-_ALWAYS_FITS = 2**24
+ALWAYS_FITS = 2**24
 
 _OVERRIDE = "SCIPY_DYADIC_MEMORY"
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
     """Raise MemoryError unless `needed` more bytes are to be had."""
-    if needed > _ALWAYS_FITS and needed > (available := available_memory()):
+    if needed > ALWAYS_FITS and needed > (available := available_memory()):
         raise MemoryError(
             f"{what} needs {format_bytes(needed)}, but only {format_bytes(available)} "
             f"is available. {remedy}. If more is in fact available, set {_OVERRIDE}"

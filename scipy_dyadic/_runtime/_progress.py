@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeAlias
 
 import numpy as np
@@ -14,9 +14,16 @@ Report: TypeAlias = Callable[[float], object]
 Progress: TypeAlias = bool | Report
 
 
+_SILENCE = nullcontext()
+
+
+def reporting(progress: Progress) -> AbstractContextManager[Report | None]:
+    """Gives the function to call with the fraction done, or None for silence."""
+    return _SILENCE if progress is False else _reporting(progress)
+
+
 @contextmanager
-def reporting(progress: Progress) -> Iterator[Report | None]:
-    """The function to call with the fraction done, or None for silence."""
+def _reporting(progress: Progress) -> Iterator[Report | None]:
     if callable(progress):
         progress(0.0)
         yield progress

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from .._dense._kernels import blas_from
 from .._errors import explain_pivot
 from .._input._matrix import Matrix
@@ -29,16 +27,9 @@ def factorize(
     """
     dtype = matrix.values.dtype
     values = storage.values if storage and storage.dtype == dtype else new_values(symbolic, dtype)
-    schedule = symbolic.schedule
+    layout, schedule = symbolic.layout, symbolic.schedule
     threads = count_workers(workers) if schedule.count > 1 else 1
-    pivots = (
-        matrix.diagonal[symbolic.elimination_order[: -symbolic.kept]]
-        if symbolic.kept
-        else matrix.diagonal
-    )
-    flush = pivots.min(initial=math.inf) > FLUSH_ABOVE[dtype.char]
-    job = Factorization(symbolic.layout, schedule, matrix, values, flush, threads)
-    layout = symbolic.layout
+    job = Factorization(layout, schedule, matrix, values, FLUSH_ABOVE[dtype.char], threads)
     if storage:
         storage.usable = False
     with quiet_blas(layout.tallest * layout.widest**2, blas_from(values)[0]):

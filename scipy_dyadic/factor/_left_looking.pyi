@@ -13,6 +13,6 @@ class Factorization(Job):
         schedule: Schedule,
         matrix: Matrix,
         values: Array,
-        flush: bool,
+        flush_above: float,
         workers: int,
     ) -> None: ...

@@ -50,15 +50,19 @@ cdef class Factorization(Job):
     cdef Scratch* scratch
     cdef object inputs
 
-    def __init__(self, Layout layout, Schedule schedule, matrix, values, flush, int32_t workers):
-        super().__init__(schedule.count, workers)
+    def __init__(
+        self, Layout layout, Schedule schedule, matrix, values, double flush_above, int32_t workers
+    ):
+        """Subnormal results become zero if all the diagonal to eliminate is above `flush_above`."""
+        Job.__init__(self, schedule.count, workers)
         self.inputs = layout, schedule, matrix
         self.hold(values)
-        self.L, self.tasks, self.flush = &layout.L, schedule.tasks, flush
+        self.L, self.tasks = &layout.L, schedule.tasks
         self.dense = dense_for(self.precision)
         self.A = compressed(matrix.pattern)
         self.entries = scalars(matrix.values, self.precision)
         self.diagonal = doubles(matrix.diagonal)
+        self.flush = all_above(self.L, self.diagonal, flush_above)
         if self.workers > 1:
             self.done = self.arena.filled(self.L.panels, 0)
         self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
@@ -93,6 +97,14 @@ cdef class Factorization(Job):
 
     cdef int run(self, Worker* worker) except -1 nogil:
         return run_typed(self, worker)
+
+
+cdef bint all_above(const Structure* L, const double* diagonal, double least) noexcept:
+    cdef int32_t row
+    for row in range(L.n):
+        if diagonal[row] <= least and L.position[row] < L.first[L.eliminated]:
+            return False
+    return True
 
 
 ctypedef fused TypedJob:

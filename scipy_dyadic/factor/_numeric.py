@@ -11,7 +11,7 @@ from .._plan._growth import Growth
 from .._plan._lazy import lazy
 from .._plan._symbolic import Symbolic
 from .._runtime._blas import serial_blas
-from .._runtime._memory import require_memory
+from .._runtime._memory import ALWAYS_FITS, require_memory
 from .._typing import Array, Floats
 
 EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
@@ -88,8 +88,10 @@ def quiet_blas(volume: float, least: float = 0) -> AbstractContextManager[None]:
 
 
 def require_room(symbolic: Symbolic, dtype: np.dtype[Any]) -> None:
+    if (nbytes := symbolic.nbytes(dtype.itemsize)) <= ALWAYS_FITS:
+        return  # without composing the message
     require_memory(
-        symbolic.nbytes(dtype.itemsize),
+        nbytes,
         f"the factor, with {symbolic.nnz:.3g} entries,",
         "Use dyadic_preconditioner(A) with scipy.sparse.linalg.cg, or dtype=float32 with the "
         "default ordering; analyze(A).nbytes gives the size beforehand",

@@ -11,9 +11,9 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport Compressed, are_twins, compressed, ints, longs, prefetch
-
-import numpy as np
+from ..._runtime._arrays cimport (
+    Compressed, are_twins, compressed, ints, longs, new_ints, new_longs, prefetch,
+)
 
 cnp.import_array()
 
@@ -45,11 +45,11 @@ cdef class Layout:
         self.arena, self.order, self.first = Arena(), order, first
         L.n, L.panels, L.eliminated = len(order), len(below), eliminated
         L.order, L.first = ints(order), ints(first)
-        self.position, self.panel_of = np.empty(L.n, np.int32), np.empty(L.n, np.int32)
+        self.position, self.panel_of = new_ints(L.n), new_ints(L.n)
         number_columns(L, ints(self.position), ints(self.panel_of))
-        self.offset, self.row_start = np.empty((2, L.panels + 1), np.int64)
+        self.offset, self.row_start = new_longs(L.panels + 1), new_longs(L.panels + 1)
         measure_panels(L, ints(below), longs(self.offset), longs(self.row_start))
-        self.rows = np.empty(L.row_start[L.panels], np.int32)
+        self.rows = new_ints(L.row_start[L.panels])
         cdef int32_t* rows = ints(self.rows)
         cdef Compressed A = compressed(pattern)
         L.rows = rows

@@ -4,10 +4,8 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport ints
+from ..._runtime._arrays cimport counting, ints, new_ints
 from .._etree cimport EliminationTree, postorder
-
-import numpy as np
 
 cnp.import_array()
 
@@ -28,10 +26,22 @@ cdef struct Groups:
     int32_t* below  # rows under the diagonal block
 
 
+def count_stored(first, below):
+    """The values that these panels store, and the rows that they list."""
+    cdef const int32_t* starts = ints(first)
+    cdef const int32_t* counts = ints(below)
+    cdef int64_t s, width, values = 0, rows = 0
+    for s in range(len(below)):
+        width = starts[s + 1] - starts[s]
+        values += width * (width + counts[s])
+        rows += counts[s]
+    return values, rows
+
+
 def single_columns(EliminationTree tree, int32_t kept):
     """What `find_panels` returns, for panels of one column each."""
     cdef int32_t n = len(tree.order) - kept, v, j, k = 0
-    order, below = tree.order.copy(), np.empty(n, np.int32)
+    order, below = tree.order.copy(), new_ints(n)
     cdef const int32_t* given = ints(tree.order)
     cdef int32_t* columns = ints(order)
     cdef int32_t* counts = ints(below)
@@ -39,7 +49,7 @@ def single_columns(EliminationTree tree, int32_t kept):
         for j in range(tree.first[v], min(tree.first[v + 1], n)):
             columns[k], counts[k] = given[j], tree.count[v] - (j - tree.first[v]) - 1
             k += 1
-    return order, np.arange(n + 1, dtype=np.int32), below
+    return order, counting(n + 1), below
 
 
 def find_panels(EliminationTree tree, Rules rules, int32_t kept):
@@ -62,7 +72,7 @@ def find_panels(EliminationTree tree, Rules rules, int32_t kept):
         for v in range(n):
             panels += groups.top[v] == v
     order = tree.order.copy()
-    first, below = np.empty(panels + 1, np.int32), np.empty(panels, np.int32)
+    first, below = new_ints(panels + 1), new_ints(panels)
     cdef const int32_t* given = ints(tree.order)
     cdef int32_t* columns = ints(order)
     cdef int32_t* starts = ints(first)

@@ -26,8 +26,10 @@ def check_weakest(
 ) -> None:
     """Warn if the weakest pivot is small for its diagonal entry, and a solve shows why."""
     eps = EPSILON[dtype.char]
-    suspect = ratio <= min(max(eps**0.4, 1000 * n * eps), 0.5)
-    if suspect and not _least_eigenvalue(solve, dtype, row, diagonal()) > _SINGULAR_EPSILONS * eps:
+    if (
+        _is_suspect(ratio, n, eps)
+        and not _least_eigenvalue(solve, dtype, row, diagonal()) > _SINGULAR_EPSILONS * eps
+    ):
         warn_inaccurate(
             f"the matrix is singular to working precision: the pivot of row {row} is no larger "
             "than its rounding error, so solutions may be meaningless. Look for a missing boundary "
@@ -42,9 +44,13 @@ def check_factor(factor: Numeric, weakest: tuple[float, int], diagonal: Diagonal
     def eliminated() -> Floats:
         return diagonal() * (layout.position < n - factor.base.kept)
 
-    if ratio < 1:
+    if _is_suspect(ratio, n, EPSILON[factor.dtype.char]):
         row = int(layout.order[position])
         check_weakest(ratio, row, n, factor.dtype, partial(substitute, factor), eliminated)
+
+
+def _is_suspect(ratio: float, n: int, eps: float) -> bool:
+    return ratio <= 0.5 and (ratio <= eps**0.4 or ratio <= 1000 * n * eps)
 
 
 def _least_eigenvalue(solve: LinearMap, dtype: np.dtype[Any], row: int, diagonal: Floats) -> float:

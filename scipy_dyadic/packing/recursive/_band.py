@@ -14,19 +14,21 @@ _FULL = 1.05
 _WIDE_ENTRIES, _WIDE_FULL = 8, 2.2
 
 
-def band_tree(pattern: Pattern) -> DyadicTree | None:
+def band_tree(pattern: Pattern, is_large: bool) -> DyadicTree | None:
     """The best tree, if the matrix is a well-filled band or block-tridiagonal as it stands.
 
-    It has one cut, and each side is eliminated from its free end. Only O(n) entries are read.
+    A large one has one cut, and each side is eliminated from its free end. Only O(n) entries are
+    read.
     """
     n, entries = pattern.n, (len(pattern.indices) + pattern.n) / 2
     last = pattern.indices[pattern.indptr[1:] - 1]
-    allowed = entries * (_WIDE_FULL if entries >= _WIDE_ENTRIES * n else _FULL)
-    if last.sum(dtype=np.int64) - n * (n - 3) // 2 > allowed:
+    allowed = entries * (_WIDE_FULL if is_large and entries >= _WIDE_ENTRIES * n else _FULL)
+    if np.maximum.accumulate(last).sum(dtype=np.int64) - n * (n - 3) // 2 > allowed:
         return None
     rows = np.arange(n, dtype=np.int32)
+    if not is_large:
+        return DyadicTree(rows)
     start, stop = largest_rectangle(last)
-    envelope = (np.maximum.accumulate(last) - rows + 1).sum(dtype=np.int64)
-    if envelope > allowed or min(start, n - stop) < n / 3:
+    if min(start, n - stop) < n / 3:
         return None
     return DyadicTree(rows[start:stop], DyadicTree(rows[:start]), DyadicTree(rows[stop:][::-1]))

@@ -16,8 +16,9 @@ from ...graph._numbered import Numbered
 from ...graph._view import numbered
 from ._band import band_tree
 from ._custom import CustomSeparator, checked_cut
+from ._minimum_fill import order_leaf
 from ._policy import POLICIES, Budget
-from ._recursion import NO_ROWS, SMALL_ROWS, Recursion, default_separator, tree_of
+from ._recursion import NO_ROWS, SMALL_ROWS, Recursion, default_separator, rules_for, tree_of
 from ._subgraph import MergedGraph
 from .cuts._separate import separate
 
@@ -41,16 +42,19 @@ def dissect_rows(
     separator: CustomSeparator | None = None,
 ) -> DyadicTree:
     """`dissect` with checked options, as a tree of row numbers. The rows `keep` stay out of it."""
-    pattern, policy, is_large = graph.pattern, POLICIES[effort], graph.pattern.n > SMALL_ROWS
+    pattern, policy, n = graph.pattern, POLICIES[effort], graph.pattern.n
     if separator is not None:
-        merged, threads = MergedGraph(pattern, np.arange(pattern.n, dtype=np.int32)), 1
+        merged, threads = MergedGraph(pattern, np.arange(n, dtype=np.int32)), 1
         cut = partial(checked_cut, separator)
         recursion = Recursion(graph, merged, cut, policy, leaf_size or _CUSTOM_LEAF_SIZE)
     else:
-        may_be_band = is_large and effort == "auto" and leaf_size is None and not len(keep)
-        if may_be_band and (tree := band_tree(pattern)):
-            return tree
-        merged, threads = MergedGraph(pattern, keep), count_workers(workers) if is_large else 1
+        if effort == "auto" and leaf_size is None and not len(keep):
+            if n <= policy.smallest:  # weighing the work would take longer than doing it
+                return _single_leaf(MergedGraph(pattern, keep))
+            if tree := band_tree(pattern, is_large=n > SMALL_ROWS):
+                return tree
+        merged = MergedGraph(pattern, keep)
+        threads = count_workers(workers) if n > SMALL_ROWS else 1
         recursion = Recursion(graph, merged, default_separator, policy, leaf_size)
     vertices = merged.vertices_without(keep) if len(keep) else merged.vertices
     root = recursion.pack(vertices, seed, threads, report)
@@ -59,6 +63,11 @@ def dissect_rows(
         quick = Recursion(graph, merged, default_separator, POLICIES["auto"], leaf_size)
         root = min(root, quick.pack(vertices, seed, threads, None), key=lambda node: node.flops)
     return tree_of(root, merged)
+
+
+def _single_leaf(graph: MergedGraph) -> DyadicTree:
+    rule = rules_for(len(graph.vertices), graph.weight)[0]
+    return DyadicTree(graph.rows_of(order_leaf(graph, graph.vertices, rule)[0]))
 
 
 def dissect(
@@ -135,7 +144,7 @@ def find_separator(G: nx.Graph | MatrixLike, *, rng: Seed = 0) -> tuple[Array, A
     """
     graph, seed = numbered(G), as_seed(rng)
     merged = MergedGraph(graph.pattern, NO_ROWS)
-    budget = Budget.of(POLICIES["thorough"], merged.degrees(), merged.weight, 0, None)
+    budget = Budget.of(POLICIES["thorough"], merged, merged.vertices, merged.weight, None)
     cut, _ = separate(merged, merged, budget, seed)
     parts = (cut.left, cut.separator, cut.right) if cut else (NO_ROWS, merged.vertices, NO_ROWS)
     left, separator, right = (graph.named_set(merged.rows_of(part)) for part in parts)

@@ -24,17 +24,14 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memmove
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport ints
+from ..._runtime._arrays cimport ints, new_ints
 from ._buckets cimport Buckets, dequeue, enqueue, make_buckets, pop_least
 from ._subgraph cimport Graph, MergedGraph
-
-import numpy as np
 
 cnp.import_array()
 
 cdef enum:
     SCORE_BITS = 5  # scores are compared to this many bits
-    KEYS = 64 << SCORE_BITS
     HUB_DEGREE = 100  # a hub has more neighbors than this...
     HUB_RATIO = 6  # ...and this many times more than the mean, or than the pivot that woke others
     POLL_ENTRIES = 1 << 21  # of lists are read between looks for signals
@@ -99,7 +96,7 @@ def order_leaf(MergedGraph graph, vertices, Rule rule):
     cdef Arena arena = Arena()
     cdef int32_t n = len(vertices), k, pivot
     cdef const int32_t* chosen = ints(vertices)
-    result, labels = np.empty(n, np.int32), graph.borrow_map()
+    result, labels = new_ints(n), graph.borrow_map()
     cdef int32_t* label = ints(labels)
     cdef int32_t* origin
     cdef Quotient Q
@@ -214,10 +211,10 @@ cdef int prepare(Quotient* Q, Arena arena) except -1 nogil:
     Q.outside, Q.marked = arena.ints(Q.size), <char*>arena.zeros(Q.size)
     Q.table, Q.chain = arena.filled(2 * <int64_t>Q.n + 2, -1), arena.ints(Q.n + 1)
     Q.remaining = Q.ordered = Q.entries_read = Q.flops = 0
-    make_buckets(&Q.queue, Q.n, KEYS, arena)
     for v in range(Q.size):
         Q.outside[v] = Q.vertex[v].weight
         Q.remaining += Q.vertex[v].weight
+    make_buckets(&Q.queue, Q.n, key_of((Q.remaining + 1.0) * Q.remaining + 1) + 1, arena)
     for v in range(Q.n):
         Q.element[v] = Element(0, 0, -1, 0)
         if not Q.asleep[v]:
@@ -235,10 +232,14 @@ cdef inline void offer(Quotient* Q, int32_t v, int32_t clique) noexcept nogil:
         score /= vertex.weight
     elif Q.rule == DAMPED_FILL:
         score = (score + degree) / <float>sqrt(vertex.weight)
-    score += 1
+    enqueue(&Q.queue, v, min(key_of(score + 1), Q.queue.keys - 1))
+
+
+cdef inline int32_t key_of(float score) noexcept nogil:
+    """The exponent and leading bits of a float are a logarithmic scale."""
     cdef uint32_t bits
-    memcpy(&bits, &score, 4)  # the exponent and leading bits of a float are a logarithmic scale
-    enqueue(&Q.queue, v, <int32_t>(bits >> (23 - SCORE_BITS)) - (127 << SCORE_BITS))
+    memcpy(&bits, &score, 4)
+    return <int32_t>(bits >> (23 - SCORE_BITS)) - (127 << SCORE_BITS)
 
 
 cdef void eliminate(Quotient* Q, int32_t pivot) noexcept nogil:

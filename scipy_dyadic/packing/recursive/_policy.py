@@ -16,9 +16,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
 from ..._typing import Effort, Indices
+from ._subgraph import MergedGraph
 
 
 class Work(NamedTuple):
@@ -86,35 +85,38 @@ class Budget(NamedTuple):
 
     @classmethod
     def of(
-        cls, policy: Policy, degrees: Indices, weight: int, halo: int, parent: Inherited | None
+        cls,
+        policy: Policy,
+        graph: MergedGraph,
+        part: Indices,
+        weight: int,
+        parent: Inherited | None,
     ) -> Budget:
-        """For a node with these degrees. Without a parent to go by, they give the first guesses."""
-        counts = np.bincount(degrees, minlength=1)
-        degree = np.flatnonzero(counts).astype(float)
-        counts = counts[counts > 0]
-        edges = float(counts @ degree)
-        unevenness = len(degrees) * float(counts @ degree**2) / edges**2 - 1 if edges else 0
+        """For these vertices. Without a parent to go by, their degrees give the first guesses."""
+        vertices, (edges, squares, inverses, halo) = len(part), graph.measure(part)
+        unevenness = vertices * squares / edges**2 - 1 if edges else 0
         is_network = unevenness > _NETWORK_UNEVENNESS
         if parent is None:
             # It is the vertices with few neighbors that go without fill, so they count most.
-            typical = len(degrees) / float(counts @ (1 / (degree + 1))) - 1 if edges else 0
-            guess = _guess_separator(typical, len(degrees), weight)
+            typical = vertices / inverses - 1 if edges else 0
+            guess = _guess_separator(typical, vertices, weight)
             trust = {WHOLE: min(1, unevenness / 2), OTHER_RULE: 0}
             parent = Inherited(guess, {**trust, PAIRS: 0} if is_network else trust)
-        counted = len(degrees), int(edges), halo, is_network
+        counted = vertices, int(edges), halo, is_network
         flops = dissection_flops(parent.separator, halo)
         return cls(policy, *counted, parent.trust, parent.separator, flops)
 
     @property
     def stake(self) -> float:
-        alone, whole = (dissection_flops(self.separator, halo) + 1 for halo in (0, self.halo))
+        if not self.halo:
+            return self.flops
+        alone = dissection_flops(self.separator, 0) + 1
+        whole = dissection_flops(self.separator, self.halo) + 1
         return self.flops * (_HALO_SHARE + (1 - _HALO_SHARE) * alone / whole)
 
     def pays(self, work: Work) -> bool:
-        share, price = (
-            work.share * max(self.trust.get(work, 1), self.policy.least_trust),
-            work.price,
-        )
+        trust = max(self.trust.get(work, 1), self.policy.least_trust)
+        share, price = work.share * trust, work.price
         if work is CUT or work is TOP_CUT:
             share *= math.log2(max(1, self.vertices / self.policy.smallest))
             price += _AGAIN_PRICE if self.leaf_flops < math.inf else 0

@@ -116,8 +116,9 @@ class Recursion:
         run_steps(steps, root.workers, after_each)
 
     def budget(self, node: Node, vertices: Indices, parent: Inherited | None) -> Budget:
-        degrees, node.halo = self.graph.measure(vertices)
-        return Budget.of(self.policy, degrees, node.weight, node.halo, parent)
+        budget = Budget.of(self.policy, self.graph, vertices, node.weight, parent)
+        node.halo = budget.halo
+        return budget
 
     def visit(self, node: Node, vertices: Indices, parent: Inherited | None) -> list[Step]:
         return self.work_on(node, vertices, self.budget(node, vertices, parent))
@@ -169,7 +170,7 @@ class Recursion:
 
     def order(self, node: Node, vertices: Indices, budget: Budget) -> Budget:
         """Order it as a leaf, by as many rules as pay."""
-        for rule in RULES if len(vertices) > _UNMERGED * node.weight else MERGED_RULES:
+        for rule in rules_for(len(vertices), node.weight):
             order, flops = order_leaf(self.graph, vertices, rule)
             if flops < node.leaf_flops:
                 node.order, node.leaf_flops = order, flops
@@ -178,6 +179,11 @@ class Recursion:
             if not budget.pays(OTHER_RULE):
                 break
         return budget
+
+
+def rules_for(vertices: int, weight: int) -> tuple[int, ...]:
+    """Those of minimum fill, the most promising first."""
+    return RULES if vertices > _UNMERGED * weight else MERGED_RULES
 
 
 def tree_of(root: Node, graph: MergedGraph) -> DyadicTree:

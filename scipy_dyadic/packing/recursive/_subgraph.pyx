@@ -3,9 +3,12 @@
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.string cimport memset
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport Compressed, are_twins, compressed, ints, prefetch
+from ..._runtime._arrays cimport (
+    Compressed, are_twins, compressed, counting, ints, new_ints, prefetch,
+)
 from ...graph._search cimport Search, start_at, visit_next
 
 import numpy as np
@@ -28,7 +31,7 @@ cdef class Subgraph:
 
     def degrees(self):
         """The number of neighbors of each vertex."""
-        result = np.empty(self.G.n, np.int32)
+        result = new_ints(self.G.n)
         cdef int32_t* degree = ints(result)
         cdef int32_t v
         for v in range(self.G.n):
@@ -56,14 +59,15 @@ cdef class MergedGraph(Subgraph):
             outskirt = scratch.filled(A.n, -1)
             twin = find_twins(A, lone, lone_count, outskirt, scratch)
             merge(self, A, twin, outskirt, scratch)
-        self.vertices = np.arange(self.G.n, dtype=np.int32)
+        self.vertices = counting(self.G.n)
 
     cdef object borrow_map(self):
         """One entry for each vertex, all -1. Put it back in `spare_maps` as it was."""
-        try:
+        if self.spare_maps:
             return self.spare_maps.pop()
-        except IndexError:
-            return np.full(self.G.n, -1, np.int32)
+        labels = new_ints(self.G.n)
+        memset(ints(labels), -1, 4 * <size_t>self.G.n)
+        return labels
 
     def induce(self, vertices):
         """The subgraph on these vertices."""
@@ -97,19 +101,27 @@ cdef class MergedGraph(Subgraph):
         return part
 
     def measure(self, vertices):
-        """The number of neighbors that each of these has among them, and the weight of the rest."""
-        if len(vertices) == self.G.n:
-            return self.degrees(), 0
-        cdef int32_t n = len(vertices), halo
+        """Of their degrees d among themselves, the sums of d, d² and 1 / (d + 1); and the weight of
+        their other neighbors.
+        """
+        cdef int32_t n = len(vertices), halo = 0, k
         cdef const int32_t* chosen = ints(vertices)
-        degrees, labels = np.empty(n, np.int32), self.borrow_map()
-        cdef int32_t* degree = ints(degrees)
+        cdef double edges = 0, squares = 0, inverses = 0
+        labels = self.borrow_map()
         cdef int32_t* label = ints(labels)
         cdef Arena arena = Arena()
+        cdef int32_t* degree = arena.ints(n)
         with nogil:
-            halo = count_inside(&self.G, chosen, n, label, degree, arena)
+            if n < self.G.n:
+                halo = count_inside(&self.G, chosen, n, label, degree, arena)
+            for k in range(n):
+                if n == self.G.n:
+                    degree[k] = <int32_t>(self.G.start[k + 1] - self.G.start[k])
+                edges += degree[k]
+                squares += <double>degree[k] * degree[k]
+                inverses += 1 / (degree[k] + 1.0)
         self.spare_maps.append(labels)
-        return degrees, halo
+        return edges, squares, inverses, halo
 
     def weigh(self, vertices):
         cdef const int32_t* chosen = ints(vertices)
@@ -120,7 +132,7 @@ cdef class MergedGraph(Subgraph):
 
     def rows_of(self, vertices):
         """The rows that these vertices stand for, in the same order."""
-        result = np.empty(self.weigh(vertices), np.int32)
+        result = new_ints(self.weigh(vertices))
         cdef int32_t* rows = ints(result)
         cdef const int32_t* chosen = ints(vertices)
         cdef int32_t v, k, n = len(vertices), count = 0
@@ -139,7 +151,7 @@ cdef class MergedGraph(Subgraph):
 
     def first_contact(self, vertices, ranks):
         """For each vertex, the least of `ranks` among its neighbors."""
-        result = np.empty(len(vertices), np.int32)
+        result = new_ints(len(vertices))
         cdef int32_t* least = ints(result)
         cdef const int32_t* chosen = ints(vertices)
         cdef const int32_t* rank = ints(ranks)
