@@ -124,15 +124,20 @@ class _Backlog:
         self.error: BaseException | None = None
         self.changed = threading.Condition()
 
-    def work(self, after_each: Callable[[], object] | None = None) -> None:
+    def add(self, steps: Iterable[Step], ended: int = 0) -> None:
+        with self.changed:
+            self.waiting += steps
+            self.running -= ended
+            self.changed.notify_all()
+
+    def work(self, after_each: Callable[[], object] | None = None, stays: bool = True) -> None:
+        """Take steps until none waits, or if it `stays`, until none runs either."""
+        outer, _serving.backlog = _serving.backlog, self
         try:
-            while step := self._take():
+            while step := self._take(stays):
                 further = list(step())
                 del step
-                with self.changed:
-                    self.waiting += further
-                    self.running -= 1
-                    self.changed.notify_all()
+                self.add(further, ended=1)
                 del further
                 if after_each:
                     after_each()
@@ -140,14 +145,31 @@ class _Backlog:
             with self.changed:
                 self.error = self.error or error
                 self.changed.notify_all()
+        finally:
+            _serving.backlog = outer
 
-    def _take(self) -> Step | None:
+    def assist(self) -> tuple[()]:
+        """A step of an outer backlog."""
+        self.work(stays=False)
+        if self.error:  # this thread's Ctrl-C, perhaps, with nobody else left to raise it
+            raise self.error
+        return ()
+
+    def _take(self, stays: bool) -> Step | None:
         with self.changed:
-            self.changed.wait_for(lambda: self.error or self.waiting or not self.running)
+            if stays:
+                self.changed.wait_for(lambda: self.error or self.waiting or not self.running)
             if self.error or not self.waiting:
                 return None
             self.running += 1
             return self.waiting.pop()
+
+
+class _Serving(threading.local):
+    backlog: _Backlog | None = None
+
+
+_serving = _Serving()
 
 
 def run_steps(
@@ -155,7 +177,11 @@ def run_steps(
 ) -> None:
     """Run steps, and the steps that they return, last first. `after_each` runs in this thread."""
     backlog = _Backlog(steps)
-    _helpers.beside([backlog.work] * (workers - 1), partial(backlog.work, after_each))
+    if _serving.backlog:  # within a step, the idle threads are those that wait for its like
+        _serving.backlog.add([backlog.assist] * (workers - 1))
+        backlog.work(after_each)
+    else:
+        _helpers.beside([backlog.work] * (workers - 1), partial(backlog.work, after_each))
     if backlog.error:
         raise backlog.error
 

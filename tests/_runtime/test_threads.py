@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from scipy_dyadic import DyadicFactor, analyze, gallery
 from scipy_dyadic._runtime import _container, _threads
 from scipy_dyadic._runtime._blas import serial_blas
-from scipy_dyadic._runtime._threads import count_workers
+from scipy_dyadic._runtime._threads import count_workers, run_all, run_steps
 from scipy_dyadic.factor.solve import _triangular
 
 A = gallery.grid(18, 18, 18)
@@ -114,6 +114,18 @@ def test_a_forked_child_can_factor_and_solve():
         print(os.wait()[1])
     """)
     assert printed == "0\n"
+
+
+def test_steps_within_a_step_get_an_idle_thread():
+    meeting, met = threading.Barrier(2, timeout=30), []
+
+    def outer():
+        met.extend(run_all([meeting.wait] * 2, 2))
+        return ()
+
+    all_in = threading.Barrier(2, timeout=30)
+    run_steps([lambda: [] if all_in.wait() else [outer]] * 2, 2)
+    assert sorted(met) == [0, 1]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="os.kill sends no SIGINT there")

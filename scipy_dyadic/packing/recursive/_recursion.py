@@ -165,7 +165,7 @@ class Recursion:
         self, node: Node, vertices: Indices, weight: int, separator: int, budget: Budget
     ) -> Step:
         seed = (node.seed * 1021 + 101 * (len(node.sides) + 1)) % 2**61
-        node.sides.append(side := Node(weight, seed, max(1, node.workers // 2)))
+        node.sides.append(side := Node(weight, seed, node.workers))
         return partial(self.visit, side, vertices, budget.for_side(separator, node.weight, weight))
 
     def order(self, node: Node, vertices: Indices, budget: Budget) -> Budget:
