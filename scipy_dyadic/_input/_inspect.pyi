@@ -7,8 +7,14 @@ def index_arrays(A: Sparse, n: int) -> tuple[Offsets, Indices] | None: ...
 class Inspection(Job):
     diagonal: Floats
     passed: bool
+    differs: int
     def __init__(
-        self, pattern: Compressed, values: Array | None, tolerance: float, workers: int
+        self,
+        pattern: Compressed,
+        values: Array | None,
+        tolerance: float,
+        workers: int,
+        known: Compressed | None = None,
     ) -> None: ...
 
 def first_outside(part: Compressed, whole: Compressed) -> tuple[int, int] | None: ...

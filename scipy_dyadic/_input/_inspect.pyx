@@ -8,7 +8,7 @@ from libc.string cimport memcmp
 from .._runtime._arrays cimport (
     Compressed, compressed, conj, doubles, imag, lower_bound, new_doubles, real, scalar,
 )
-from .._runtime._job cimport Job, Worker
+from .._runtime._job cimport Job, Worker, shared_read, shared_write
 
 cnp.import_array()
 
@@ -40,6 +40,8 @@ cdef class Inspection(Job):
     """
 
     cdef Compressed A
+    cdef Compressed known
+    cdef readonly int32_t differs  # from the known pattern
     cdef double tolerance
     cdef double* pivots
     cdef int64_t* cursors
@@ -47,11 +49,13 @@ cdef class Inspection(Job):
     cdef object inputs
     cdef readonly object diagonal
 
-    def __init__(self, pattern, values, double tolerance, int32_t workers):
-        """`values` may be None, to inspect the pattern alone."""
+    def __init__(self, pattern, values, double tolerance, int32_t workers, known=None):
+        """`values` may be None, to inspect the pattern alone. It is compared with a `known` one."""
         Job.__init__(self, workers, workers)
-        self.inputs = pattern
+        self.inputs = pattern, known
         self.A = compressed(pattern)
+        self.known = compressed(known or pattern)
+        self.differs = known is None or self.known.n != self.A.n
         self.tolerance = tolerance
         if values is not None:
             self.hold(values)
@@ -85,22 +89,35 @@ include "../_runtime/typed_run.pxi"
 
 
 cdef int run_task(Inspection job, Worker* worker, scalar* data) except -1 nogil:
-    if match_run(job, worker.task, data):
+    cdef int32_t first = <int64_t>job.A.n * worker.task // job.workers
+    cdef int32_t last = <int64_t>job.A.n * (worker.task + 1) // job.workers
+    if not (shared_read(&job.differs) or same_columns(job.A, job.known, first, last)):
+        shared_write(&job.differs, 1)
+    if match_run(job, worker.task, first, last, data):
         return 0
     job.stop_at(0)
     return 1
 
 
-cdef bint match_run(Inspection job, int32_t task, const scalar* data) noexcept nogil:
+cdef bint same_columns(Compressed A, Compressed B, int32_t first, int32_t last) noexcept nogil:
+    cdef int64_t start = A.start[first], entries = A.start[last] - start
+    return (memcmp(A.start + first, B.start + first, 8 * (<size_t>last - first + 1)) == 0
+            and memcmp(A.index + start, B.index + start, 4 * entries) == 0)
+
+
+cdef bint match_run(
+    Inspection job, int32_t task, int32_t first, int32_t last, const scalar* data
+) noexcept nogil:
     cdef const int64_t* start = job.A.start
     cdef const int32_t* index = job.A.index
     cdef int32_t n = job.A.n, i, j, previous
-    cdef int32_t first = <int64_t>n * task // job.workers
-    cdef int32_t last = <int64_t>n * (task + 1) // job.workers
+    cdef int32_t reach = last  # beyond the rows of this run, if its columns are sorted
     cdef int64_t* cursor = job.cursors + <int64_t>task * n
     cdef int64_t p, q, unmatched = 0
     cdef scalar gap
-    for i in range(first, n):
+    for j in range(first, last if last < n else first):
+        reach = max(reach, min(index[start[j + 1] - 1], n - 1) + 1)
+    for i in range(first, reach):
         cursor[i] = start[i]
         if first and index[start[i]] < first:
             cursor[i] = lower_bound(index, start[i], start[i + 1], first)
@@ -117,7 +134,7 @@ cdef bint match_run(Inspection job, int32_t task, const scalar* data) noexcept n
         previous = j
         for p in range(p + 1, start[j + 1]):
             i = index[p]
-            if i <= previous or i >= n:
+            if i <= previous or i >= reach:
                 return False
             previous, q = i, cursor[i]
             if q == start[i + 1] or index[q] != j:
@@ -146,10 +163,6 @@ def first_outside(part, whole):
     cdef int32_t j
     cdef int64_t p, q
     with nogil:
-        if (memcmp(A.start, B.start, 8 * (<size_t>A.n + 1)) == 0
-                and memcmp(A.index, B.index, 4 * A.start[A.n]) == 0):
-            with gil:
-                return None
         for j in range(A.n):
             q = B.start[j]
             for p in range(A.start[j], A.start[j + 1]):

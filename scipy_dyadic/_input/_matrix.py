@@ -22,8 +22,8 @@ MAX_ROWS = 2**31 - 2
 
 # Below this many entries, inspection ends before a second thread would have started.
 _THREADED_ENTRIES = 200_000
-# Each inspecting thread has a cursor for every column; more would only wait for memory.
-_MOST_INSPECTORS = 4
+# Each inspecting thread may need a cursor for every column; more would only wait for memory.
+MOST_INSPECTORS = 8
 # The asymmetry that counts as rounding. Assembly through small inverses leaves thousands of ulps.
 _SINGLE_ASYMMETRY, _DOUBLE_ASYMMETRY = 1e-5, 1e-10
 
@@ -66,8 +66,12 @@ def as_matrix(
     triangle: Triangle = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
+    known: Pattern | None = None,
 ) -> Matrix:
-    """A in canonical form, or an error that says what is wrong with it."""
+    """A in canonical form, or an error that says what is wrong with it.
+
+    If its pattern is equal to the `known` one, it gets that very object.
+    """
     A = as_square(A)
     stored = A.dtype
     dtype = working_dtype(stored, as_dtype(dtype))
@@ -76,18 +80,20 @@ def as_matrix(
     if triangle is None and (pattern := _borrow(A)):
         values = _cast(A.data, dtype)
         values = values.conj() if dtype.kind == "c" and A.format == "csr" else values
-        if (diagonal := _inspect(pattern, values, tolerance, workers)) is not None:
-            return Matrix(pattern, values, diagonal)
+        if matrix := _inspect(pattern, values, tolerance, workers, known):
+            return matrix
     entries = _select(read_entries(A), triangle)
     pattern, values = _compress(entries, A.shape[0], dtype, triangle is not None)
-    if (diagonal := _inspect(pattern, values, tolerance, workers)) is None:
+    if (matrix := _inspect(pattern, values, tolerance, workers, known)) is None:
         explain_values(pattern, values, tolerance, triangle)
-    return Matrix(pattern, values, diagonal)
+    return matrix
 
 
 def restrict(matrix: Matrix, pattern: Pattern) -> Matrix:
     """The matrix, once it is known to lie within `pattern`. Zeros outside are dropped."""
-    if len(matrix.diagonal) != pattern.n:
+    if matrix.pattern is pattern:
+        return matrix
+    if matrix.pattern.n != pattern.n:
         raise ValueError(
             f"A has {matrix.pattern.n} rows, but the analysed pattern has {pattern.n}. "
             "Build a new DyadicFactor for it"
@@ -106,7 +112,8 @@ def restrict(matrix: Matrix, pattern: Pattern) -> Matrix:
 
 
 def is_canonical(pattern: Pattern) -> bool:
-    return _inspect(pattern, None, 0.0, 1) is not None
+    run_job(job := Inspection(pattern, None, 0.0, 1))
+    return job.passed
 
 
 def working_dtype(stored: np.dtype[Any], wanted: np.dtype[Any] | None = None) -> np.dtype[Any]:
@@ -140,14 +147,16 @@ def _borrow(A: Any) -> Pattern | None:
 
 
 def _inspect(
-    pattern: Pattern, values: Array | None, tolerance: float, workers: int | None
-) -> Floats | None:
-    """The diagonal, if the matrix is canonical."""
+    pattern: Pattern, values: Array, tolerance: float, workers: int | None, known: Pattern | None
+) -> Matrix | None:
+    """The matrix, if it is canonical."""
     is_large = len(pattern.indices) > _THREADED_ENTRIES
-    threads = min(count_workers(workers), _MOST_INSPECTORS) if is_large else 1
-    job = Inspection(pattern, values, tolerance, threads)
+    threads = min(count_workers(workers), MOST_INSPECTORS) if is_large else 1
+    job = Inspection(pattern, values, tolerance, threads, known)
     run_job(job)
-    return job.diagonal if job.passed else None
+    if not job.passed:
+        return None
+    return Matrix(known if known and not job.differs else pattern, values, job.diagonal)
 
 
 def _select(entries: Entries, triangle: Triangle) -> Entries:

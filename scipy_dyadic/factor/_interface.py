@@ -284,7 +284,7 @@ class DyadicFactor:
         storage: Numeric | None = None,
     ) -> None:
         start, options = perf_counter(), self._options
-        matrix = as_matrix(A, options.triangle, options.dtype, options.workers)
+        matrix = as_matrix(A, options.triangle, options.dtype, options.workers, symbolic.pattern)
         matrix = restrict(matrix, symbolic.pattern)
         self._timings = {"input": perf_counter() - start}
         self._factorize(symbolic, matrix, report, storage)
