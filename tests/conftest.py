@@ -20,17 +20,22 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # Settings that send small matrices down the paths that only some large ones take.
+THREADED = {"THREADED_COST": 0, "LEAST_GRAIN": 0}
 LAYOUTS = {
     "default": {},
-    "columns": {"COLUMN_FLOPS": float("inf"), "THREADED_COST": 0},
+    "columns": {"COLUMN_FLOPS": float("inf"), **THREADED, "LEAST_GRAIN": 1e4},
     "narrow": {
         "COLUMN_FLOPS": 0,
-        "THREADED_COST": 0,
+        **THREADED,
+        "HEAVY_COST": 0,
+        "HEAVY_SOLVE_COST": 0,
+        "PART_ROWS": 3,
+        "STEP_ROWS": 4,
         "PANEL_RULES": _symbolic.PANEL_RULES | {"narrowest": 5, "widest": 9},
     },
     "padded": {
         "COLUMN_FLOPS": 0,
-        "THREADED_COST": 0,
+        **THREADED,
         "PANEL_RULES": _symbolic.PANEL_RULES | {"free_zeros": 300},
     },
 }

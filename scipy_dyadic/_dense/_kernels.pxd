@@ -30,13 +30,13 @@ cdef extern from "micro.h" nogil:
     ctypedef struct Kernels:
         void (*subtract)(int, int, int, const Lines*, const Weights*, const Lines*) noexcept nogil
         void (*substitute)(int, int, const Lines*, const Weights*) noexcept nogil
-        void (*update)(const Slab*, int, void*, ptrdiff_t) noexcept nogil
-        int (*cholesky)(void*, int, int) noexcept nogil
+        void (*update)(const Slab*, int, int, void*, ptrdiff_t) noexcept nogil
+        int (*cholesky)(void*, ptrdiff_t, int, int) noexcept nogil
         void (*forward)(const void*, const Slab*, void*, void*) noexcept nogil
         void (*backward)(const void*, const Slab*, void*, const void*) noexcept nogil
         void (*forward_column)(const Slab*, int, void*, void*, ptrdiff_t) noexcept nogil
         void (*backward_column)(const Slab*, int, void*, const void*, ptrdiff_t) noexcept nogil
-        void (*update_large)(const Slab*, int, void*, ptrdiff_t, void*) noexcept nogil
+        void (*update_large)(const Slab*, int, int, void*, ptrdiff_t, void*) noexcept nogil
 
 
 cdef struct Dense:
@@ -56,4 +56,5 @@ cdef void gemm(
     const Dense* dense, int m, int n, int k, Block A, Block B, double keep, Block C
 ) noexcept nogil
 cdef void herk(const Dense* dense, int n, int k, Block A, double keep, Block C) noexcept nogil
-cdef int cholesky(const Dense* dense, void* panel, int height, int width) noexcept nogil
+cdef int potrf(const Dense* dense, int n, Block D) noexcept nogil
+cdef void trsm(const Dense* dense, int m, int n, Block D, Block B) noexcept nogil

@@ -108,26 +108,43 @@ cdef inline void call_herk(
     f("L", "N", &N, &K, &alpha, <scalar*>A.data, &a_step, &keep, C, &c_step)
 
 
-cdef int cholesky(const Dense* dense, void* panel, int height, int width) noexcept nogil:
-    """As the micro-kernel of this name, by LAPACK. But a pivot that is NaN may pass."""
+cdef int potrf(const Dense* dense, int n, Block D) noexcept nogil:
+    """Factor the n by n block D. Returns the first failed pivot, or -1; but NaN may pass."""
     if dense.precision == FLOAT32:
-        return call_cholesky(lapack.spotrf, blas.strsm, <float*>panel, height, width)
+        return call_potrf(lapack.spotrf, <float*>D.data, n, D.step)
     if dense.precision == FLOAT64:
-        return call_cholesky(lapack.dpotrf, blas.dtrsm, <double*>panel, height, width)
+        return call_potrf(lapack.dpotrf, <double*>D.data, n, D.step)
     if dense.precision == COMPLEX64:
-        return call_cholesky(lapack.cpotrf, blas.ctrsm, <float complex*>panel, height, width)
-    return call_cholesky(lapack.zpotrf, blas.ztrsm, <double complex*>panel, height, width)
+        return call_potrf(lapack.cpotrf, <float complex*>D.data, n, D.step)
+    return call_potrf(lapack.zpotrf, <double complex*>D.data, n, D.step)
 
 
-cdef inline int call_cholesky(
-    void (*potrf)(char*, blas_int*, scalar*, blas_int*, blas_int*) noexcept nogil,
-    void (*trsm)(char*, char*, char*, char*, blas_int*, blas_int*, scalar*, scalar*, blas_int*,
-                 scalar*, blas_int*) noexcept nogil,
-    scalar* panel, int height, int width,
+cdef inline int call_potrf(
+    void (*f)(char*, blas_int*, scalar*, blas_int*, blas_int*) noexcept nogil,
+    scalar* D, int n, int step,
 ) noexcept nogil:
-    cdef blas_int step = height, N = width, below = height - width, info = 0
-    cdef scalar one = 1
-    potrf("L", &N, panel, &step, &info)
-    if below and not info:
-        trsm("R", "L", "C", "N", &below, &N, &one, panel, &step, panel + width, &step)
+    cdef blas_int N = n, d_step = step, info = 0
+    f("L", &N, D, &d_step, &info)
     return info - 1
+
+
+cdef void trsm(const Dense* dense, int m, int n, Block D, Block B) noexcept nogil:
+    """B = B D^-H, where B is m by n and D is lower triangular."""
+    if dense.precision == FLOAT32:
+        call_trsm(blas.strsm, <float*>B.data, m, n, D, B.step)
+    elif dense.precision == FLOAT64:
+        call_trsm(blas.dtrsm, <double*>B.data, m, n, D, B.step)
+    elif dense.precision == COMPLEX64:
+        call_trsm(blas.ctrsm, <float complex*>B.data, m, n, D, B.step)
+    else:
+        call_trsm(blas.ztrsm, <double complex*>B.data, m, n, D, B.step)
+
+
+cdef inline void call_trsm(
+    void (*f)(char*, char*, char*, char*, blas_int*, blas_int*, scalar*, scalar*, blas_int*,
+              scalar*, blas_int*) noexcept nogil,
+    scalar* B, int m, int n, Block D, int step,
+) noexcept nogil:
+    cdef blas_int M = m, N = n, d_step = D.step, b_step = step
+    cdef scalar one = 1
+    f("R", "L", "C", "N", &M, &N, &one, <scalar*>D.data, &d_step, B, &b_step)

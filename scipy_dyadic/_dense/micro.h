@@ -3,7 +3,8 @@
  * The kernels are written once, in micro_body.h, over the scalars of micro_scalar.h and the vectors
  * of micro_vector.h. micro_set.h makes them for one instruction set.
  *
- * Blocks are column-major. No kernel allocates, or touches memory outside its operands.
+ * Blocks are column-major. No kernel allocates, or touches memory outside its operands. In an
+ * update or a substitution, an entry gets the same bits whichever other rows are done with it.
  */
 #ifndef DYADIC_MICRO_H
 #define DYADIC_MICRO_H
@@ -41,11 +42,11 @@ typedef struct {
                      const Lines *from);
     /* x[j] = (x[j] - sum over p < j of weight(j, p) x[p]) / weight(j, j), for j < count */
     void (*substitute)(int length, int count, const Lines *x, const Weights *weights);
-    /* target[rows[i], rows[j]] -= (S S^H)[i, j], for j < columns and at least all i >= j */
-    void (*update)(const Slab *S, int columns, void *target, ptrdiff_t step);
-    /* Factor a panel of `height` rows in place. Returns the first failed pivot, or -1. */
-    int (*cholesky)(void *panel, int height, int width);
-    /* own = D^-1 own, with D the diagonal block; then x[rows] -= S own */
+    /* target[rows[i], rows[j]] -= (S S^H)[i, j], for j < columns, i >= first and at least i >= j */
+    void (*update)(const Slab *S, int first, int columns, void *target, ptrdiff_t step);
+    /* Factor a panel's first `height` rows in place. Returns the first failed pivot, or -1. */
+    int (*cholesky)(void *panel, ptrdiff_t step, int height, int width);
+    /* own = D^-1 own if the diagonal block D is given; then x[rows] -= S own */
     void (*forward)(const void *D, const Slab *S, void *own, void *x);
     /* own -= S^H x[rows]; then own = D^-H own if D is given */
     void (*backward)(const void *D, const Slab *S, void *own, const void *x);
@@ -54,7 +55,8 @@ typedef struct {
     void (*forward_column)(const Slab *S, int length, void *own, void *x, ptrdiff_t step);
     void (*backward_column)(const Slab *S, int length, void *own, const void *x, ptrdiff_t step);
     /* As `update`, with a buffer of (columns + 64) * width + 16 scalars. NULL if portable. */
-    void (*update_large)(const Slab *S, int columns, void *target, ptrdiff_t step, void *buffer);
+    void (*update_large)(const Slab *S, int first, int columns, void *target, ptrdiff_t step,
+                         void *buffer);
 } Kernels;
 
 #define PLAIN_C 0

@@ -160,9 +160,10 @@ INLINE void NAME(update_tile)(int nv, int nl, int i, int span, int j, const Slab
     NAME(deposit)(nv, nl, tile, i, span, j, nl, S->rows, target, step);
 }
 
-static TARGET void NAME(update)(const Slab *slab, int columns, void *target, ptrdiff_t step) {
+static TARGET void NAME(update)(const Slab *slab, int first, int columns, void *target,
+                                ptrdiff_t step) {
     const Slab S = *slab;
-    for (int i = 0, span; i < S.count; i += span) {
+    for (int i = first, span; i < S.count; i += span) {
         int j = 0;
         span = NAME(strip)(S.count - i);
 #define TILE(nv, nl) NAME(update_tile)(nv, nl, i, span, j, &S, (T *)target, step)
@@ -249,11 +250,11 @@ INLINE void NAME(copy_strip)(const Slab *S, int i, T *strip) {
                     NAME(load_some)(data + p * step + v * LANES, m[v]));
 }
 
-static TARGET void NAME(update_large)(const Slab *S, int columns, void *target, ptrdiff_t step,
-                                      void *buffer) {
+static TARGET void NAME(update_large)(const Slab *S, int first, int columns, void *target,
+                                      ptrdiff_t step, void *buffer) {
     T *strip = (T *)((char *)buffer + -(uintptr_t)buffer % 64), *weights = strip + STRIP * S->width;
     NAME(copy_weights)(S, columns, weights);
-    for (int i = 0; i < S->count; i += STRIP) {
+    for (int i = first; i < S->count; i += STRIP) {
         NAME(copy_strip)(S, i, strip);
         for (int j = 0; j < LEAST(columns, i + STRIP); j += TILE_N)
             NAME(packed_tile)(strip, weights + j * S->width, S, i, j, LEAST(TILE_N, columns - j),
@@ -265,9 +266,8 @@ static TARGET void NAME(update_large)(const Slab *S, int columns, void *target, 
 #define UPDATE_LARGE NULL
 #endif
 
-static TARGET int NAME(cholesky)(void *panel, int height, int width) {
+static TARGET int NAME(cholesky)(void *panel, ptrdiff_t step, int height, int width) {
     T *L = (T *)panel;
-    const ptrdiff_t step = height;
     const Weights w = {L, 1, step, 1};
     REAL reciprocal[MAX_WIDTH];
     for (int first = 0; first < width; first += 8) {
@@ -379,12 +379,13 @@ INLINE void NAME(forward_group)(int nl, int j, const T *D, const Slab *S, T *own
     const ptrdiff_t step = S->step;
     T y[8];
     EACH(l, nl) y[l] = own[j + l];
-    D += j * (step + 1);
-    EACH(l, nl) {
+    if (D) D += j * (step + 1);
+    if (D) EACH(l, nl) {
         EACH(p, l) y[l] = NAME(minus_product)(y[l], D[l + p * step], y[p]);
         own[j + l] = y[l] = NAME(times)(y[l], 1 / NAME(real)(D[l * (step + 1)]));
     }
-    if (nl == 8) NAME(update_below)(nl, D + nl, step, S->width - j - nl, NULL, y, own + j + nl);
+    if (D && nl == 8)
+        NAME(update_below)(nl, D + nl, step, S->width - j - nl, NULL, y, own + j + nl);
     NAME(update_below)(nl, (const T *)S->data + j * step, step, S->count, S->rows, y, x);
 }
 

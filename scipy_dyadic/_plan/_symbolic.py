@@ -33,15 +33,19 @@ PANEL_RULES = {
     "zero_share": 0.08,
 }
 # Costs are in flops at full speed. Starting an update takes as long as this many...
-_LINK_COST = 1000.0
+LINK_COST = 1000.0
 # ...a solve spends this many on each entry and panel...
-_ENTRY_COST, _PANEL_COST = 40.0, 1000.0
+ENTRY_COST, PANEL_COST = 40.0, 1000.0
 # ...and waking a thread pays from about this many on.
 THREADED_COST = 1.5e7
-# Tasks for each factor or solve: enough to balance many threads, few enough to keep subtrees whole.
-_FACTOR_TASKS, _SOLVE_TASKS = 32, 12
-# A panel of this cost outweighs the wait for another thread.
-_HEAVY_COST = 3e5
+# A subtree is one task if it has under this share of the work, so that many threads stay level.
+# But a task must outweigh its start, and whole subtrees stay in cache.
+_FACTOR_SHARE, _SOLVE_SHARE = 1 / 512, 1 / 64
+LEAST_GRAIN = 2e6
+# A panel of this cost outweighs the wait for another thread, in a factorization and in a solve.
+HEAVY_COST, HEAVY_SOLVE_COST = 3e5, 5e5
+# The rows of a tall panel in each task of a factorization, and at least in each step of a solve.
+PART_ROWS, STEP_ROWS = 72, 384
 
 # Leaves of a tree that is read off an elimination order, unless `leaf_size` says otherwise.
 _LEAF_SIZE = 256
@@ -104,19 +108,21 @@ class Symbolic:
         """The tasks of a factorization."""
         if self.layout.widest == 1:  # a column's work is in proportion to its entries
             return self.routes.schedule
-        if self.flops + 4 * _LINK_COST * len(self.panels.below) <= THREADED_COST:
+        if self.flops + 4 * LINK_COST * len(self.panels.below) <= THREADED_COST:
             return Schedule(self.layout)
-        costs = factor_costs(self.layout, _LINK_COST)
-        return Schedule(self.layout, costs, costs.sum() / _FACTOR_TASKS, _HEAVY_COST)
+        costs = factor_costs(self.layout, LINK_COST)
+        grain = max(_FACTOR_SHARE * costs.sum(), LEAST_GRAIN)
+        return Schedule(self.layout, costs, grain, HEAVY_COST, PART_ROWS)
 
     @lazy
     def routes(self) -> Routes:
         """The tasks of a solve."""
-        total = _ENTRY_COST * self.size + _PANEL_COST * len(self.panels.below)
+        total = ENTRY_COST * self.size + PANEL_COST * len(self.panels.below)
         if total <= THREADED_COST:
             return Routes(self.layout, Schedule(self.layout))
-        costs = _ENTRY_COST * np.diff(self.layout.offset) + _PANEL_COST
-        return Routes(self.layout, Schedule(self.layout, costs, total / _SOLVE_TASKS))
+        costs = ENTRY_COST * np.diff(self.layout.offset) + PANEL_COST
+        grain = max(_SOLVE_SHARE * total, LEAST_GRAIN)
+        return Routes(self.layout, Schedule(self.layout, costs, grain, HEAVY_SOLVE_COST), STEP_ROWS)
 
 
 def find_symbolic(

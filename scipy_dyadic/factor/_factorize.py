@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from .._dense._kernels import blas_from
 from .._errors import explain_pivot
 from .._input._matrix import Matrix
@@ -11,6 +13,11 @@ from .._runtime._threads import count_workers, run_job
 from ._left_looking import Factorization
 from ._numeric import FLUSH_ABOVE, Numeric, new_values, quiet_blas
 from .solve._singular import check_factor
+
+# Each part of a panel reads the top of every update again. So with few threads they are joined:
+# these many, over the square of the threads. But BLAS may round by the shape of a product, and
+# results must not depend on the threads, so where it is used the number is fixed.
+_JOINED_PARTS, _BLAS_JOINED_PARTS = 256, 12
 
 
 def factorize(
@@ -29,10 +36,12 @@ def factorize(
     values = storage.values if storage and storage.dtype == dtype else new_values(symbolic, dtype)
     layout, schedule = symbolic.layout, symbolic.schedule
     threads = count_workers(workers) if schedule.count > 1 else 1
-    job = Factorization(layout, schedule, matrix, values, FLUSH_ABOVE[dtype.char], threads)
+    blas_volume = blas_from(values)[0]
+    joined = max(1, _JOINED_PARTS // threads**2) if blas_volume == math.inf else _BLAS_JOINED_PARTS
+    job = Factorization(layout, schedule, matrix, values, FLUSH_ABOVE[dtype.char], joined, threads)
     if storage:
         storage.usable = False
-    with quiet_blas(layout.tallest * layout.widest**2, blas_from(values)[0]):
+    with quiet_blas(layout.tallest * layout.widest**2, blas_volume):
         run_job(job, report and (lambda tasks: report(float(schedule.done[tasks]))))
     if job.failed is not None:
         raise explain_pivot(layout.order[job.failed], matrix.diagonal)

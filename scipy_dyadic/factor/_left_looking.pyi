@@ -14,5 +14,6 @@ class Factorization(Job):
         matrix: Matrix,
         values: Array,
         flush_above: float,
+        joined_parts: int,
         workers: int,
     ) -> None: ...

@@ -9,11 +9,15 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from .._runtime._arrays cimport (
-    Compressed, compressed, conj, doubles, prefetch, real, scalar, scalars, scaled,
+    Compressed, compressed, conj, doubles, lower_bound, prefetch, real, scalar, scalars, scaled,
 )
-from .._runtime._job cimport Job, Worker, shared_read, shared_write
-from .._dense._kernels cimport Block, Dense, Slab, cholesky, dense_for, gemm, herk
-from .._plan.panels._layout cimport Layout, Link, Panel, Structure, map_rows, panel_at, rows_before
+from .._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
+from .._dense._kernels cimport (
+    Block, Dense, Lines, Slab, Weights, dense_for, gemm, herk, potrf, trsm,
+)
+from .._plan.panels._layout cimport (
+    Layout, Link, Panel, Structure, map_rows, panel_at, row_at, rows_before,
+)
 from .._plan.tasks._schedule cimport Schedule, Task
 from ._pivots cimport Weakest, note_pivot, note_ratio
 
@@ -26,6 +30,11 @@ cdef enum:
     PACKED_WIDTH = 8
     SCALAR_PRODUCTS = 24  # up to this many, an update by one column is quicker than a call
     LAPACK_COST = 4  # it pays from this many times the volume that BLAS does
+
+
+cdef struct Rows:  # of a panel, by their places in it
+    int32_t start
+    int32_t stop
 
 
 cdef struct Scratch:
@@ -46,14 +55,20 @@ cdef class Factorization(Job):
     cdef const void* entries
     cdef const double* diagonal
     cdef Dense dense
-    cdef int32_t* done
+    cdef int32_t part_rows, joined_parts
+    cdef int32_t* done  # by panel
+    cdef int32_t* progress  # the finished parts of a shared panel, by its first task
     cdef Scratch* scratch
     cdef object inputs
 
     def __init__(
-        self, Layout layout, Schedule schedule, matrix, values, double flush_above, int32_t workers
+        self, Layout layout, Schedule schedule, matrix, values, double flush_above,
+        int32_t joined_parts, int32_t workers,
     ):
-        """Subnormal results become zero if all the diagonal to eliminate is above `flush_above`."""
+        """Subnormal results become zero if all the diagonal to eliminate is above `flush_above`.
+
+        Of the parts below a panel's diagonal block, up to `joined_parts` are done as one.
+        """
         Job.__init__(self, schedule.count, workers)
         self.inputs = layout, schedule, matrix
         self.hold(values)
@@ -63,8 +78,10 @@ cdef class Factorization(Job):
         self.entries = scalars(matrix.values, self.precision)
         self.diagonal = doubles(matrix.diagonal)
         self.flush = all_above(self.L, self.diagonal, flush_above)
+        self.part_rows, self.joined_parts = schedule.part_rows, joined_parts
         if self.workers > 1:
             self.done = self.arena.filled(self.L.panels, 0)
+            self.progress = self.arena.filled(schedule.count, 0)
         self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
         cdef int64_t lines = min(self.L.tallest, BUFFER_ROWS) + 80  # as `update_large` needs
         cdef void* buffer
@@ -119,22 +136,58 @@ cdef int run_task(Factorization job, Worker* worker, scalar* values) except -1 n
     cdef Scratch scratch = job.scratch[worker.slot]
     cdef int32_t t
     cdef Panel panel
+    cdef Rows rows
+    cdef scalar* block
+    cdef int32_t parts = parts_to_do(job, task)
+    if parts == 0:
+        return 0
     for t in range(task.start, task.stop):
         panel = panel_at(L, t)
+        block = values + panel.offset
+        rows = Rows(0, panel.height) if parts == task.parts else rows_of(job, task, parts, &panel)
         if L.widest == 1:
             if gather_column(job, worker, t, values, <scalar*>scratch.buffer):
                 return 1
-        elif gather_panel(job, worker, &scratch, t, &panel, values):
+        elif gather_panel(job, worker, &scratch, t, &panel, rows, values):
             return 1
-        if t < L.eliminated and not factor_panel(job, &scratch, &panel, values + panel.offset):
+        if task.part:
+            if job.done != NULL and job.wait(worker, job.progress + worker.task - task.part, 1):
+                return 1
+            divide(job, &panel, rows, block)
+        elif t < L.eliminated and not factor_top(job, &scratch, &panel, rows, block):
             scratch.failed_task = worker.task
             job.scratch[worker.slot] = scratch
             job.stop_at(worker.task)
             return 1
-        if job.done != NULL:
+        if job.done != NULL and (parts == task.parts or is_last(job, worker, task, parts)):
             shared_write(job.done + t, 1)
     job.scratch[worker.slot] = scratch
     return 0
+
+
+cdef inline int32_t parts_to_do(Factorization job, Task task) noexcept nogil:
+    """Of those that are done as one, the first task does all. They are joined in even groups."""
+    cdef int32_t below = task.parts - 1
+    if below <= job.joined_parts:
+        return 0 if task.part else task.parts
+    cdef int32_t groups = 1 + (below - 1) // job.joined_parts, each = 1 + (below - 1) // groups
+    if task.part == 0:
+        return 1
+    return 0 if (task.part - 1) % each else min(each, task.parts - task.part)
+
+
+cdef inline Rows rows_of(
+    Factorization job, Task task, int32_t parts, const Panel* panel
+) noexcept nogil:
+    cdef int64_t start = panel.width + <int64_t>(task.part - 1) * job.part_rows
+    cdef int64_t stop = min(start + <int64_t>parts * job.part_rows, panel.height)
+    return Rows(<int32_t>start if task.part else 0, <int32_t>stop)
+
+
+cdef inline bint is_last(
+    Factorization job, Worker* worker, Task task, int32_t parts
+) noexcept nogil:
+    return shared_add(job.progress + worker.task - task.part, parts) + parts == task.parts
 
 
 cdef inline int await_source(Factorization job, Worker* worker, Link link) except -1 nogil:
@@ -144,18 +197,21 @@ cdef inline int await_source(Factorization job, Worker* worker, Link link) excep
 
 
 cdef inline int gather_panel(
-    Factorization job, Worker* worker, Scratch* scratch, int32_t t, const Panel* panel,
+    Factorization job, Worker* worker, Scratch* scratch, int32_t t, const Panel* panel, Rows rows,
     scalar* values,
 ) except -1 nogil:
-    """Fill panel t with its columns of A, less all updates. Returns 1 if it was abandoned."""
+    """Fill these rows of panel t with those of A, less all updates. Returns 1 if abandoned."""
     cdef Link link
     cdef double flops = 0
     map_rows(panel, scratch.local)
-    assemble(job, panel, scratch.local, values + panel.offset)
+    if rows.stop - rows.start == panel.height:
+        assemble(job, panel, scratch.local, values + panel.offset)
+    else:
+        assemble_rows(job, panel, rows, scratch.local, values + panel.offset)
     for link in job.L.links[job.L.link_start[t]:job.L.link_start[t + 1]]:
         if await_source(job, worker, link):
             return 1
-        flops += update(job, scratch, link, panel, values)
+        flops += update(job, scratch, link, panel, rows, values)
         if flops > 1e7:
             if job.spend(worker, flops):
                 return 1
@@ -216,10 +272,29 @@ cdef inline void assemble(
         block += panel.height
 
 
-cdef inline double update(
-    Factorization job, Scratch* scratch, Link link, const Panel* target, scalar* values
+cdef void assemble_rows(
+    Factorization job, const Panel* panel, Rows rows, const int32_t* local, scalar* block
 ) noexcept nogil:
-    """Subtract from the target what an earlier panel contributes. Returns the work done."""
+    """The same for some of its rows, while other threads may be writing the rest."""
+    cdef const scalar* entries = <const scalar*>job.entries
+    cdef int32_t j, i, column
+    cdef int64_t p
+    for j in range(panel.width):
+        memset(block + rows.start, 0, sizeof(scalar) * (rows.stop - rows.start))
+        column = job.L.order[panel.first + j]
+        for p in range(job.A.start[column], job.A.start[column + 1]):
+            i = local[max(job.L.position[job.A.index[p]], panel.first)]
+            if rows.start <= i < rows.stop:
+                block[i] = entries[p]
+        if rows.start == 0:
+            block[j] = <scalar>job.diagonal[column]
+        block += panel.height
+
+
+cdef inline double update(
+    Factorization job, Scratch* scratch, Link link, const Panel* target, Rows wanted, scalar* values
+) noexcept nogil:
+    """Subtract from these rows of the target what an earlier panel gives. Returns the work done."""
     cdef Panel source = panel_at(job.L, link.source)
     cdef const int32_t* rows = source.rows + link.start
     cdef const int32_t* local = scratch.local
@@ -227,40 +302,53 @@ cdef inline double update(
     cdef scalar* block = values + target.offset
     cdef scalar* column
     cdef scalar weight
-    cdef int32_t count = source.below - link.start, columns = 1, i, j
+    cdef int32_t count = source.below - link.start, first = 0, last = count, columns = 1, i, j
+    if wanted.stop < target.height:
+        last = <int32_t>lower_bound(rows, 0, count, row_at(target, wanted.stop))
+    if wanted.start > 0:
+        first = <int32_t>lower_bound(rows, 0, last, row_at(target, wanted.start))
+        if first == last:
+            return 100
     if target.width > 1:
         columns = rows_before(&source, link.start + 1, target.first + target.width) - link.start
     if source.width == 1 and (columns == 1 or <int64_t>count * columns <= SCALAR_PRODUCTS):
         for j in range(columns):
             column = block + <int64_t>(rows[j] - target.first) * target.height
             weight = conj(S[j])
-            for i in range(j, count):
+            for i in range(max(j, first), last):
                 column[local[rows[i]]] = column[local[rows[i]]] - S[i] * weight
         return 500
-    for i in range(count):
+    for i in range(columns if first else 0):
         scratch.rows[i] = local[rows[i]]
-    cdef Slab slab = Slab(S, source.height, source.width, count, scratch.rows)
-    cdef double volume = <double>count * columns * source.width
+    for i in range(first, last):
+        scratch.rows[i] = local[rows[i]]
+    cdef Slab slab = Slab(S, source.height, source.width, last, scratch.rows)
+    cdef double volume = <double>(last - first) * columns * source.width
     cdef bint wide = job.dense.own.update_large != NULL
-    cdef bint large = count >= PACKED_ROWS and columns >= PACKED_COLUMNS
+    cdef bint large = last - first >= PACKED_ROWS and columns >= PACKED_COLUMNS
     if wide and large and source.width >= PACKED_WIDTH:
-        job.dense.own.update_large(&slab, columns, block, target.height, scratch.buffer)
+        job.dense.own.update_large(&slab, first, columns, block, target.height, scratch.buffer)
     elif wide or volume < job.dense.blas_volume:
-        job.dense.own.update(&slab, columns, block, target.height)
+        job.dense.own.update(&slab, first, columns, block, target.height)
     else:
-        update_by_blas(&job.dense, &slab, columns, block, target.height, <scalar*>scratch.buffer)
+        update_by_blas(
+            &job.dense, &slab, first, columns, block, target.height, <scalar*>scratch.buffer
+        )
     return 2 * volume + 2000
 
 
 cdef void update_by_blas(
-    const Dense* dense, const Slab* S, int32_t columns, scalar* block, int32_t step, scalar* buffer
+    const Dense* dense, const Slab* S, int32_t start, int32_t columns, scalar* block, int32_t step,
+    scalar* buffer,
 ) noexcept nogil:
     cdef scalar* data = <scalar*>S.data
-    cdef Block top = Block(data, S.step, c"C")
-    cdef bint direct = S.rows[S.count - 1] - S.rows[0] == S.count - 1
-    cdef int32_t start = 0, count = columns
-    cdef Block product
+    cdef Block top = Block(data, S.step, c"C"), product
+    cdef bint direct = (S.rows[columns - 1] - S.rows[0] == columns - 1
+                        and S.rows[S.count - 1] - S.rows[start] == S.count - 1 - start)
+    cdef int32_t count
     while start < S.count:
+        count = S.count - start if direct else min(S.count - start, BUFFER_ROWS)
+        count = count if start else columns
         if direct:
             product = Block(block + S.rows[start] + <int64_t>S.rows[0] * step, step, 0)
         else:
@@ -273,7 +361,6 @@ cdef void update_by_blas(
         if not direct:
             scatter(buffer, S.rows, start, count, columns, block, step)
         start += count
-        count = S.count - start if direct else min(S.count - start, BUFFER_ROWS)
 
 
 cdef void scatter(
@@ -305,21 +392,38 @@ cdef void scatter(
         product += count
 
 
-cdef inline bint factor_panel(
-    Factorization job, Scratch* scratch, const Panel* panel, scalar* block
+cdef inline bint suits_lapack(Factorization job, const Panel* panel) noexcept nogil:
+    cdef double volume = <double>panel.width * panel.width * panel.height
+    return job.dense.own.update_large == NULL and volume > LAPACK_COST * job.dense.blas_volume
+
+
+cdef void divide(Factorization job, const Panel* panel, Rows rows, scalar* block) noexcept nogil:
+    """Finish some updated rows below the diagonal block, once that is factored."""
+    cdef Lines lines = Lines(block + rows.start, panel.height, NULL)
+    cdef Weights weights = Weights(block, 1, panel.height, True)
+    cdef Block top = Block(block, panel.height, 0), below = Block(lines.data, panel.height, 0)
+    if suits_lapack(job, panel):
+        trsm(&job.dense, rows.stop - rows.start, panel.width, top, below)
+    else:
+        job.dense.own.substitute(rows.stop - rows.start, panel.width, &lines, &weights)
+
+
+cdef inline bint factor_top(
+    Factorization job, Scratch* scratch, const Panel* panel, Rows rows, scalar* block
 ) noexcept nogil:
-    """Factor the updated panel, and watch its pivots."""
+    """Factor the updated panel's first rows, and watch its pivots."""
     cdef int32_t j, failed = -1
     cdef double pivot = real(block[0]), entry
-    cdef double volume = <double>panel.width * panel.width * panel.height
-    if job.dense.own.update_large == NULL and volume > LAPACK_COST * job.dense.blas_volume:
-        failed = cholesky(&job.dense, block, panel.height, panel.width)
+    if panel.width > 1 and suits_lapack(job, panel):
+        failed = potrf(&job.dense, panel.width, Block(block, panel.height, 0))
+        if failed < 0 and rows.stop > panel.width:
+            divide(job, panel, Rows(panel.width, rows.stop), block)
     elif panel.width > 1:
-        failed = job.dense.own.cholesky(block, panel.height, panel.width)
+        failed = job.dense.own.cholesky(block, panel.height, rows.stop, panel.width)
     elif pivot > 0:
         entry = sqrt(pivot)
         block[0], pivot = <scalar>entry, 1 / entry
-        for j in range(1, panel.height):
+        for j in range(1, rows.stop):
             block[j] = scaled(block[j], pivot)
     else:
         failed = 0

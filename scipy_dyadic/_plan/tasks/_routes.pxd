@@ -11,6 +11,8 @@ cdef struct Route:
     int32_t target
     int32_t start
     int32_t stop
+    # A task of one panel goes in steps of several routes, so that others can follow close behind.
+    int32_t ends_step
 
 
 @cython.final
@@ -21,7 +23,7 @@ cdef class Routes:
     cdef int32_t stand_ins
     cdef const int32_t* real_row  # of each stand-in
     cdef const Route* by_source
-    cdef const Route* by_target
+    cdef const int32_t* by_target  # places in `by_source`
     cdef const int32_t* outgoing  # task k has by_source[outgoing[k]:outgoing[k + 1]]
     cdef const int32_t* incoming
     cdef readonly Schedule schedule

@@ -8,6 +8,10 @@ from ..panels._layout cimport Structure
 cdef struct Task:
     int32_t start  # panels start:stop
     int32_t stop
+    # A tall panel is shared by several tasks. Part 0 is its diagonal block, and each later part is
+    # the next `part_rows` rows below that.
+    int32_t part
+    int32_t parts
 
 
 @cython.final
@@ -15,4 +19,5 @@ cdef class Schedule:
     cdef Arena arena
     cdef Task* tasks
     cdef readonly int32_t count
+    cdef readonly int32_t part_rows
     cdef readonly object done  # the share of the work that is in the first k tasks

@@ -7,7 +7,14 @@ def factor_costs(layout: Layout, link_cost: float) -> Floats: ...
 
 class Schedule:
     count: int
+    part_rows: int
     done: Sequence[float]
     def __init__(
-        self, layout: Layout, costs: Floats | None = None, grain: float = 0, heavy: float = ...
+        self,
+        layout: Layout,
+        costs: Floats | None = None,
+        grain: float = 0,
+        heavy: float = ...,
+        part_rows: int = 0,
     ) -> None: ...
+    def listed(self) -> list[dict[str, int]]: ...

@@ -1,6 +1,6 @@
 """Cut the panels into tasks: whole subtrees below, and chains or single large panels on top.
 
-A schedule does not depend on the number of threads, and so neither does any result.
+A schedule does not depend on the number of threads, and no result does.
 """
 
 cimport cython
@@ -41,31 +41,53 @@ def factor_costs(Layout layout, double link_cost):
 @cython.final
 cdef class Schedule:
     """Subtrees that cost up to `grain` stay whole. Above them, a panel that costs `heavy` is a
-    task of its own, which can overlap with its parent's; lighter ones run in chains.
+    task of its own, which can overlap with its parent's; lighter ones run in chains. With
+    `part_rows`, such a panel is shared out further if each part is still that heavy.
     """
 
-    def __init__(self, Layout layout, costs=None, double grain=0, double heavy=INFINITY):
+    def __init__(
+        self, Layout layout, costs=None, double grain=0, double heavy=INFINITY, int32_t part_rows=0
+    ):
         """Without costs, there is just one task."""
         cdef const Structure* L = &layout.L
-        self.arena = Arena()
+        self.arena, self.part_rows = Arena(), part_rows
         if costs is None:
             self.count, self.done = 1, (0.0, 1.0)
             self.tasks = <Task*>self.arena.take(sizeof(Task))
-            self.tasks[0] = Task(0, L.panels)
+            self.tasks[0] = Task(0, L.panels, 0, 1)
             return
         cdef Arena scratch = Arena()
         cdef Task* tasks = <Task*>scratch.take(sizeof(Task) * <int64_t>L.panels)
         cdef const double* cost = doubles(costs)
-        cdef int32_t k
+        cdef int32_t k, count, part, at = 0
         with nogil:
-            self.count = cut_tasks(L, cost, grain, heavy, tasks, scratch)
-        ready, loads = np.zeros(self.count), np.zeros(self.count)
-        time_tasks(L, cost, tasks, self.count, doubles(ready), doubles(loads), scratch)
+            count = cut_tasks(L, cost, grain, heavy, tasks, scratch)
+        ready, loads, parts = np.zeros(count), np.zeros(count), np.empty(count, np.int32)
+        time_tasks(L, cost, tasks, count, doubles(ready), doubles(loads), scratch)
+        for k in range(count):
+            parts[k] = tasks[k].parts = count_parts(L, tasks[k], cost, heavy, part_rows)
         ranking = ready.argsort(kind="stable")
-        self.done = np.concatenate([[0], loads[ranking].cumsum() / max(loads.sum(), 1)])
+        shares = (loads / parts / max(loads.sum(), 1))[ranking].repeat(parts[ranking])
+        self.count, self.done = len(shares), np.concatenate([[0], shares.cumsum()])
         self.tasks = <Task*>self.arena.take(sizeof(Task) * <int64_t>self.count)
-        for k in range(self.count):
-            self.tasks[k] = tasks[<int32_t>ranking[k]]
+        for k in ranking.tolist():
+            for part in range(tasks[k].parts):
+                self.tasks[at] = Task(tasks[k].start, tasks[k].stop, part, tasks[k].parts)
+                at += 1
+
+    def listed(self):
+        """Each task, as a dictionary."""
+        return [self.tasks[k] for k in range(self.count)]
+
+
+cdef int32_t count_parts(
+    const Structure* L, Task task, const double* cost, double heavy, int32_t part_rows
+) noexcept:
+    if not (part_rows and task.stop == task.start + 1 and task.start < L.eliminated):
+        return 1
+    cdef Panel panel = panel_at(L, task.start)
+    cdef int32_t parts = 1 + (panel.below + part_rows - 1) // part_rows
+    return parts if panel.width > 1 and cost[task.start] >= heavy * parts else 1
 
 
 cdef int32_t cut_tasks(
@@ -90,7 +112,7 @@ cdef int32_t cut_tasks(
         else:  # a task that is full still finishes the subtree that it is in
             joins = load < grain / 2 or (up >= 0 and subtree[up] < grain)
         if not joins:
-            tasks[count], load = Task(s, s), 0
+            tasks[count], load = Task(s, s, 0, 1), 0
             count += 1
         load += cost[s]
         tasks[count - 1].stop = s + 1

@@ -133,7 +133,7 @@ cdef void solve_on(const Sweep* sweep, const Paths* up, const Paths* down) noexc
     cdef Panel panel
     for k in range(up.first, sweep.L.panels):
         panel = panel_at(sweep.L, up.list[k])
-        forward_step(sweep, &panel)
+        forward_step(sweep, &panel, 0, panel.below)
     for k in range(sweep.L.panels - 1, down.first - 1, -1):
         panel = panel_at(sweep.L, down.list[k])
-        backward_step(sweep, &panel)
+        backward_step(sweep, &panel, 0, panel.below)

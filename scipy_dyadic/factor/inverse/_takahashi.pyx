@@ -64,6 +64,8 @@ cdef int run_task(SelectedInversion job, Worker* worker, scalar* inverse) except
     cdef int32_t* places = job.places + <int64_t>worker.slot * job.L.tallest
     cdef int32_t s, up, start, stop
     cdef Panel panel
+    if task.part:  # the first part does the whole panel
+        return 0
     for s in range(task.stop - 1, task.start - 1, -1):
         panel, up, start = panel_at(job.L, s), parent_of(job.L, s), 0
         memset(inverse + panel.offset, 0, sizeof(scalar) * <int64_t>panel.width * panel.height)

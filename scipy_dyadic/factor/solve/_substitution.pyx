@@ -9,7 +9,8 @@ The vectors go in rounds of up to MOST_VECTORS, and a round has four phases:
 
 The job's tasks are those of each phase of each round in turn. A task waits until all earlier phases
 have ended, and within a sweep for the tasks that it shares rows with. Both come earlier, as a job
-requires.
+requires. But if there are rounds enough, each is one task, and goes *alone* through the same
+arithmetic in its thread's own workspace.
 
 Solutions decay far from their sources, and subnormal numbers are slow. So the vectors are loaded
 times a `boost`, a power of two as large as the significand, and subnormal results are flushed to
@@ -17,8 +18,7 @@ zero. What that loses would have underflowed anyway. If they overflow, the calle
 """
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from ..._runtime._arrays cimport conj, imag, precision_of, prefetch, real, scalar, scaled
@@ -31,7 +31,7 @@ cnp.import_array()
 
 cdef enum:
     LOAD, FORWARD, BACKWARD, STORE, PHASES
-    MOST_VECTORS = 32  # at a time: more would gain no speed, and cost memory
+    MOST_VECTORS = 32  # at a time: more would gain no speed, and fewer lose some
 
 MOST_COLUMNS = MOST_VECTORS
 
@@ -51,16 +51,19 @@ cdef struct Strided:
 
 
 cdef class Substitution(Job):
-    """Solve for the columns of `b` into `out`: aligned arrays of the factor's dtype."""
+    """Solve for the columns of `b` into `out`: aligned arrays of the factor's dtype, the second in
+    C order.
+    """
 
-    cdef Sweep sweep
-    cdef char** buffers
+    cdef Sweep* sweeps  # by slot
     cdef Routes routes
     cdef int32_t[PHASES] parts
     cdef int32_t round_tasks
     cdef int32_t columns
+    cdef bint alone
     cdef Strided source, result
-    cdef int32_t* done  # for each of the schedule's tasks, `first` of its latest sweep
+    cdef int32_t* done  # for each of the schedule's tasks, `first` of its latest backward sweep,
+    cdef int32_t* sent  # and for each route, of its latest forward one
     cdef double boost
     cdef object inputs
     cdef readonly int32_t overflowed  # whether any result is not finite
@@ -71,24 +74,28 @@ cdef class Substitution(Job):
     ):
         self.columns = b.shape[1] if b.ndim == 2 else 1
         cdef int32_t rounds = (self.columns + MOST_VECTORS - 1) // MOST_VECTORS
-        cdef int32_t copies = 1 if workers == 1 else 2 * workers
+        self.alone = rounds >= min(workers, 1 + routes.count)
+        cdef int32_t copies = 1 if self.alone else 2 * workers
         self.parts = [copies, forward * routes.count, backward * routes.count, copies]
         self.round_tasks = 2 * copies + self.parts[FORWARD] + self.parts[BACKWARD]
-        Job.__init__(self, rounds * self.round_tasks, workers)
+        Job.__init__(self, rounds if self.alone else rounds * self.round_tasks, workers)
         if not precision_of(values) == precision_of(b) == precision_of(out):
             raise TypeError("the vectors must have the factor's dtype")
         self.routes, self.inputs = routes, (b, out)
         self.hold(values)
         self.boost, self.flush = boost, boost > 1
-        self.sweep = sweep_of(
-            &routes.L, values, routes.stand_ins, min(self.columns, MOST_VECTORS), self.arena
-        )
         self.source, self.result = strided(b), strided(out)
-        self.buffers = <char**>self.arena.take(sizeof(char*) * self.workers)
-        cdef int32_t slot
+        self.sweeps = <Sweep*>self.arena.take(sizeof(Sweep) * self.workers)
+        cdef int32_t slot, count = min(self.columns, MOST_VECTORS)
         for slot in range(self.workers):
-            self.buffers[slot] = sweep_buffer(&self.sweep, self.arena)
-        self.done = self.arena.filled(routes.count, 0)
+            if self.alone or slot == 0:
+                self.sweeps[slot] = sweep_of(&routes.L, values, routes.stand_ins, count, self.arena)
+            else:
+                self.sweeps[slot] = self.sweeps[0]
+                self.sweeps[slot].buffer = sweep_buffer(self.sweeps, self.arena)
+        if routes.count > 1 and not self.alone:
+            self.done = self.arena.filled(routes.count, 0)
+            self.sent = self.arena.filled(routes.outgoing[routes.count], 0)
 
     cdef int run(self, Worker* worker) except -1 nogil:
         return run_typed(self, worker)
@@ -104,7 +111,7 @@ cdef Strided strided(cnp.ndarray array) noexcept:
     return Strided(<char*>array.data, array.strides[0], array.strides[1] if array.ndim == 2 else 0)
 
 
-cdef Stage stage_of(Substitution job, int32_t task) noexcept nogil:
+cdef Stage stage_of(Substitution job, int64_t task) noexcept nogil:
     cdef int32_t phase = LOAD, part = task % job.round_tasks
     while part >= job.parts[phase]:
         part -= job.parts[phase]
@@ -113,17 +120,20 @@ cdef Stage stage_of(Substitution job, int32_t task) noexcept nogil:
 
 
 cdef int run_task(Substitution job, Worker* worker, scalar* values) except -1 nogil:
-    cdef Stage stage = stage_of(job, worker.task)
-    cdef Sweep sweep = job.sweep
-    sweep.buffer = job.buffers[worker.slot]
-    sweep.count = min(MOST_VECTORS, job.columns - stage.round * MOST_VECTORS)
-    if sweep.count == 1:
-        sweep.step = 1
-    if job.wait(worker, &job.finished, stage.first):
-        return 1
-    if stage.phase == FORWARD or stage.phase == BACKWARD:
-        return sweep_task(job, worker, stage, &sweep, <scalar*>sweep.x)
-    copy_share(job, stage, &sweep, <scalar*>sweep.x)
+    cdef int64_t task, tasks = job.round_tasks if job.alone else 1
+    cdef Sweep sweep = job.sweeps[worker.slot]
+    cdef Stage stage
+    for task in range(worker.task * tasks, (worker.task + 1) * tasks):
+        stage = stage_of(job, task)
+        sweep.count = min(MOST_VECTORS, job.columns - stage.round * MOST_VECTORS)
+        if sweep.count == 1:
+            sweep.step = 1
+        if not job.alone and job.wait(worker, &job.finished, stage.first):
+            return 1
+        if stage.phase == LOAD or stage.phase == STORE:
+            copy_share(job, stage, &sweep, <scalar*>sweep.x)
+        elif sweep_task(job, worker, stage, &sweep, <scalar*>sweep.x):
+            return 1
     return 0
 
 
@@ -147,15 +157,16 @@ cdef int sweep_task(
     cdef int32_t task = stage.part if stage.phase == FORWARD else stage.parts - 1 - stage.part
     cdef int32_t start = job.routes.tasks[task].start
     cdef int32_t stop = max(start, min(job.routes.tasks[task].stop, sweep.L.eliminated))
-    if stage.phase == FORWARD:
-        if stage.parts > 1 and collect(job, worker, sweep, x, task, stage.first):
-            return 1
+    if stage.parts == 1 and stage.phase == FORWARD:
         forward(sweep, x, start, stop)
-    else:
-        if stage.parts > 1 and fetch(job, worker, sweep, x, task, stage.first):
-            return 1
+    elif stage.parts == 1:
         backward(sweep, x, start, stop)
-    shared_write(job.done + task, stage.first)
+    elif stage.phase == FORWARD:
+        if collect(job, worker, sweep, x, task, stage.first):
+            return 1
+        forward_and_send(job, sweep, x, task, start, stop, stage.first)
+    elif fetch_and_backward(job, worker, sweep, x, task, start, stop, stage.first):
+        return 1
     return job.spend(
         worker, (sweep.L.offset[stop] - sweep.L.offset[start]) * (30.0 + 2 * sweep.count)
     )
@@ -165,37 +176,39 @@ cdef void load(
     const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, double factor
 ) noexcept nogil:
     """Copy a share of the caller's rows into the panel order."""
-    cdef int64_t i, k
+    cdef const int32_t* order = sweep.L.order
+    cdef int64_t i, k, count = sweep.count
     cdef scalar* ours
-    if sweep.count == 1:
+    if count == 1:
         for i in range(start, stop):
-            x[i] = scaled((<scalar*>element(vectors, sweep.L.order[i], 0))[0], factor)
+            x[i] = scaled((<scalar*>element(vectors, order[i], 0))[0], factor)
         return
     for i in range(start, stop):
         ours = row_of(sweep, x, i, stop)
-        for k in range(sweep.count):
+        for k in range(count):
             ours[k] = scaled(conj((<scalar*>element(vectors, i, k))[0]), factor)
 
 
 cdef bint store(
     const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, double factor
 ) noexcept nogil:
-    """Copy them back, and tell whether all are finite."""
-    cdef int64_t i, k
+    """Copy them back, into contiguous rows, and tell whether all are finite."""
+    cdef const int32_t* position = sweep.L.position
+    cdef int64_t i, k, count = sweep.count
     cdef scalar* ours
-    cdef bint finite = True
-    if sweep.count == 1:
+    cdef scalar* theirs
+    cdef uint64_t faults = 0
+    if count == 1:
         for i in range(start, stop):
-            ours = x + sweep.L.position[i]
-            finite &= is_finite(ours[0])
-            (<scalar*>element(vectors, i, 0))[0] = scaled(ours[0], factor)
-        return finite
+            faults |= fault_of(x[position[i]])
+            (<scalar*>element(vectors, i, 0))[0] = scaled(x[position[i]], factor)
+        return faults == 0
     for i in range(start, stop):
-        ours = row_of(sweep, x, i, stop)
-        for k in range(sweep.count):
-            finite &= is_finite(ours[k])
-            (<scalar*>element(vectors, i, k))[0] = scaled(conj(ours[k]), factor)
-    return finite
+        ours, theirs = row_of(sweep, x, i, stop), <scalar*>element(vectors, i, 0)
+        for k in range(count):
+            faults |= fault_of(ours[k])
+            theirs[k] = scaled(conj(ours[k]), factor)
+    return faults == 0
 
 
 cdef inline char* element(Strided vectors, int64_t i, int64_t k) noexcept nogil:
@@ -211,8 +224,12 @@ cdef inline scalar* row_of(const Sweep* sweep, scalar* x, int64_t i, int64_t sto
     return x + <int64_t>sweep.L.position[i] * sweep.step
 
 
-cdef inline bint is_finite(scalar z) noexcept nogil:
-    return (fabs(real(z)) < INFINITY) & (fabs(imag(z)) < INFINITY)
+cdef inline uint64_t fault_of(scalar z) noexcept nogil:
+    """0 if it is finite. Compilers make vectors of this, but not of a comparison."""
+    cdef double gap = (real(z) - real(z)) - (imag(z) - imag(z))
+    cdef uint64_t bits
+    memcpy(&bits, &gap, 8)
+    return bits
 
 
 cdef int collect(
@@ -223,11 +240,13 @@ cdef int collect(
     cdef scalar* stand_in = x + step * sweep.L.n
     cdef scalar* row
     cdef Route route
+    cdef int32_t r
     for route in job.routes.by_source[job.routes.outgoing[task]:job.routes.outgoing[task + 1]]:
         memset(stand_in + step * route.start, 0, sizeof(scalar) * step * (route.stop - route.start))
-    for route in job.routes.by_target[job.routes.incoming[task]:job.routes.incoming[task + 1]]:
-        if job.wait(worker, job.done + route.source, goal):
+    for r in job.routes.by_target[job.routes.incoming[task]:job.routes.incoming[task + 1]]:
+        if not job.alone and job.wait(worker, job.sent + r, goal):
             return 1
+        route = job.routes.by_source[r]
         for i in range(route.start, route.stop):
             row = x + step * job.routes.real_row[i]
             for k in range(sweep.count):
@@ -235,19 +254,60 @@ cdef int collect(
     return 0
 
 
-cdef int fetch(
-    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t goal
+cdef void forward_and_send(
+    Substitution job, const Sweep* sweep, scalar* x, int32_t task, int32_t start, int32_t stop,
+    int32_t goal,
+) noexcept nogil:
+    """A single panel goes in steps. Its stand-ins are just its rows below, in their order."""
+    cdef int32_t first = job.routes.outgoing[task], last = job.routes.outgoing[task + 1]
+    cdef const Route* routes = job.routes.by_source
+    cdef bint in_steps = stop == start + 1 and first < last
+    cdef int32_t r, begin = first, base = routes[first].start if in_steps else 0
+    cdef Panel panel
+    if not in_steps:
+        forward(sweep, x, start, stop)
+    for r in range(first, last):
+        if in_steps and routes[r].ends_step:
+            panel = panel_at(sweep.L, start)
+            forward_step(sweep, &panel, routes[begin].start - base, routes[r].stop - base)
+        while begin <= r and routes[r].ends_step:
+            if not job.alone:
+                shared_write(job.sent + begin, goal)
+            begin += 1
+
+
+cdef int fetch_and_backward(
+    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t start,
+    int32_t stop, int32_t goal,
 ) except -1 nogil:
-    """Copy into a task's stand-ins the rows that the tasks above it have solved for."""
-    cdef int64_t step = sweep.step, i
-    cdef Route route
-    for route in job.routes.by_source[job.routes.outgoing[task]:job.routes.outgoing[task + 1]]:
-        if job.wait(worker, job.done + route.target, goal):
+    """Its stand-ins get the rows that the tasks above have solved for, the farthest first."""
+    cdef int32_t first = job.routes.outgoing[task], last = job.routes.outgoing[task + 1]
+    cdef const Route* routes = job.routes.by_source
+    cdef bint in_steps = stop == start + 1 and first < last
+    cdef int32_t r, end = last - 1, base = routes[first].start if in_steps else 0
+    cdef int64_t i
+    cdef Panel panel
+    for r in range(last - 1, first - 1, -1):
+        if not job.alone and job.wait(worker, job.done + routes[r].target, goal):
             return 1
-        for i in range(route.start, route.stop):
-            memcpy(x + step * (sweep.L.n + i), x + step * job.routes.real_row[i],
-                   sizeof(scalar) * sweep.count)
+        for i in range(routes[r].start, routes[r].stop):
+            copy_row(sweep, x, sweep.L.n + i, job.routes.real_row[i])
+        if in_steps and (r == first or routes[r - 1].ends_step):
+            panel = panel_at(sweep.L, start)
+            backward_step(sweep, &panel, routes[r].start - base, routes[end].stop - base)
+            end = r - 1
+    if not in_steps:
+        backward(sweep, x, start, stop)
+    if not job.alone:
+        shared_write(job.done + task, goal)
     return 0
+
+
+cdef inline void copy_row(const Sweep* sweep, scalar* x, int64_t to, int64_t source) noexcept nogil:
+    if sweep.count == 1:
+        x[to] = x[source]
+    else:
+        memcpy(x + sweep.step * to, x + sweep.step * source, sizeof(scalar) * sweep.count)
 
 
 cdef void forward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) noexcept nogil:
@@ -264,7 +324,7 @@ cdef void forward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) no
         if sweep.count == 1 and panel.width == 1:
             forward_scalar(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
         else:
-            forward_step(sweep, &panel)
+            forward_step(sweep, &panel, 0, panel.below)
 
 
 cdef void backward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) noexcept nogil:
@@ -281,7 +341,7 @@ cdef void backward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) n
         if sweep.count == 1 and panel.width == 1:
             backward_scalar(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
         else:
-            backward_step(sweep, &panel)
+            backward_step(sweep, &panel, 0, panel.below)
 
 
 cdef inline void forward_scalar(

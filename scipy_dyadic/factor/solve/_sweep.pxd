@@ -22,5 +22,9 @@ cdef Sweep sweep_of(
     const Structure* L, object values, int64_t extra_rows, int32_t count, Arena arena
 ) except *
 cdef char* sweep_buffer(const Sweep* sweep, Arena arena) except NULL nogil
-cdef void forward_step(const Sweep* sweep, const Panel* panel) noexcept nogil
-cdef void backward_step(const Sweep* sweep, const Panel* panel) noexcept nogil
+cdef void forward_step(
+    const Sweep* sweep, const Panel* panel, int32_t start, int32_t stop
+) noexcept nogil
+cdef void backward_step(
+    const Sweep* sweep, const Panel* panel, int32_t start, int32_t stop
+) noexcept nogil

@@ -50,44 +50,52 @@ cdef inline char* row(const Sweep* sweep, int64_t i) noexcept nogil:
     return sweep.x + sweep.itemsize * sweep.step * i
 
 
-cdef inline Slab slab_of(const Sweep* sweep, const Panel* panel) noexcept nogil:
-    return Slab(entry(sweep, panel, panel.width, 0), panel.height, panel.width, panel.below,
-                panel.rows)
+cdef inline Slab slab_of(
+    const Sweep* sweep, const Panel* panel, int32_t start, int32_t stop
+) noexcept nogil:
+    return Slab(entry(sweep, panel, panel.width + start, 0), panel.height, panel.width,
+                stop - start, panel.rows + start)
 
 
-cdef void forward_step(const Sweep* sweep, const Panel* panel) noexcept nogil:
-    """Solve with the diagonal block, and then update the rows below."""
-    cdef Slab slab = slab_of(sweep, panel)
+cdef void forward_step(
+    const Sweep* sweep, const Panel* panel, int32_t start, int32_t stop
+) noexcept nogil:
+    """Update the rows start:stop below the panel. At 0, solve with the diagonal block first."""
+    cdef Slab slab = slab_of(sweep, panel, start, stop)
     cdef char* own = row(sweep, panel.first)
-    cdef Lines lines
-    cdef Weights weights
+    cdef char* diagonal = entry(sweep, panel, 0, 0) if start == 0 else NULL
+    cdef Lines lines = Lines(own, sweep.step, NULL)
+    cdef Weights weights = Weights(diagonal, 1, panel.height, True)
     if sweep.count == 1:
-        sweep.dense.own.forward(entry(sweep, panel, 0, 0), &slab, own, sweep.x)
-    elif panel.width == 1:
+        sweep.dense.own.forward(diagonal, &slab, own, sweep.x)
+    elif panel.width == 1 and start == 0:
         sweep.dense.own.forward_column(&slab, sweep.count, own, sweep.x, sweep.step)
     else:
-        lines = Lines(own, sweep.step, NULL)
-        weights = Weights(entry(sweep, panel, 0, 0), 1, panel.height, True)
-        sweep.dense.own.substitute(sweep.count, panel.width, &lines, &weights)
+        if start == 0:
+            sweep.dense.own.substitute(sweep.count, panel.width, &lines, &weights)
         apply_slab(sweep, &slab, panel.first, True)
 
 
-cdef void backward_step(const Sweep* sweep, const Panel* panel) noexcept nogil:
-    """Update the panel's own rows from those below, and then solve with the diagonal block."""
-    cdef Slab slab = slab_of(sweep, panel)
+cdef void backward_step(
+    const Sweep* sweep, const Panel* panel, int32_t start, int32_t stop
+) noexcept nogil:
+    """Update the panel's own rows from those below. At 0, then solve with the diagonal block."""
+    cdef Slab slab = slab_of(sweep, panel, start, stop)
     cdef char* own = row(sweep, panel.first)
+    cdef char* diagonal = entry(sweep, panel, 0, 0) if start == 0 else NULL
     cdef int32_t last = panel.width - 1
     cdef Lines lines
     cdef Weights weights
     if sweep.count == 1:
-        sweep.dense.own.backward(entry(sweep, panel, 0, 0), &slab, own, sweep.x)
-    elif panel.width == 1:
+        sweep.dense.own.backward(diagonal, &slab, own, sweep.x)
+    elif panel.width == 1 and start == 0:
         sweep.dense.own.backward_column(&slab, sweep.count, own, sweep.x, sweep.step)
     else:
         apply_slab(sweep, &slab, panel.first, False)
-        lines = Lines(row(sweep, panel.first + last), -sweep.step, NULL)
-        weights = Weights(entry(sweep, panel, last, last), -panel.height, -1, False)
-        sweep.dense.own.substitute(sweep.count, panel.width, &lines, &weights)
+        if start == 0:
+            lines = Lines(row(sweep, panel.first + last), -sweep.step, NULL)
+            weights = Weights(entry(sweep, panel, last, last), -panel.height, -1, False)
+            sweep.dense.own.substitute(sweep.count, panel.width, &lines, &weights)
 
 
 cdef inline void apply_slab(

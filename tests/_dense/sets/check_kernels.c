@@ -83,13 +83,14 @@ static void check_lines(const Kernels *K, int length, int outputs, int inputs, i
 static void check_factoring(const Kernels *K, int count, int width, int columns) {
     Slab slab = {X.stored, ROWS, width, count, rows};
     draw(count);
-    K->update(&slab, columns, Y.stored, ROWS);
-    FOR(j, columns) FOR(i, count) {
+    int first = rand() % 2 * (rand() % count);
+    K->update(&slab, first, columns, Y.stored, ROWS);
+    FOR(j, columns) for (int i = first; i < count; i++) {
         FOR(p, width) OF(Y, rows[i], rows[j]) -= OF(X, i, p) * bar(OF(X, j, p));
         if (i < j) OF(Y, rows[i], rows[j]) = get(&Y, rows[i] + rows[j] * ROWS); /* may be anything */
     }
     compare("update", &Y);
-    if (K->cholesky(S.stored, ROWS, width) != -1) exit(2);
+    if (K->cholesky(S.stored, ROWS, ROWS, width) != -1) exit(2);
     FOR(j, width) FOR(i, ROWS) {
         FOR(p, j) OF(S, i, j) -= OF(S, i, p) * bar(OF(S, j, p));
         if (i < j) OF(S, i, j) = get(&S, i + j * ROWS);

@@ -1,20 +1,56 @@
+from collections import Counter
+
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from support import (
+    DTYPES,
+    assert_close,
     matrices,
     random_values,
+    with_values,
 )
 
-from scipy_dyadic import analyze, gallery
+from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, analyze, gallery
+from scipy_dyadic._plan import _symbolic
+
+
+def assert_same_for_any_workers(A, **options):
+    plan, b = analyze(A, **options), random_values((A.shape[0], 35), A.dtype)
+    one = plan.factor(A, workers=1)
+    for workers in (2, 4, 13):  # the vectors are shared out, or the tasks; and then single parts
+        several = plan.factor(A, workers=workers)
+        assert np.array_equal(one.solve(b), several.solve(b))
+        assert np.array_equal(one.solve(b[:, 0]), several.solve(b[:, 0]))
+        assert np.array_equal(one.inv_diagonal(), several.inv_diagonal())
+    assert_close(A @ one.solve(b), b, A.dtype)
 
 
 @given(A=matrices())
 def test_results_do_not_depend_on_how_many_threads_take_the_tasks(layout, A):
-    plan, b = analyze(A, leaf_size=4), random_values((A.shape[0], 35), A.dtype)
-    one, several = (plan.factor(A, workers=workers) for workers in (1, 4))
-    assert np.array_equal(one.solve(b), several.solve(b))
-    assert np.array_equal(one.inv_diagonal(), several.inv_diagonal())
+    assert_same_for_any_workers(A, leaf_size=4)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.heavy
+def test_nor_on_how_tall_panels_are_shared(kernels, dtype, monkeypatch):
+    for name, value in {"PART_ROWS": 17, "STEP_ROWS": 50, "THREADED_COST": 0}.items():
+        monkeypatch.setattr(_symbolic, name, value)
+    A = with_values(sp.kron(gallery.grid(9, 9, 9), np.ones((4, 4))), dtype)
+    symbolic = analyze(A)._symbolic
+    assert max(task["parts"] for task in symbolic.schedule.listed()) > 12
+    steps = Counter(route["source"] for route in symbolic.routes.listed() if route["ends_step"])
+    assert max(steps.values()) > 2
+    assert_same_for_any_workers(A)
+
+
+@pytest.mark.parametrize("workers", [1, 13])
+def test_a_shared_panel_names_its_failed_pivot(layout, kernels, workers):
+    A = np.eye(120) + 1
+    A[50, 50] = 0.5
+    with pytest.raises(NotPositiveDefiniteError, match="row 50"):
+        DyadicFactor(A, ordering="natural", workers=workers)
 
 
 def test_a_large_factor_is_shared_out_in_small_tasks():
