@@ -15,6 +15,9 @@ rows beside it, where |...| is a weight. That bound serves as its degree. An ele
 A hub lies in most elements, and reading its long list each time would take quadratic time. So it
 *sleeps* while the pivots have far fewer neighbors: it counts in other lists, but its own is left as
 it was. Once they catch up, it is woken, and its list is made from the elements that hold it.
+
+Most vertices of a very sparse network go with at most two neighbors. They are *peeled* off first,
+which needs no elements.
 """
 
 cimport numpy as cnp
@@ -34,6 +37,7 @@ cdef enum:
     SCORE_BITS = 5  # scores are compared to this many bits
     HUB_DEGREE = 100  # a hub has more neighbors than this...
     HUB_RATIO = 6  # ...and this many times more than the mean, or than the pivot that woke others
+    PEELED_LIST = 32  # the longest that is searched, to join the two neighbors of a vertex
     POLL_ENTRIES = 1 << 21  # of lists are read between looks for signals
 
 cdef enum Rule:
@@ -215,11 +219,65 @@ cdef int prepare(Quotient* Q, Arena arena) except -1 nogil:
         Q.outside[v] = Q.vertex[v].weight
         Q.remaining += Q.vertex[v].weight
     make_buckets(&Q.queue, Q.n, key_of((Q.remaining + 1.0) * Q.remaining + 1) + 1, arena)
+    peel(Q, 1)
+    peel(Q, 2)
     for v in range(Q.n):
         Q.element[v] = Element(0, 0, -1, 0)
-        if not Q.asleep[v]:
+        if Q.vertex[v].weight and not Q.asleep[v]:
             offer(Q, v, 0)
     return 0
+
+
+cdef void peel(Quotient* Q, int32_t most) noexcept nogil:
+    """Eliminate the vertices that have, or come to have, at most this many rows beside them."""
+    cdef int32_t* stack = Q.table
+    cdef int32_t source, v, u, size, count, width, degree
+    cdef int32_t[3] around
+    for source in range(Q.n):
+        stack[0], size = source, 1
+        while size:
+            size -= 1
+            v, stack[size], count = stack[size], -1, 0
+            degree = Q.vertex[v].degree
+            if degree > most or Q.vertex[v].weight == 0:
+                continue
+            for u in Q.lists[Q.vertex[v].start:Q.vertex[v].start + Q.vertex[v].length]:
+                around[count] = u
+                count += Q.vertex[u].weight > 0
+            if count == 2 and not join(Q, v, around[0], around[1]):
+                continue
+            width = retire(Q, v)
+            Q.sleepers, Q.asleep[v] = Q.sleepers - Q.asleep[v], False
+            Q.flops += block_flops(width, degree)
+            for u in around[:count]:
+                Q.vertex[u].degree -= width
+                stack[size] = u if u <= source else -1  # the later ones will have their turn
+                size += u <= source
+
+
+cdef inline bint join(Quotient* Q, int32_t v, int32_t a, int32_t b) noexcept nogil:
+    """Let each of v's two neighbors list the other in its place; or refuse, if that is slow."""
+    if max(Q.vertex[a].length * (a < Q.n), Q.vertex[b].length * (b < Q.n)) > PEELED_LIST:
+        return False
+    relist(Q, a, v, b)
+    relist(Q, b, v, a)
+    return True
+
+
+cdef inline void relist(Quotient* Q, int32_t v, int32_t old, int32_t other) noexcept nogil:
+    cdef int32_t* own = Q.lists + Q.vertex[v].start
+    cdef int32_t k, place = 0
+    cdef bint is_listed = v >= Q.n
+    for k in range(0 if is_listed else Q.vertex[v].length):
+        place = k if own[k] == old else place
+        is_listed |= own[k] == other
+    if not is_listed:
+        own[place] = other
+        Q.vertex[v].degree += Q.vertex[other].weight
+
+
+cdef inline double block_flops(double width, double below) noexcept nogil:
+    return width * (below * (below + width + 1) + (width + 1) * (2 * width + 1) / 6)
 
 
 cdef inline void offer(Quotient* Q, int32_t v, int32_t clique) noexcept nogil:
@@ -261,7 +319,7 @@ cdef void eliminate(Quotient* Q, int32_t pivot) noexcept nogil:
     if inner > 1:
         merge_twins(Q, members, count, inner)
     close_element(Q, pivot, weight)
-    Q.flops += width * (weight * (weight + width + 1.0) + (width + 1.0) * (2.0 * width + 1) / 6)
+    Q.flops += block_flops(width, weight)
 
 
 cdef inline int32_t retire(Quotient* Q, int32_t v) noexcept nogil:

@@ -79,11 +79,11 @@ def test_it_comes_near_exact_minimum_fill(A):
 
 
 @pytest.mark.parametrize("rule", RULES)
-def test_a_tree_gets_no_fill_but_between_sleeping_hubs(rule):
+def test_a_tree_gets_no_fill_even_with_hubs(rule):
     trees = nx.balanced_tree(3, 7), nx.star_graph(3000), nx.barabasi_albert_graph(20_000, 1, seed=0)
     for G in trees:
-        A, hubs = nx.to_scipy_sparse_array(G), sum(degree > 100 for _, degree in G.degree)
-        assert analyze(A, ordering=kernel(A, rule)[0]).nnz - (2 * len(G) - 1) <= max(hubs - 1, 0)
+        A = nx.to_scipy_sparse_array(G)
+        assert analyze(A, ordering=kernel(A, rule)[0]).nnz == 2 * len(G) - 1
 
 
 @pytest.mark.parametrize("rule", RULES)
