@@ -16,7 +16,7 @@ cdef struct Adjacency:
 @cython.final
 cdef class EliminationTree:
     cdef Arena arena
-    cdef int32_t nodes
+    cdef readonly int32_t nodes
     cdef int32_t* first  # node v is the columns first[v]:first[v + 1] of the order
     cdef int32_t* parent  # -1 at a root
     cdef int32_t* post  # the nodes in postorder

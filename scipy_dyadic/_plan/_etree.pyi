@@ -3,6 +3,7 @@ from .._typing import Indices
 
 class EliminationTree:
     order: Indices
+    nodes: int
     nnz: int
     flops: float
     def __init__(self, pattern: Pattern, order: Indices, kept: int = 0) -> None: ...

@@ -18,7 +18,7 @@ from ._lazy import lazy
 from .panels._layout import Layout
 from .panels._supernodes import count_stored, find_panels, single_columns
 from .tasks._routes import Routes
-from .tasks._schedule import Schedule, factor_costs
+from .tasks._schedule import Schedule, factor_costs, solve_costs
 
 # Below this many flops for each row, plain columns beat supernodes.
 COLUMN_FLOPS = 280.0
@@ -120,7 +120,7 @@ class Symbolic:
         total = ENTRY_COST * self.size + PANEL_COST * len(self.panels.below)
         if total <= THREADED_COST:
             return Routes(self.layout, Schedule(self.layout))
-        costs = ENTRY_COST * np.diff(self.layout.offset) + PANEL_COST
+        costs = solve_costs(self.layout, ENTRY_COST, PANEL_COST)
         grain = max(_SOLVE_SHARE * total, LEAST_GRAIN)
         return Routes(self.layout, Schedule(self.layout, costs, grain, HEAVY_SOLVE_COST), STEP_ROWS)
 
@@ -147,7 +147,7 @@ def find_symbolic(
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:
     n = len(forest.order)
-    if forest.flops < COLUMN_FLOPS * n and (forest.nnz < _COLUMN_ENTRIES or forest.nnz < 4 * n):
+    if forest.flops < COLUMN_FLOPS * n and forest.nnz < max(_COLUMN_ENTRIES, 4 * forest.nodes):
         order, first, below = single_columns(forest, kept)
     else:
         order, first, below = find_panels(forest, PANEL_RULES, kept)

@@ -7,6 +7,7 @@ cdef class Arena:
     cdef void** last
 
     cdef void* take(self, int64_t size) except NULL nogil
+    cdef void* _keep(self, void** block, int64_t size) except NULL nogil
     cdef int32_t* ints(self, int64_t count) except NULL nogil
     cdef int32_t* filled(self, int64_t count, int32_t value) except NULL nogil
     cdef int64_t* longs(self, int64_t count) except NULL nogil

@@ -2,8 +2,7 @@
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport free, malloc
-from libc.string cimport memset
+from libc.stdlib cimport calloc, free, malloc
 
 
 cdef extern from "platform.h" nogil:
@@ -25,7 +24,9 @@ cdef class Arena:
         self.release(NULL)
 
     cdef void* take(self, int64_t size) except NULL nogil:
-        cdef void** block = <void**>malloc(size + 16)
+        return self._keep(<void**>malloc(size + 16), size)
+
+    cdef void* _keep(self, void** block, int64_t size) except NULL nogil:
         if block == NULL:
             with gil:
                 raise MemoryError(f"could not allocate {size:,} bytes of workspace")
@@ -48,7 +49,8 @@ cdef class Arena:
         return <int64_t*>self.take(8 * count)
 
     cdef void* zeros(self, int64_t size) except NULL nogil:
-        return memset(self.take(size), 0, size)
+        """Those of a large block take no memory until they are touched."""
+        return self._keep(<void**>calloc(1, size + 16), size)
 
     cdef void* mark(self) noexcept nogil:
         return self.last

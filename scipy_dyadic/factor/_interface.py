@@ -274,6 +274,7 @@ class DyadicFactor:
             self._options, self._timings = options, {"input": perf_counter() - start}
             packing = phase(report, 0, _PACKED)
             symbolic = analyze_pattern(matrix.pattern, ordering, options, packing, self._timings)
+            matrix = Matrix(symbolic.pattern, *matrix[1:])  # which frees any copy of the indices
             self._factorize(symbolic, matrix, phase(report, _ANALYZED, 1))
 
     def _refill(

@@ -231,6 +231,7 @@ cdef inline int gather_column(
     cdef int64_t p, start
     cdef scalar weight, pivot = <scalar>job.diagonal[column]
     cdef Link link
+    prefetch_ahead(job, j, entries)
     for p in range(job.A.start[column], job.A.start[column + 1]):
         x[max(L.position[job.A.index[p]], j)] = entries[p]
     x[j] = 0
@@ -249,6 +250,16 @@ cdef inline int gather_column(
     return j % 4096 == 0 and job.spend(worker, 1e7)
 
 
+cdef inline void prefetch_ahead(Factorization job, int32_t j, const scalar* entries) noexcept nogil:
+    """The columns of A are read in no order: ask for where a later one is, and for a nearer one."""
+    cdef const int32_t* order = job.L.order
+    if j < job.L.n - 8:
+        prefetch(job.A.start + order[j + 8])
+        prefetch(job.diagonal + order[j + 8])
+        prefetch(job.A.index + job.A.start[order[j + 4]])
+        prefetch(entries + job.A.start[order[j + 4]])
+
+
 cdef inline void assemble(
     Factorization job, const Panel* panel, const int32_t* local, scalar* block
 ) noexcept nogil:
@@ -260,10 +271,7 @@ cdef inline void assemble(
     cdef int64_t p
     memset(block, 0, sizeof(scalar) * <int64_t>panel.width * panel.height)
     for j in range(panel.width):
-        if first + j + 3 < job.L.n:
-            p = job.A.start[job.L.order[first + j + 3]]
-            prefetch(index + p)
-            prefetch(entries + p)
+        prefetch_ahead(job, first + j, entries)
         column = job.L.order[first + j]
         for p in range(job.A.start[column], job.A.start[column + 1]):
             i = position[index[p]]

@@ -13,7 +13,8 @@ cdef struct Link:
 cdef struct Structure:
     # Panel s is the columns first[s]:first[s + 1] of L = R^H, stored column-major from offset[s]:
     # the diagonal block, whose upper triangle means nothing, and then the rows
-    # rows[row_start[s]:row_start[s + 1]], ascending. Its links ascend by source.
+    # rows[row_start[s]:row_start[s + 1]], ascending. Its links ascend by source, unless all panels
+    # are single columns.
     int32_t n
     int32_t panels
     int32_t eliminated  # panels from here on only collect a Schur complement

@@ -45,19 +45,26 @@ cdef class Layout:
         self.arena, self.order, self.first = Arena(), order, first
         L.n, L.panels, L.eliminated = len(order), len(below), eliminated
         L.order, L.first = ints(order), ints(first)
-        self.position, self.panel_of = new_ints(L.n), new_ints(L.n)
+        cdef bint are_columns = L.panels == L.n
+        self.position, self.panel_of = new_ints(L.n), first[:L.n] if are_columns else new_ints(L.n)
         number_columns(L, ints(self.position), ints(self.panel_of))
         self.offset, self.row_start = new_longs(L.panels + 1), new_longs(L.panels + 1)
         measure_panels(L, ints(below), longs(self.offset), longs(self.row_start))
         self.rows = new_ints(L.row_start[L.panels])
         cdef int32_t* rows = ints(self.rows)
         cdef Compressed A = compressed(pattern)
+        cdef int64_t* link_start = NULL
+        cdef Link* links = NULL
+        if are_columns:  # each of their rows is a link, so both are found together
+            L.link_start = link_start = self.arena.longs(L.n + 1)
+            L.links = links = <Link*>self.arena.take(sizeof(Link) * L.row_start[L.n])
         L.rows = rows
         with nogil:
-            if not find_rows(L, A, rows, self.arena):
+            if not find_rows(L, A, rows, link_start, links, self.arena):
                 raise ValueError("the panels do not fit the pattern")
             list_dense_rows(L, rows)
-            link_panels(L, self.arena)
+            if not are_columns:
+                link_panels(L, self.arena)
 
     @property
     def widest(self):
@@ -72,7 +79,9 @@ cdef void number_columns(Structure* L, int32_t* position, int32_t* panel_of) noe
     cdef int32_t s, j
     for s in range(L.panels):
         for j in range(L.first[s], L.first[s + 1]):
-            position[L.order[j]], panel_of[j] = j, s
+            position[L.order[j]] = j
+            if L.panels < L.n:
+                panel_of[j] = s
     L.position, L.panel_of = position, panel_of
 
 
@@ -89,24 +98,34 @@ cdef void measure_panels(
     L.offset, L.row_start = offset, row_start
 
 
-cdef int find_rows(const Structure* L, Compressed A, int32_t* rows, Arena arena) except -1 nogil:
-    """List the rows below each eliminated panel. Returns whether they just fill their room."""
+cdef int find_rows(
+    const Structure* L, Compressed A, int32_t* rows, int64_t* link_start, Link* links, Arena arena
+) except -1 nogil:
+    """List the rows below each eliminated panel, and if there is a place for them, each as a link.
+
+    Returns whether they just fill their room.
+    """
     cdef void* mark = arena.mark()
-    cdef int32_t* panel_of_row = arena.ints(L.n)
+    cdef int32_t* panel_of_row = arena.ints(L.n) if links == NULL else <int32_t*>L.position
     cdef Found* found = <Found*>arena.take(sizeof(Found) * <int64_t>L.panels)
     cdef Climb climb = Climb(A, panel_of_row, found, arena.ints(L.n + 1), arena.ints(L.panels))
     cdef int32_t s, i, count = 0
+    cdef int64_t linked = 0
     cdef bint fits = True
     for s in range(L.panels):
         found[s] = Found(L.row_start[s], -1, -1)
-    for i in range(L.n):
+    for i in range(L.n if links == NULL else 0):
         panel_of_row[L.order[i]] = L.panel_of[i]
     for i in range(L.n):
         if i + 4 < L.n:
             prefetch(A.index + A.start[L.order[i + 4]])
         if i == L.first[L.panel_of[i]] or not are_twins(A, L.order[i - 1], L.order[i]):
             count = panels_above_entries(L, &climb, i)  # twins in one panel reach the same ones
-        fits &= append_row(L, &climb, count, i, rows)
+        if not append_row(L, &climb, count, i, rows, links + linked if links != NULL else NULL):
+            return False
+        linked += count
+        if links != NULL:
+            link_start[i], link_start[i + 1] = linked - count, linked
     for s in range(L.eliminated):
         fits &= found[s].end == L.row_start[s + 1]
     arena.release(mark)
@@ -133,13 +152,16 @@ cdef inline int32_t panels_above_entries(
 
 
 cdef inline bint append_row(
-    const Structure* L, const Climb* climb, int32_t count, int32_t i, int32_t* rows
+    const Structure* L, const Climb* climb, int32_t count, int32_t i, int32_t* rows, Link* links
 ) noexcept nogil:
     """Add row i to each panel that it reached. Returns False if one has no room."""
     cdef int32_t s
     for s in climb.reached[:count]:
         if climb.found[s].end == L.row_start[s + 1]:
             return False
+        if links != NULL:
+            links[0] = Link(s, <int32_t>(climb.found[s].end - L.row_start[s]))
+            links += 1
         rows[climb.found[s].end] = i
         climb.found[s].end += 1
     return True

@@ -8,9 +8,11 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
-from ..._runtime._arrays cimport ints
+from ..._runtime._arrays cimport ints, lower_bound, new_ints
 from ..panels._layout cimport Layout, Structure, parent_of
 from ._schedule cimport Schedule, Task
+
+from bisect import bisect
 
 import numpy as np
 
@@ -24,27 +26,24 @@ cdef class Routes:
         self.schedule, self.held = schedule, [layout]
         if self.count < 2:
             return
-        rows, label = np.empty_like(layout.rows), np.full(self.L.n, -1, np.int32)
-        spare, owner = np.empty((2, self.L.n), np.int32)
-        cdef int32_t* task_of = ints(owner)
+        rows, label = np.empty_like(layout.rows), np.zeros(self.L.n, np.int32)
+        spare = new_ints(self.L.n)
         cdef int32_t* exits = ints(spare)
-        cdef int32_t k, i, size, start, stepped
+        cdef int32_t k, size, start, stop, stepped, target, end
         cdef bint ends_step
-        for k in range(self.count):
-            for i in range(self.L.first[self.tasks[k].start], self.L.first[self.tasks[k].stop]):
-                task_of[i] = k
+        cdef list ends = sorted([(self.L.first[self.tasks[k].stop], k) for k in range(self.count)])
         real_rows, routes = [], []
         for k in range(self.count):
             size, start, stepped = find_exits(&layout.L, self.tasks[k], ints(label), exits), 0, 0
             spare[:size].sort()
             real_rows.append(spare[:size].copy())
             renumber(&layout.L, self.tasks[k], exits, size, self.stand_ins, ints(label), ints(rows))
-            for i in range(1, size + 1):
-                if i == size or task_of[exits[i]] != task_of[exits[start]]:
-                    ends_step = i == size or min(i - stepped, 2 * (size - i)) >= step_rows
-                    routes += k, task_of[exits[start]], self.stand_ins + start, self.stand_ins + i
-                    routes.append(ends_step)
-                    start, stepped = i, i if ends_step else stepped
+            while start < size:
+                end, target = ends[bisect(ends, (exits[start], self.count))]
+                stop = <int32_t>lower_bound(exits, start, size, end)
+                ends_step = stop == size or min(stop - stepped, 2 * (size - stop)) >= step_rows
+                routes += k, target, self.stand_ins + start, self.stand_ins + stop, <int>ends_step
+                start, stepped = stop, stop if ends_step else stepped
             self.stand_ins += size
         if self.stand_ins > 2**31 - 1 - self.L.n:
             raise OverflowError("too many rows for 32-bit indices")
@@ -70,8 +69,8 @@ cdef int32_t find_exits(const Structure* L, Task task, int32_t* label, int32_t* 
     for s in range(task.start, min(task.stop, L.eliminated)):
         if parent_of(L, s) >= task.stop:
             for row in L.rows[L.row_start[s]:L.row_start[s + 1]]:
-                if label[row] < 0:
-                    label[row], exits[size] = 0, row
+                if not label[row]:
+                    label[row], exits[size] = 1, row
                     size += 1
     return size
 
@@ -87,4 +86,4 @@ cdef void renumber(
     for p in range(L.row_start[task.start], L.row_start[task.stop]):
         rows[p] = L.rows[p] if L.rows[p] < limit else label[L.rows[p]]
     for k in range(size):
-        label[exits[k]] = -1
+        label[exits[k]] = 0

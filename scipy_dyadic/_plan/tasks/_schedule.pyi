@@ -4,6 +4,7 @@ from ..._typing import Floats
 from ..panels._layout import Layout
 
 def factor_costs(layout: Layout, link_cost: float) -> Floats: ...
+def solve_costs(layout: Layout, entry_cost: float, panel_cost: float) -> Floats: ...
 
 class Schedule:
     count: int

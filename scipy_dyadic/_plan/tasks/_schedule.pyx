@@ -9,7 +9,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport doubles
+from ..._runtime._arrays cimport doubles, new_doubles
 from ..panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
 
 import numpy as np
@@ -38,6 +38,15 @@ def factor_costs(Layout layout, double link_cost):
     return costs
 
 
+def solve_costs(Layout layout, double entry_cost, double panel_cost):
+    costs = new_doubles(layout.L.panels)
+    cdef double* cost = doubles(costs)
+    cdef int32_t s
+    for s in range(layout.L.panels):
+        cost[s] = panel_cost + entry_cost * (layout.L.offset[s + 1] - layout.L.offset[s])
+    return costs
+
+
 @cython.final
 cdef class Schedule:
     """Subtrees that cost up to `grain` stay whole. Above them, a panel that costs `heavy` is a
@@ -60,8 +69,10 @@ cdef class Schedule:
         cdef Task* tasks = <Task*>scratch.take(sizeof(Task) * <int64_t>L.panels)
         cdef const double* cost = doubles(costs)
         cdef int32_t k, count, part, at = 0
+        cdef void* mark = scratch.mark()
         with nogil:
             count = cut_tasks(L, cost, grain, heavy, tasks, scratch)
+            scratch.release(mark)
         ready, loads, parts = np.zeros(count), np.zeros(count), np.empty(count, np.int32)
         time_tasks(L, cost, tasks, count, doubles(ready), doubles(loads), scratch)
         for k in range(count):
@@ -94,7 +105,7 @@ cdef int32_t cut_tasks(
     const Structure* L, const double* cost, double grain, double heavy, Task* tasks, Arena arena
 ) except -1 nogil:
     cdef double* subtree = <double*>arena.zeros(8 * (<int64_t>L.panels + 1)) + 1
-    cdef int32_t* large_children = arena.filled(L.panels + 1, 0) + 1
+    cdef int32_t* large_children = <int32_t*>arena.zeros(4 * (<int64_t>L.panels + 1)) + 1
     cdef int32_t s, up, count = 0
     cdef double load = 0
     cdef bint joins
@@ -102,7 +113,8 @@ cdef int32_t cut_tasks(
         subtree[s] += cost[s] if s < L.eliminated else INFINITY
         up = parent_of(L, s)
         subtree[up] += subtree[s]
-        large_children[up] += subtree[s] >= grain
+        if subtree[s] >= grain:
+            large_children[up] += 1
     for s in range(L.panels):
         up = parent_of(L, s - 1) if s else -1
         if s == 0 or s >= L.eliminated or (subtree[s] >= grain) != (subtree[s - 1] >= grain):
@@ -132,5 +144,6 @@ cdef int time_tasks(
             ready[k] = max(ready[k], panel_ready[s])
         for s in range(tasks[k].start, tasks[k].stop):
             up = parent_of(L, s)
-            panel_ready[up] = max(panel_ready[up], ready[k] + load[k])
+            if up >= tasks[k].stop:  # so most of the array is never touched
+                panel_ready[up] = max(panel_ready[up], ready[k] + load[k])
     return 0
