@@ -2,8 +2,10 @@
 
 import numpy as np
 import scipy.linalg as la
+from scipy.sparse.linalg import splu
 
 from scipy_dyadic import DyadicFactor, analyze, gallery
+from scipy_dyadic._dense import _kernels
 from scipy_dyadic.packing import dissect
 
 from .common import MATRICES, cases, fastest, lower_band, right_hand_sides, size
@@ -122,3 +124,37 @@ class Ratios:
             return fastest(lambda: dissect(A), 2) / (A.shape[0] * np.log(A.shape[0]))
 
         return per_n_log_n(MATRICES["grid 1000²"]()) / per_n_log_n(MATRICES["grid 300²"]())
+
+
+class Kernels:
+    """`refactor` with narrower kernels forced, over that with the widest of this processor."""
+
+    params = cases("grid 300²", "grid 30³"), list(_kernels.INSTRUCTION_SETS[:-1]) or ["portable"]
+    param_names = "matrix", "kernels"
+    unit = "ratio"
+
+    def track_refactor(self, matrix, kernels):
+        A = MATRICES[matrix]()
+        F = DyadicFactor(A)
+
+        def seconds(name):
+            _kernels.force(name)
+            return fastest(lambda: F.refactor(A, inplace=True), 0.2)
+
+        return np.median([seconds(kernels) / seconds(None) for _ in range(size(7, 1))])
+
+
+class Small:
+    """A first solution on a square grid, over `splu`'s."""
+
+    params = cases(3, 10, 30)
+    param_names = ["side"]
+    unit = "ratio"
+
+    def track_first(self, side):
+        A, b = gallery.grid(side, side), np.ones(side**2)
+
+        def seconds(solver):
+            return fastest(lambda: solver(A).solve(b), 0.05)
+
+        return np.median([seconds(DyadicFactor) / seconds(splu) for _ in range(size(21, 1))])

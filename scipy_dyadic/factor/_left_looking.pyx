@@ -10,6 +10,7 @@ from libc.string cimport memset
 
 from .._runtime._arrays cimport (
     Compressed, compressed, conj, doubles, lower_bound, prefetch, real, scalar, scalars, scaled,
+    squared,
 )
 from .._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
 from .._dense._kernels cimport (
@@ -131,9 +132,68 @@ include "../_runtime/typed_run.pxi"
 
 
 cdef int run_task(Factorization job, Worker* worker, scalar* values) except -1 nogil:
+    cdef Scratch scratch = job.scratch[worker.slot]  # a copy, which shares no cache line
+    cdef bint abandoned
+    if job.L.widest == 1:
+        abandoned = factor_columns(job, worker, &scratch, values)
+    else:
+        abandoned = factor_panels(job, worker, &scratch, values)
+    if scratch.failed >= 0:
+        scratch.failed_task = worker.task
+        job.stop_at(worker.task)
+    job.scratch[worker.slot] = scratch
+    return abandoned
+
+
+cdef int factor_columns(
+    Factorization job, Worker* worker, Scratch* scratch, scalar* values
+) except -1 nogil:
+    """Where every panel is one column. It is summed in x, which is zero before and after."""
+    cdef Structure L = job.L[0]
+    cdef Task task = job.tasks[worker.task]
+    cdef const scalar* entries = <const scalar*>job.entries
+    cdef const scalar* source
+    cdef scalar* x = <scalar*>scratch.buffer
+    cdef int32_t j, column
+    cdef int64_t p, start
+    cdef double pivot, reciprocal
+    cdef scalar weight
+    cdef Link link
+    for j in range(task.start, task.stop):
+        prefetch_ahead(job, j, entries)
+        column = L.order[j]
+        for p in range(job.A.start[column], job.A.start[column + 1]):
+            x[max(L.position[job.A.index[p]], j)] = entries[p]
+        x[j], pivot, reciprocal = 0, job.diagonal[column], 1
+        for link in L.links[L.link_start[j]:L.link_start[j + 1]]:
+            if link.source < task.start and await_source(job, worker, link):
+                return 1
+            source, start = values + link.source + 1, L.row_start[link.source] + link.start
+            weight, pivot = conj(source[start]), pivot - squared(source[start])
+            for p in range(start + 1, L.row_start[link.source + 1]):
+                x[L.rows[p]] = x[L.rows[p]] - source[p] * weight
+        if j < L.eliminated:
+            if not real(<scalar>pivot) > 0:
+                scratch.failed = j
+                return 1
+            pivot = sqrt(pivot)
+            reciprocal = 1 / pivot
+            note_pivot(&scratch.weakest, pivot, job.diagonal[column], j)
+        values[L.row_start[j] + j] = <scalar>pivot
+        for p in range(L.row_start[j], L.row_start[j + 1]):
+            values[p + j + 1], x[L.rows[p]] = scaled(x[L.rows[p]], reciprocal), 0
+        if job.done != NULL:
+            shared_write(job.done + j, 1)
+        if j % 4096 == 0 and job.spend(worker, 1e7):
+            return 1
+    return 0
+
+
+cdef int factor_panels(
+    Factorization job, Worker* worker, Scratch* scratch, scalar* values
+) except -1 nogil:
     cdef const Structure* L = job.L
     cdef Task task = job.tasks[worker.task]
-    cdef Scratch scratch = job.scratch[worker.slot]
     cdef int32_t t
     cdef Panel panel
     cdef Rows rows
@@ -145,23 +205,16 @@ cdef int run_task(Factorization job, Worker* worker, scalar* values) except -1 n
         panel = panel_at(L, t)
         block = values + panel.offset
         rows = Rows(0, panel.height) if parts == task.parts else rows_of(job, task, parts, &panel)
-        if L.widest == 1:
-            if gather_column(job, worker, t, values, <scalar*>scratch.buffer):
-                return 1
-        elif gather_panel(job, worker, &scratch, t, &panel, rows, values):
+        if gather_panel(job, worker, scratch, t, &panel, rows, values):
             return 1
         if task.part:
             if job.done != NULL and job.wait(worker, job.progress + worker.task - task.part, 1):
                 return 1
             divide(job, &panel, rows, block)
-        elif t < L.eliminated and not factor_top(job, &scratch, &panel, rows, block):
-            scratch.failed_task = worker.task
-            job.scratch[worker.slot] = scratch
-            job.stop_at(worker.task)
+        elif t < L.eliminated and not factor_top(job, scratch, &panel, rows, block):
             return 1
         if job.done != NULL and (parts == task.parts or is_last(job, worker, task, parts)):
             shared_write(job.done + t, 1)
-    job.scratch[worker.slot] = scratch
     return 0
 
 
@@ -217,37 +270,6 @@ cdef inline int gather_panel(
                 return 1
             flops = 0
     return flops > 0 and job.spend(worker, flops)
-
-
-cdef inline int gather_column(
-    Factorization job, Worker* worker, int32_t j, scalar* values, scalar* x
-) except -1 nogil:
-    """The same where every panel is one column: it is summed in x, zero before and after."""
-    cdef const Structure* L = job.L
-    cdef const scalar* entries = <const scalar*>job.entries
-    cdef const scalar* source
-    cdef const int32_t* rows = L.rows
-    cdef int32_t column = L.order[j]
-    cdef int64_t p, start
-    cdef scalar weight, pivot = <scalar>job.diagonal[column]
-    cdef Link link
-    prefetch_ahead(job, j, entries)
-    for p in range(job.A.start[column], job.A.start[column + 1]):
-        x[max(L.position[job.A.index[p]], j)] = entries[p]
-    x[j] = 0
-    for link in L.links[L.link_start[j]:L.link_start[j + 1]]:
-        if await_source(job, worker, link):
-            return 1
-        source, start = values + link.source + 1, L.row_start[link.source] + link.start
-        weight = conj(source[start])
-        pivot = pivot - source[start] * weight
-        for p in range(start + 1, L.row_start[link.source + 1]):
-            x[rows[p]] = x[rows[p]] - source[p] * weight
-    values[L.row_start[j] + j] = pivot
-    for p in range(L.row_start[j], L.row_start[j + 1]):
-        values[p + j + 1] = x[rows[p]]
-        x[rows[p]] = 0
-    return j % 4096 == 0 and job.spend(worker, 1e7)
 
 
 cdef inline void prefetch_ahead(Factorization job, int32_t j, const scalar* entries) noexcept nogil:
