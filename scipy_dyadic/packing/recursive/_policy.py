@@ -33,8 +33,8 @@ TOP_CUT = Work("cutting the root, whose sides two threads can then share", 300, 
 OUTSKIRTS = Work("cuts along the outskirts of two far vertices", 500, 0.2)
 CLUSTERS = Work("a multilevel cut, coarsened in clusters", 600, 0.2)
 FLOW = Work("refinement of a cut by maximum flow", 1000, 0.2)
-PAIRS = Work("a multilevel cut, coarsened in pairs", 1200, 0.16)
-NEIGHBORHOODS = Work("a multilevel cut, paired by the paper's distance", 2200, 0.02)
+PAIRS = Work("a multilevel cut, coarsened in pairs", 1200, 0.06)
+NEIGHBORHOODS = Work("a multilevel cut, paired by the paper's distance", 2200, 0.01)
 ANOTHER = Work("each further multilevel cut", 1700, 0.003)
 WHOLE = Work("minimum fill of a node that is also cut", 2000, 0.3)
 OTHER_RULE = Work("minimum fill by each further rule", 2000, 0.1)
@@ -43,7 +43,7 @@ OTHER_RULE = Work("minimum fill by each further rule", 2000, 0.1)
 Trust: TypeAlias = Mapping[Work, float]
 
 # Work that did not help keeps this much of its trust.
-_DOUBT = 0.25
+_DOUBT = 0.15
 # Of the flops that only a node's halo causes, this share is at stake: no order avoids the rest.
 _HALO_SHARE = 0.04
 # A cut costs this much more once minimum fill has been done, since its sides do that again.
