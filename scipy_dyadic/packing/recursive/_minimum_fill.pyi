@@ -4,4 +4,6 @@ from ._subgraph import MergedGraph
 RULES: tuple[int, ...]
 MERGED_RULES: tuple[int, ...]
 
-def order_leaf(graph: MergedGraph, vertices: Indices, rule: int) -> tuple[Indices, float]: ...
+def order_leaf(
+    graph: MergedGraph, vertices: Indices, rule: int, is_hasty: bool = True
+) -> tuple[Indices, float]: ...

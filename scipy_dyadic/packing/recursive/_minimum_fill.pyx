@@ -95,8 +95,11 @@ cdef struct Quotient:
     double flops
 
 
-def order_leaf(MergedGraph graph, vertices, Rule rule):
-    """The vertices in elimination order, and the flops that it costs."""
+def order_leaf(MergedGraph graph, vertices, Rule rule, bint is_hasty=True):
+    """The vertices in elimination order, and the flops that it costs.
+
+    Peeling those with two neighbors is quick, and costs a few more flops than queueing them.
+    """
     cdef Arena arena = Arena()
     cdef int32_t n = len(vertices), k, pivot
     cdef const int32_t* chosen = ints(vertices)
@@ -107,7 +110,7 @@ def order_leaf(MergedGraph graph, vertices, Rule rule):
     Q.rule, Q.order = rule, ints(result)
     with nogil:
         origin = copy_leaf(&Q, &graph.G, chosen, n, label, arena)
-        prepare(&Q, arena)
+        prepare(&Q, is_hasty, arena)
         while Q.ordered < n:
             k, pivot = Q.ordered, next_pivot(&Q)
             eliminate(&Q, pivot)
@@ -209,7 +212,7 @@ cdef inline void copy_neighbors(
     Q.end += length
 
 
-cdef int prepare(Quotient* Q, Arena arena) except -1 nogil:
+cdef int prepare(Quotient* Q, bint is_hasty, Arena arena) except -1 nogil:
     cdef int32_t v
     Q.element = <Element*>arena.take(sizeof(Element) * <int64_t>Q.n)
     Q.outside, Q.marked = arena.ints(Q.size), <char*>arena.zeros(Q.size)
@@ -220,7 +223,8 @@ cdef int prepare(Quotient* Q, Arena arena) except -1 nogil:
         Q.remaining += Q.vertex[v].weight
     make_buckets(&Q.queue, Q.n, key_of((Q.remaining + 1.0) * Q.remaining + 1) + 1, arena)
     peel(Q, 1)
-    peel(Q, 2)
+    if is_hasty:
+        peel(Q, 2)
     for v in range(Q.n):
         Q.element[v] = Element(0, 0, -1, 0)
         if Q.vertex[v].weight and not Q.asleep[v]:

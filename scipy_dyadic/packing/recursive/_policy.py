@@ -61,11 +61,12 @@ class Policy(NamedTuple):
     smallest: int  # vertices, up to which minimum fill is as good as any cut
     least_trust: float
     margin: float  # a cut is given up if a leaf beats its estimated flops by this factor
+    is_hasty: bool  # whether minimum fill peels off vertices with two neighbors
 
 
 POLICIES: dict[Effort, Policy] = {
-    "auto": Policy(payback=5, smallest=250, least_trust=0, margin=1.6),
-    "thorough": Policy(payback=3000, smallest=60, least_trust=0.3, margin=15),
+    "auto": Policy(payback=5, smallest=250, least_trust=0, margin=1.6, is_hasty=True),
+    "thorough": Policy(payback=3000, smallest=60, least_trust=0.3, margin=15, is_hasty=False),
 }
 
 

@@ -171,7 +171,7 @@ class Recursion:
     def order(self, node: Node, vertices: Indices, budget: Budget) -> Budget:
         """Order it as a leaf, by as many rules as pay."""
         for rule in rules_for(len(vertices), node.weight):
-            order, flops = order_leaf(self.graph, vertices, rule)
+            order, flops = order_leaf(self.graph, vertices, rule, self.policy.is_hasty)
             if flops < node.leaf_flops:
                 node.order, node.leaf_flops = order, flops
                 node.flops = min(node.flops, flops)

@@ -17,9 +17,9 @@ def work(monkeypatch):
     """How many vertices have been given to minimum fill, and how many to a search for a cut."""
     counts, order_leaf, separate = Counter(), _recursion.order_leaf, _recursion.separate
 
-    def ordering(graph, vertices, rule):
+    def ordering(graph, vertices, *more):
         counts["ordered"] += len(vertices)
-        return order_leaf(graph, vertices, rule)
+        return order_leaf(graph, vertices, *more)
 
     def cutting(graph, part, budget, *more):
         counts["searched"] += len(part.vertices) * budget.may_search
