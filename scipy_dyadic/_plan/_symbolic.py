@@ -45,7 +45,7 @@ LEAST_GRAIN = 2e6
 # A panel of this cost outweighs the wait for another thread, in a factorization and in a solve.
 HEAVY_COST, HEAVY_SOLVE_COST = 3e5, 5e5
 # The rows of a tall panel in each task of a factorization, and at least in each step of a solve.
-PART_ROWS, STEP_ROWS = 72, 384
+PART_ROWS, STEP_ROWS = 48, 384
 
 # Leaves of a tree that is read off an elimination order, unless `leaf_size` says otherwise.
 _LEAF_SIZE = 256

@@ -17,7 +17,7 @@ from .solve._singular import check_factor
 # Each part of a panel reads the top of every update again. So with few threads they are joined:
 # these many, over the square of the threads. But BLAS may round by the shape of a product, and
 # results must not depend on the threads, so where it is used the number is fixed.
-_JOINED_PARTS, _BLAS_JOINED_PARTS = 256, 12
+_JOINED_PARTS, _BLAS_JOINED_PARTS = 384, 18
 
 
 def factorize(
