@@ -65,7 +65,7 @@ cdef class PathSolve(Job):
     def prepare(self, values, out):
         unit = np.ones(1, values.dtype)
         self.inputs = self.inputs, values, out, unit
-        self.sweep = sweep_of(self.L, values, 0, BATCH, self.arena)
+        self.sweep = sweep_of(self.L, values, 0, BATCH, NULL, self.arena)
         self.out = <char*>scalars(out, self.sweep.dense.precision)
         self.one = scalars(unit, self.sweep.dense.precision)
 

@@ -5,13 +5,13 @@ from ..._typing import Array
 MOST_COLUMNS: int
 
 class Substitution(Job):
+    out: Array
     overflowed: int
     def __init__(
         self,
         routes: Routes,
         values: Array,
         b: Array,
-        out: Array,
         forward: bool,
         backward: bool,
         boost: float,

@@ -12,26 +12,35 @@ have ended, and within a sweep for the tasks that it shares rows with. Both come
 requires. But if there are rounds enough, each is one task, and goes *alone* through the same
 arithmetic in its thread's own workspace.
 
+With a very sparse factor, fresh memory costs more than the arithmetic. So where the shapes allow, a
+single round works *in place*, in the array that it returns.
+
 Solutions decay far from their sources, and subnormal numbers are slow. So the vectors are loaded
 times a `boost`, a power of two as large as the significand, and subnormal results are flushed to
 zero. What that loses would have underflowed anyway. If they overflow, the caller does without.
 """
 
 cimport numpy as cnp
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from ..._runtime._arrays cimport conj, imag, precision_of, prefetch, real, scalar, scaled
+from ..._runtime._arrays cimport conj, precision_of, real, scalar, scaled
 from ..._runtime._job cimport Job, Worker, flush_subnormals, shared_write
 from ..._plan.panels._layout cimport Panel, Structure, panel_at
 from ..._plan.tasks._routes cimport Route, Routes
-from ._sweep cimport Sweep, backward_step, forward_step, sweep_buffer, sweep_of
+from ._copies cimport Strided, load, store, store_in_place
+from ._sweep cimport (
+    CACHE_LINE, MOST_VECTORS, Sweep, backward_step, forward_step, sweep_buffer, sweep_of,
+)
+
+import numpy as np
 
 cnp.import_array()
 
 cdef enum:
     LOAD, FORWARD, BACKWARD, STORE, PHASES
-    MOST_VECTORS = 32  # at a time: more would gain no speed, and fewer lose some
+    MOST_SPARE = 4  # a result may hold on to a stand-in for every so many rows
+    SLICE_BYTES = 128  # of each row, at least, for a thread: processors fetch lines in pairs
 
 MOST_COLUMNS = MOST_VECTORS
 
@@ -44,58 +53,70 @@ cdef struct Stage:  # where one of the job's tasks stands
     int32_t first  # the job's number for the phase's first task, which rises from phase to phase
 
 
-cdef struct Strided:
-    char* data
-    int64_t row_step
-    int64_t column_step
-
-
 cdef class Substitution(Job):
-    """Solve for the columns of `b` into `out`: aligned arrays of the factor's dtype, the second in
-    C order.
-    """
+    """Solve for the columns of `b`, an aligned array of the factor's dtype, into `out`."""
 
     cdef Sweep* sweeps  # by slot
     cdef Routes routes
     cdef int32_t[PHASES] parts
     cdef int32_t round_tasks
     cdef int32_t columns
-    cdef bint alone
+    cdef bint alone, in_place
+    cdef char* moved  # by task and row, when they are stored in place
     cdef Strided source, result
     cdef int32_t* done  # for each of the schedule's tasks, `first` of its latest backward sweep,
     cdef int32_t* sent  # and for each route, of its latest forward one
     cdef double boost
     cdef object inputs
+    cdef readonly cnp.ndarray out
     cdef readonly int32_t overflowed  # whether any result is not finite
 
     def __init__(
-        self, Routes routes, values, cnp.ndarray b, cnp.ndarray out, bint forward, bint backward,
-        double boost, int32_t workers,
+        self, Routes routes, values, cnp.ndarray b, bint forward, bint backward, double boost,
+        int32_t workers,
     ):
+        if precision_of(values) != precision_of(b):
+            raise TypeError("the vectors must have the factor's dtype")
         self.columns = b.shape[1] if b.ndim == 2 else 1
         cdef int32_t rounds = (self.columns + MOST_VECTORS - 1) // MOST_VECTORS
         self.alone = rounds >= min(workers, 1 + routes.count)
         cdef int32_t copies = 1 if self.alone else 2 * workers
-        self.parts = [copies, forward * routes.count, backward * routes.count, copies]
-        self.round_tasks = 2 * copies + self.parts[FORWARD] + self.parts[BACKWARD]
+        cdef int32_t stores = self.make_result(b, routes, min(copies, workers)) or copies
+        self.parts = [copies, forward * routes.count, backward * routes.count, stores]
+        self.round_tasks = copies + self.parts[FORWARD] + self.parts[BACKWARD] + stores
         Job.__init__(self, rounds if self.alone else rounds * self.round_tasks, workers)
-        if not precision_of(values) == precision_of(b) == precision_of(out):
-            raise TypeError("the vectors must have the factor's dtype")
-        self.routes, self.inputs = routes, (b, out)
+        self.routes, self.inputs = routes, b
         self.hold(values)
         self.boost, self.flush = boost, boost > 1
-        self.source, self.result = strided(b), strided(out)
+        self.source, self.result = strided(b), strided(self.out)
         self.sweeps = <Sweep*>self.arena.take(sizeof(Sweep) * self.workers)
         cdef int32_t slot, count = min(self.columns, MOST_VECTORS)
+        cdef char* x = self.result.data if self.in_place else NULL
         for slot in range(self.workers):
             if self.alone or slot == 0:
-                self.sweeps[slot] = sweep_of(&routes.L, values, routes.stand_ins, count, self.arena)
+                self.sweeps[slot] = sweep_of(
+                    &routes.L, values, routes.stand_ins, count, x, self.arena
+                )
             else:
                 self.sweeps[slot] = self.sweeps[0]
                 self.sweeps[slot].buffer = sweep_buffer(self.sweeps, self.arena)
+        if self.in_place:
+            self.moved = <char*>self.arena.zeros(<int64_t>stores * routes.L.n)
         if routes.count > 1 and not self.alone:
             self.done = self.arena.filled(routes.count, 0)
             self.sent = self.arena.filled(routes.outgoing[routes.count], 0)
+
+    cdef int make_result(self, cnp.ndarray b, Routes routes, int32_t workers) except -1:
+        """Returns the number of tasks that store it in place, or 0."""
+        cdef int64_t n = routes.L.n, width = self.columns * b.itemsize
+        self.in_place = (self.columns <= MOST_VECTORS and width % CACHE_LINE == 0
+                         and routes.stand_ins <= n // MOST_SPARE)
+        if not self.in_place:
+            self.out = cnp.PyArray_EMPTY(b.ndim, b.shape, cnp.PyArray_TYPE(b), False)
+            return 0
+        cdef cnp.ndarray room = np.empty((n + routes.stand_ins) * width + SLICE_BYTES, np.uint8)
+        self.out = np.ndarray((n, self.columns), b.dtype, room, -<size_t>room.data % SLICE_BYTES)
+        return max(1, min(workers, width // SLICE_BYTES))
 
     cdef int run(self, Worker* worker) except -1 nogil:
         return run_typed(self, worker)
@@ -141,12 +162,21 @@ cdef void copy_share(Substitution job, Stage stage, const Sweep* sweep, scalar* 
     cdef Strided vectors = job.source if stage.phase == LOAD else job.result
     cdef int32_t start = <int64_t>sweep.L.n * stage.part // stage.parts
     cdef int32_t stop = <int64_t>sweep.L.n * (stage.part + 1) // stage.parts
+    cdef char* moved
+    cdef bint is_finite
     vectors.data += vectors.column_step * stage.round * MOST_VECTORS
     if stage.phase == LOAD:
         load(sweep, x, vectors, start, stop, job.boost)
         return
     flush_subnormals(False)  # a result that is itself subnormal stays so
-    if not store(sweep, x, vectors, start, stop, 1 / job.boost):
+    if job.in_place:  # its share is of the vectors
+        start = sweep.count * stage.part // stage.parts
+        stop = sweep.count * (stage.part + 1) // stage.parts
+        moved = job.moved + <int64_t>sweep.L.n * stage.part
+        is_finite = store_in_place(sweep, x + start, stop - start, moved, 1 / job.boost)
+    else:
+        is_finite = store(sweep, x, vectors, start, stop, 1 / job.boost)
+    if not is_finite:
         shared_write(&job.overflowed, 1)
     flush_subnormals(job.flush)
 
@@ -170,66 +200,6 @@ cdef int sweep_task(
     return job.spend(
         worker, (sweep.L.offset[stop] - sweep.L.offset[start]) * (30.0 + 2 * sweep.count)
     )
-
-
-cdef void load(
-    const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, double factor
-) noexcept nogil:
-    """Copy a share of the caller's rows into the panel order."""
-    cdef const int32_t* order = sweep.L.order
-    cdef int64_t i, k, count = sweep.count
-    cdef scalar* ours
-    if count == 1:
-        for i in range(start, stop):
-            x[i] = scaled((<scalar*>element(vectors, order[i], 0))[0], factor)
-        return
-    for i in range(start, stop):
-        ours = row_of(sweep, x, i, stop)
-        for k in range(count):
-            ours[k] = scaled(conj((<scalar*>element(vectors, i, k))[0]), factor)
-
-
-cdef bint store(
-    const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, double factor
-) noexcept nogil:
-    """Copy them back, into contiguous rows, and tell whether all are finite."""
-    cdef const int32_t* position = sweep.L.position
-    cdef int64_t i, k, count = sweep.count
-    cdef scalar* ours
-    cdef scalar* theirs
-    cdef uint64_t faults = 0
-    if count == 1:
-        for i in range(start, stop):
-            faults |= fault_of(x[position[i]])
-            (<scalar*>element(vectors, i, 0))[0] = scaled(x[position[i]], factor)
-        return faults == 0
-    for i in range(start, stop):
-        ours, theirs = row_of(sweep, x, i, stop), <scalar*>element(vectors, i, 0)
-        for k in range(count):
-            faults |= fault_of(ours[k])
-            theirs[k] = scaled(conj(ours[k]), factor)
-    return faults == 0
-
-
-cdef inline char* element(Strided vectors, int64_t i, int64_t k) noexcept nogil:
-    return vectors.data + i * vectors.row_step + k * vectors.column_step
-
-
-cdef inline scalar* row_of(const Sweep* sweep, scalar* x, int64_t i, int64_t stop) noexcept nogil:
-    """Where the caller's row i is held. A later one is fetched meanwhile."""
-    cdef int64_t line
-    if i + 8 < stop:
-        for line in range(0, sweep.count * <int64_t>sizeof(scalar), 64):
-            prefetch(<char*>(x + <int64_t>sweep.L.position[i + 8] * sweep.step) + line)
-    return x + <int64_t>sweep.L.position[i] * sweep.step
-
-
-cdef inline uint64_t fault_of(scalar z) noexcept nogil:
-    """0 if it is finite. Compilers make vectors of this, but not of a comparison."""
-    cdef double gap = (real(z) - real(z)) - (imag(z) - imag(z))
-    cdef uint64_t bits
-    memcpy(&bits, &gap, 8)
-    return bits
 
 
 cdef int collect(

@@ -4,6 +4,10 @@ from ..._runtime._arena cimport Arena
 from ..._dense._kernels cimport Dense
 from ..._plan.panels._layout cimport Panel, Structure
 
+cdef enum:
+    MOST_VECTORS = 32  # at a time: more would gain no speed, and fewer lose some
+    CACHE_LINE = 64
+
 
 cdef struct Sweep:
     # A factor, and `count` vectors in the panel order. Row i of the vectors is contiguous, from
@@ -19,7 +23,7 @@ cdef struct Sweep:
 
 
 cdef Sweep sweep_of(
-    const Structure* L, object values, int64_t extra_rows, int32_t count, Arena arena
+    const Structure* L, object values, int64_t extra_rows, int32_t count, char* x, Arena arena
 ) except *
 cdef char* sweep_buffer(const Sweep* sweep, Arena arena) except NULL nogil
 cdef void forward_step(

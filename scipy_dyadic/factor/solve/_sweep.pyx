@@ -15,23 +15,23 @@ cdef enum:
     # A panel is applied in blocks of this size, so that each is read from memory just once.
     BLOCK_ROWS = 128
     BLOCK_COLUMNS = 32
-    CACHE_LINE = 64
 
 MOST_ROWS = BLOCK_ROWS
 
 
 cdef Sweep sweep_of(
-    const Structure* L, object values, int64_t extra_rows, int32_t count, Arena arena
+    const Structure* L, object values, int64_t extra_rows, int32_t count, char* x, Arena arena
 ) except *:
-    """A sweep with room for `count` vectors, whose rows do not straddle cache lines."""
+    """A sweep of `count` vectors, whose rows do not straddle cache lines: in x, or in new room."""
     cdef Sweep sweep
     sweep.L, sweep.count, sweep.itemsize = L, count, values.itemsize
     sweep.dense = dense_for(precision_of(values))
     sweep.values = <char*>scalars(values, sweep.dense.precision)
     cdef int32_t line = CACHE_LINE // sweep.itemsize
     sweep.step = count if 2 * count <= line else (count + line - 1) // line * line
-    sweep.x = <char*>arena.take(sweep.itemsize * sweep.step * (L.n + extra_rows) + CACHE_LINE)
-    sweep.x += -<size_t>sweep.x % CACHE_LINE
+    if x == NULL:
+        x = <char*>arena.take(sweep.itemsize * sweep.step * (L.n + extra_rows) + CACHE_LINE)
+    sweep.x = x + -<size_t>x % CACHE_LINE
     sweep.buffer = sweep_buffer(&sweep, arena)
     return sweep
 
