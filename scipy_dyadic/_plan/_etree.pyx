@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arena cimport Arena
-from .._runtime._arrays cimport Compressed, are_twins, compressed, ints, prefetch
+from .._runtime._arrays cimport Compressed, are_twins, compressed, ints, prefetch_column
 
 import numpy as np
 
@@ -61,6 +61,7 @@ cdef class EliminationTree:
         cdef int32_t j, v = 0
         self.first = self.arena.ints(A.n + 1)
         for j in range(A.n):
+            prefetch_column(A, order, j, A.n)
             if (j == 0 or j == A.n - kept or j - self.first[v - 1] == MOST_TWINS
                     or not are_twins(A, order[j - 1], order[j])):
                 self.first[v] = j
@@ -81,8 +82,7 @@ cdef class EliminationTree:
         G.index = self.arena.ints(size)
         G.start[0] = 0
         for v in range(n):
-            if v + 4 < n:
-                prefetch(A.index + A.start[order[self.first[v + 4]]])
+            prefetch_column(A, order, self.first[v], A.n)
             column = order[self.first[v]]
             low = G.start[v]
             high = low + A.start[column + 1] - A.start[column] - 1

@@ -145,3 +145,12 @@ cdef inline int64_t lower_bound(
 
 cdef extern from "platform.h" nogil:
     void prefetch(const void* address)
+
+
+cdef inline void prefetch_column(
+    Compressed A, const int32_t* order, int32_t j, int32_t count
+) noexcept nogil:
+    """For a loop that is at column order[j]: ask for where a later one is, and for a nearer one."""
+    if j < count - 12:
+        prefetch(A.start + order[j + 12])
+        prefetch(A.index + A.start[order[j + 6]])

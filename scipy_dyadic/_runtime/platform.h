@@ -27,7 +27,8 @@
 #define shared_write(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
 #define shared_add(p, value) __atomic_fetch_add(p, value, __ATOMIC_SEQ_CST)
 #define shared_swap(p, old, value) __sync_bool_compare_and_swap(p, old, value)
-#define prefetch(p) __builtin_prefetch(p)
+/* Without the empty statement, GCC drops the calls of a function that only prefetches. */
+#define prefetch(p) __extension__({ __builtin_prefetch(p); __asm__ volatile(""); })
 #define prefetch_far(p) __builtin_prefetch(p, 0, 2)
 #if defined(__x86_64__)
 #define pause_core() __builtin_ia32_pause()

@@ -9,8 +9,8 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from .._runtime._arrays cimport (
-    Compressed, compressed, conj, doubles, lower_bound, prefetch, real, scalar, scalars, scaled,
-    squared,
+    Compressed, compressed, conj, doubles, lower_bound, prefetch, prefetch_column, real, scalar,
+    scalars, scaled, squared,
 )
 from .._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
 from .._dense._kernels cimport (
@@ -273,13 +273,13 @@ cdef inline int gather_panel(
 
 
 cdef inline void prefetch_ahead(Factorization job, int32_t j, const scalar* entries) noexcept nogil:
-    """The columns of A are read in no order: ask for where a later one is, and for a nearer one."""
+    """The columns of A are read in no order."""
     cdef const int32_t* order = job.L.order
-    if j < job.L.n - 8:
-        prefetch(job.A.start + order[j + 8])
-        prefetch(job.diagonal + order[j + 8])
-        prefetch(job.A.index + job.A.start[order[j + 4]])
-        prefetch(entries + job.A.start[order[j + 4]])
+    prefetch_column(job.A, order, j, job.L.n)
+    if j < job.L.n - 6:
+        prefetch(job.diagonal + order[j + 6])
+        prefetch(entries + job.A.start[order[j + 6]])
+        prefetch(entries + job.A.start[order[j + 6] + 1] - 1)
 
 
 cdef inline void assemble(

@@ -12,7 +12,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
-    Compressed, are_twins, compressed, ints, longs, new_ints, new_longs, prefetch,
+    Compressed, are_twins, compressed, ints, longs, new_ints, new_longs, prefetch_column,
 )
 
 cnp.import_array()
@@ -117,8 +117,7 @@ cdef int find_rows(
     for i in range(L.n if links == NULL else 0):
         panel_of_row[L.order[i]] = L.panel_of[i]
     for i in range(L.n):
-        if i + 4 < L.n:
-            prefetch(A.index + A.start[L.order[i + 4]])
+        prefetch_column(A, L.order, i, L.n)
         if i == L.first[L.panel_of[i]] or not are_twins(A, L.order[i - 1], L.order[i]):
             count = panels_above_entries(L, &climb, i)  # twins in one panel reach the same ones
         if not append_row(L, &climb, count, i, rows, links + linked if links != NULL else NULL):
