@@ -6,11 +6,14 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
 from .._runtime._arrays cimport (
-    Compressed, compressed, conj, doubles, imag, lower_bound, new_doubles, real, scalar,
+    Compressed, compressed, conj, doubles, imag, lower_bound, new_doubles, prefetch, real, scalar,
 )
 from .._runtime._job cimport Job, Worker, shared_read, shared_write
 
 cnp.import_array()
+
+cdef enum:
+    FAR_ROWS = 20_000  # columns this far ahead are seldom in cache
 
 
 def index_arrays(A, int64_t n):
@@ -132,6 +135,8 @@ cdef bint match_run(
                     and 2 * fabs(imag(data[p])) <= job.tolerance * fabs(real(data[p]))):
                 return False
         previous = j
+        if j + 4 < last and index[start[j + 1] - 1] > <int64_t>j + FAR_ROWS:
+            fetch_mirrors(job.A, data, cursor, j, reach)
         for p in range(p + 1, start[j + 1]):
             i = index[p]
             if i <= previous or i >= reach:
@@ -146,6 +151,22 @@ cdef bint match_run(
                     return False
     job.unmatched[task] = unmatched
     return True
+
+
+cdef inline void fetch_mirrors(
+    Compressed A, const scalar* data, const int64_t* cursor, int32_t j, int32_t reach
+) noexcept nogil:
+    """Ask for the cursors that a later column needs, and for the entries that a nearer one does."""
+    cdef int32_t i
+    for i in A.index[cursor[j + 4]:A.start[j + 5]]:
+        if j < i < reach:
+            prefetch(cursor + i)
+            prefetch(A.start + i + 1)
+    for i in A.index[cursor[j + 2]:A.start[j + 3]]:
+        if j < i < reach:
+            prefetch(A.index + cursor[i])
+            if data != NULL:
+                prefetch(data + cursor[i])
 
 
 cdef bint is_rounding(
