@@ -14,6 +14,7 @@ cnp.import_array()
 
 cdef enum:
     FAR_ROWS = 20_000  # columns this far ahead are seldom in cache
+    SAMPLES = 256
 
 
 def index_arrays(A, int64_t n):
@@ -47,6 +48,7 @@ cdef class Inspection(Job):
     cdef readonly int32_t differs  # from the known pattern
     cdef double tolerance
     cdef double* pivots
+    cdef int32_t* bounds  # of the tasks' columns
     cdef int64_t* cursors
     cdef int64_t* unmatched
     cdef object inputs
@@ -70,8 +72,12 @@ cdef class Inspection(Job):
         cdef bint broken = self.A.start[0] != 0 or self.A.start[self.A.n] != len(pattern.indices)
         for j in range(self.A.n):
             broken |= self.A.start[j] >= self.A.start[j + 1]
+        self.bounds = self.arena.filled(workers + 1, self.A.n)
+        self.bounds[0] = 0
         if broken:
             self.stop_at(0)
+        elif workers > 1 and self.A.n:
+            share_out(self.A, self.bounds, workers)
 
     @property
     def passed(self):
@@ -92,14 +98,29 @@ include "../_runtime/typed_run.pxi"
 
 
 cdef int run_task(Inspection job, Worker* worker, scalar* data) except -1 nogil:
-    cdef int32_t first = <int64_t>job.A.n * worker.task // job.workers
-    cdef int32_t last = <int64_t>job.A.n * (worker.task + 1) // job.workers
+    cdef int32_t first = job.bounds[worker.task], last = job.bounds[worker.task + 1]
     if not (shared_read(&job.differs) or same_columns(job.A, job.known, first, last)):
         shared_write(&job.differs, 1)
     if match_run(job, worker.task, first, last, data):
         return 0
     job.stop_at(0)
     return 1
+
+
+cdef void share_out(Compressed A, int32_t* bounds, int32_t tasks) noexcept:
+    """Give the tasks even work, judging by some columns. In a full or shuffled matrix, the first
+    ones have far more entries below the diagonal than the last.
+    """
+    cdef double[SAMPLES + 1] before
+    cdef int64_t k, j, below, task = 1
+    before[0] = 0
+    for k in range(SAMPLES):
+        j = A.n * k // SAMPLES
+        below = A.start[j + 1] - lower_bound(A.index, A.start[j], A.start[j + 1], <int32_t>j)
+        before[k + 1] = before[k] + 1 + min(below, 4 * A.start[A.n] // A.n)  # a hub is no sample
+    for k in range(SAMPLES):
+        while task < tasks and before[k] * tasks >= before[SAMPLES] * task:
+            bounds[task], task = <int32_t>(A.n * k // SAMPLES), task + 1
 
 
 cdef bint same_columns(Compressed A, Compressed B, int32_t first, int32_t last) noexcept nogil:
