@@ -15,7 +15,7 @@ from .._typing import Array, Floats, MatrixLike, Sparse, Triangle
 from ._explain import explain_shape, explain_values
 from ._formats import Entries, as_stored, read_entries, summed
 from ._inspect import Inspection, first_outside, index_arrays
-from ._options import as_dtype, check_choice
+from ._options import as_dtype
 from ._pattern import Pattern
 
 MAX_ROWS = 2**31 - 2
@@ -162,7 +162,6 @@ def _inspect(
 def _select(entries: Entries, triangle: Triangle) -> Entries:
     if triangle is None:
         return entries
-    check_choice("triangle", triangle, (None, "lower", "upper"))
     rows, cols, values = entries
     inside = rows >= cols if triangle == "lower" else rows <= cols
     return Entries(rows[inside], cols[inside], values[inside])

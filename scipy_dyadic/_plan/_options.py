@@ -29,9 +29,6 @@ class Options(NamedTuple):
     workers: int | None
 
 
-_DEFAULTS = Options("packing", "auto", None, 0, None, None, None)
-
-
 def as_options(
     ordering: Ordering = "packing",
     effort: Effort = "auto",
@@ -41,8 +38,19 @@ def as_options(
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Options:
-    if all(map(is_, (ordering, effort, leaf_size, rng, triangle, dtype, workers), _DEFAULTS)):
-        return _DEFAULTS
+    arguments = ordering, effort, leaf_size, rng, triangle, dtype, workers
+    return _DEFAULTS if all(map(is_, arguments, _DEFAULT_ARGUMENTS)) else _checked(*arguments)
+
+
+def _checked(
+    ordering: Ordering,
+    effort: Effort,
+    leaf_size: int | None,
+    rng: Seed,
+    triangle: Triangle,
+    dtype: DTypeLike | None,
+    workers: int | None,
+) -> Options:
     named = ordering is None or isinstance(ordering, str)
     if named and ordering not in _METHODS:
         raise ValueError(
@@ -60,6 +68,11 @@ def as_options(
         None if wanted is None else wanted.name,
         as_workers(workers),
     )
+
+
+# Small matrices would feel the checks.
+_DEFAULT_ARGUMENTS = as_options.__defaults__ or ()
+_DEFAULTS = _checked(*_DEFAULT_ARGUMENTS)
 
 
 def own_ordering(A: MatrixLike, ordering: Ordering) -> Ordering:
