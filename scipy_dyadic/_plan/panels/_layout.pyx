@@ -53,14 +53,12 @@ cdef class Layout:
         self.rows = new_ints(L.row_start[L.panels])
         cdef int32_t* rows = ints(self.rows)
         cdef Compressed A = compressed(pattern)
-        cdef int64_t* link_start = NULL
-        cdef Link* links = NULL
-        if are_columns:  # each of their rows is a link, so both are found together
-            L.link_start = link_start = self.arena.longs(L.n + 1)
-            L.links = links = <Link*>self.arena.take(sizeof(Link) * L.row_start[L.n])
         L.rows = rows
+        if are_columns:  # each of their rows is a link, so `find_rows` lists both
+            L.link_start = self.arena.longs(L.n + 1)
+            L.links = <Link*>self.arena.take(sizeof(Link) * L.row_start[L.n])
         with nogil:
-            if not find_rows(L, A, rows, link_start, links, self.arena):
+            if not find_rows(L, A, rows, self.arena):
                 raise ValueError("the panels do not fit the pattern")
             list_dense_rows(L, rows)
             if not are_columns:
@@ -98,37 +96,39 @@ cdef void measure_panels(
     L.offset, L.row_start = offset, row_start
 
 
-cdef int find_rows(
-    const Structure* L, Compressed A, int32_t* rows, int64_t* link_start, Link* links, Arena arena
-) except -1 nogil:
-    """List the rows below each eliminated panel, and if there is a place for them, each as a link.
-
-    Returns whether they just fill their room.
-    """
+cdef int find_rows(const Structure* L, Compressed A, int32_t* rows, Arena arena) except -1 nogil:
+    """List the rows below each eliminated panel. Returns whether they just fill their room."""
     cdef void* mark = arena.mark()
-    cdef int32_t* panel_of_row = arena.ints(L.n) if links == NULL else <int32_t*>L.position
     cdef Found* found = <Found*>arena.take(sizeof(Found) * <int64_t>L.panels)
-    cdef Climb climb = Climb(A, panel_of_row, found, arena.ints(L.n + 1), arena.ints(L.panels))
+    cdef Climb climb = Climb(
+        A, panels_of_rows(L, arena), found, arena.ints(L.n + 1), arena.ints(L.panels)
+    )
     cdef int32_t s, i, count = 0
-    cdef int64_t linked = 0
     cdef bint fits = True
     for s in range(L.panels):
         found[s] = Found(L.row_start[s], -1, -1)
-    for i in range(L.n if links == NULL else 0):
-        panel_of_row[L.order[i]] = L.panel_of[i]
     for i in range(L.n):
         prefetch_column(A, L.order, i, L.n)
         if i == L.first[L.panel_of[i]] or not are_twins(A, L.order[i - 1], L.order[i]):
             count = panels_above_entries(L, &climb, i)  # twins in one panel reach the same ones
-        if not append_row(L, &climb, count, i, rows, links + linked if links != NULL else NULL):
+        if not append_row(L, &climb, count, i, rows):
             return False
-        linked += count
-        if links != NULL:
-            link_start[i], link_start[i + 1] = linked - count, linked
+        if L.panels == L.n:
+            link_column(L, &climb, count, i)
     for s in range(L.eliminated):
         fits &= found[s].end == L.row_start[s + 1]
     arena.release(mark)
     return fits
+
+
+cdef const int32_t* panels_of_rows(const Structure* L, Arena arena) except NULL nogil:
+    if L.panels == L.n:
+        return L.position
+    cdef int32_t* panel_of_row = arena.ints(L.n)
+    cdef int32_t i
+    for i in range(L.n):
+        panel_of_row[L.order[i]] = L.panel_of[i]
+    return panel_of_row
 
 
 cdef inline int32_t panels_above_entries(
@@ -151,19 +151,29 @@ cdef inline int32_t panels_above_entries(
 
 
 cdef inline bint append_row(
-    const Structure* L, const Climb* climb, int32_t count, int32_t i, int32_t* rows, Link* links
+    const Structure* L, const Climb* climb, int32_t count, int32_t i, int32_t* rows
 ) noexcept nogil:
     """Add row i to each panel that it reached. Returns False if one has no room."""
     cdef int32_t s
     for s in climb.reached[:count]:
         if climb.found[s].end == L.row_start[s + 1]:
             return False
-        if links != NULL:
-            links[0] = Link(s, <int32_t>(climb.found[s].end - L.row_start[s]))
-            links += 1
         rows[climb.found[s].end] = i
         climb.found[s].end += 1
     return True
+
+
+cdef inline void link_column(
+    const Structure* L, const Climb* climb, int32_t count, int32_t i
+) noexcept nogil:
+    """Where every panel is a column, column i is updated by just those that row i has reached."""
+    cdef int64_t* start = <int64_t*>L.link_start
+    cdef int64_t end = start[i] if i else 0
+    cdef int32_t s
+    start[i], start[i + 1] = end, end + count
+    for s in climb.reached[:count]:
+        (<Link*>L.links)[end] = Link(s, <int32_t>(climb.found[s].end - 1 - L.row_start[s]))
+        end += 1
 
 
 cdef void list_dense_rows(const Structure* L, int32_t* rows) noexcept nogil:
