@@ -237,6 +237,7 @@ cdef int merge(
         if v + 8 < search.listed:
             prefetch(A.start + queue[v + 8])
             prefetch(A.index + A.start[queue[v + 4]])
+            prefetch(twin + queue[v + 4])
         row = visit_next(&search)
         while numbered < search.listed:
             vertex_of[queue[numbered]] = numbered
