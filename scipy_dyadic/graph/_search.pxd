@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from .._runtime._arrays cimport Compressed
+from .._runtime._arrays cimport Compressed, prefetch_column
 
 
 cdef struct Search:
@@ -31,6 +31,15 @@ cdef inline int32_t visit_next(Search* search) noexcept nogil:
         outskirt[u] = <int32_t>min(<unsigned>outskirt[u], <unsigned>further)
     search.visited, search.listed = search.visited + 1, listed
     return v
+
+
+cdef inline void go_on(Search* search, int32_t* unseen) noexcept nogil:
+    """If the queue has run out, start on another component. All before `unseen` are listed."""
+    if search.visited == search.listed:
+        while search.outskirt[unseen[0]] >= 0:
+            unseen[0] += 1
+        start_at(search, unseen[0])
+    prefetch_column(search.graph, search.queue, search.visited, search.listed)
 
 
 cdef inline int32_t ball(

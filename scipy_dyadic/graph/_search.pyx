@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t
 
-from .._runtime._arrays cimport Compressed, compressed, ints
+from .._runtime._arrays cimport Compressed, compressed, ints, new_ints
 
 import numpy as np
 
@@ -20,3 +20,23 @@ def reach(pattern, int32_t row, int32_t order):
     with nogil:
         size = ball(A, row, order, queue, outskirt)
     return rows[:size], distances[rows[:size]]
+
+
+def breadth_first(pattern, int32_t source, left_out):
+    """The rows but for some, searched from `source` and then from each that is not reached yet;
+    and how many were listed once each had been visited.
+    """
+    cdef Compressed A = compressed(pattern)
+    cdef int32_t count = A.n - len(left_out), k, unseen = 0
+    rows, outskirts, listed = new_ints(A.n + 1), np.full(A.n, -1, np.int32), new_ints(count)
+    outskirts[left_out] = 0
+    cdef Search search = Search(A, ints(rows), ints(outskirts), 0, 0)
+    cdef int32_t* counts = ints(listed)
+    with nogil:
+        if count and search.outskirt[source] < 0:
+            start_at(&search, source)
+        for k in range(count):
+            go_on(&search, &unseen)
+            visit_next(&search)
+            counts[k] = search.listed
+    return rows[:count], listed

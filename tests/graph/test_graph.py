@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from support import patterns
 
 from scipy_dyadic import gallery
+from scipy_dyadic._input._matrix import as_pattern
 from scipy_dyadic.graph import _view, graph_view, neighborhood, outskirts
+from scipy_dyadic.graph._search import breadth_first
 from scipy_dyadic.packing import find_separator
 
 
@@ -109,3 +111,16 @@ def test_a_subgraph_stays_on_arrays(monkeypatch):
         assert nx.is_frozen(graph)
     assert nx.cut_size(expected, left, right) == 0
     assert len(G.subgraph([])) == 0
+
+
+@given(A=patterns(), every=st.sampled_from([3, 1000]))
+def test_the_search_of_all_components(A, every):
+    G, n = graph_view(A), A.shape[0]
+    left_out = np.arange(1, n, every, dtype=np.int32)
+    H = nx.Graph(G.subgraph(set(G) - set(left_out.tolist())))
+    line, listed = breadth_first(as_pattern(A), 0, left_out)
+    assert sorted(line) == sorted(H)
+    distances = nx.single_source_shortest_path_length(H, 0)
+    assert [distances[row] for row in line[: len(distances)]] == sorted(distances.values())
+    for k, row in enumerate(line):
+        assert set(H[row]) <= set(line[: listed[k]])

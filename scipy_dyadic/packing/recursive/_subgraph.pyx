@@ -9,7 +9,7 @@ from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
     Compressed, are_twins, compressed, counting, ints, new_ints, prefetch,
 )
-from ...graph._search cimport Search, start_at, visit_next
+from ...graph._search cimport Search, go_on, visit_next
 
 import numpy as np
 
@@ -225,19 +225,14 @@ cdef int merge(
     cdef int32_t* vertex_of = merged.arena.filled(A.n, -1)
     cdef int32_t* queue = scratch.ints(G.n + 1)
     cdef Search search = Search(A, queue, outskirt, 0, 0)
-    cdef int32_t v, row, source = 0, numbered = 0
+    cdef int32_t v, row, unseen = 0, numbered = 0
     merged.member_start, merged.members = merged.arena.ints(G.n + 1), merged.arena.ints(A.n)
     merged.G, merged.vertex_of, merged.member_start[0] = G, vertex_of, 0
     for v in range(G.n):
-        if v == search.listed:
-            while outskirt[source] >= 0:
-                source += 1
-            start_at(&search, source)
-            merged.components += 1
-        if v + 8 < search.listed:
-            prefetch(A.start + queue[v + 8])
-            prefetch(A.index + A.start[queue[v + 4]])
+        merged.components += v == search.listed
+        if v + 4 < search.listed:
             prefetch(twin + queue[v + 4])
+        go_on(&search, &unseen)
         row = visit_next(&search)
         while numbered < search.listed:
             vertex_of[queue[numbered]] = numbered
