@@ -1,24 +1,28 @@
 from collections.abc import Callable
+from typing import TypeAlias
 
 from .._input._matrix import Matrix
 from .._runtime._job import Job
-from .._typing import Array, Floats, Indices, Offsets
+from .._typing import Array, Floats, Indices
+from ._blocks import Block
+
+_Columns: TypeAlias = tuple[Indices, Indices, Indices, Array]
 
 class Incomplete(Job):
-    indptr: Offsets
-    indices: Indices
-    reciprocals: Floats
-    values: Array
+    diagonal: Floats
+    finished_columns: int
     failed: int | None
+    room: float
     def __init__(
         self,
         matrix: Matrix,
-        order: Indices,
-        position: Indices,
         scale: Floats,
-        tolerance: float,
-        compensation: float,
-        shift: float,
-        most_entries: float,
+        order: Indices,
+        places: Indices,
+        block: Block,
+        front: tuple[object, ...],
+        rule: tuple[object, ...],
+        smooth: Array,
         reserve: Callable[[int], None],
     ) -> None: ...
+    def split(self, start: int) -> tuple[_Columns, _Columns]: ...

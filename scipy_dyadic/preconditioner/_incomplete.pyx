@@ -1,26 +1,37 @@
 """Incomplete Cholesky by threshold, on the matrix scaled to a unit diagonal.
 
-An entry e that is dropped between rows i and j can be made up for by adding |e| sqrt(d_i / d_j) and
-|e| sqrt(d_j / d_i) to their diagonal entries d_i and d_j. That changes the matrix by a positive
-semidefinite term, so with full compensation no pivot can fail (Ajiz and Jennings).
+An entry e that is dropped between rows i and j can be made up for on their diagonal, in two ways.
+
+*Compensation* adds |e| sqrt(d_i / d_j) to d_i, and likewise to d_j. That changes the matrix by a
+positive semidefinite term, so with all of it no pivot can fail (Ajiz and Jennings).
+
+*Modification* adds e v_j / v_i to d_i, and likewise to d_j. That keeps the product with a smooth
+vector v, whose like a plain incomplete factor leaves nearly unsolved (Gustafsson).
 """
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport qsort
+from libc.string cimport memcpy, memmove
 
 from .._runtime._arena cimport Arena
 from .._runtime._arrays cimport (
-    Compressed, compressed, conj, doubles, ints, longs, prefetch, scalar, scalars,
-    scaled, squared,
+    Compressed, compressed, conj, counting, doubles, ints, new_ints, prefetch, prefetch_column,
+    real, scalar, scalars, scaled, squared,
 )
 from .._runtime._job cimport Job, Worker
 
 import numpy as np
 
 cnp.import_array()
+
+cdef enum:
+    FEW_ROWS = 48
+
+# The smooth vector's entries are near 1. One whose square is below this says nothing.
+cdef double ROUGH = 1e-6
 
 
 cdef struct Entry:
@@ -36,76 +47,125 @@ cdef struct Cursor:
 
 
 cdef struct Work:
+    # Rows go by their places in the front. The columns from below come first in L.
     Compressed A
     const void* entries
-    const int32_t* order
-    const int32_t* position
     const double* scale  # by the caller's row
-    double tolerance
+    const int32_t* order  # the caller's number of each of the block's own rows
+    const int32_t* places
+    int32_t own
+    int32_t front
+    int32_t inherited  # columns
+    int32_t inner  # rows, which are in no separator
+    double[2] limits  # the squared tolerances for those, and for the rest
     double compensation
-    double entries_per_column  # that the factor may have so far, on average
-    int64_t* start
+    double slack  # of the modification, or 0 for none
+    double faint  # a column whose squared entries are all below this updates only the diagonal
+    const void* smooth
+    double gain  # in room, from each column
+    double room  # for further entries
+    double parting  # the room that a column may take for going on to the blocks above
+    int32_t* lengths
     int32_t* rows
     void* values
+    int64_t size
     int64_t capacity
     double* diagonal  # as updated so far; then the reciprocal of the pivot
     void* sums  # the current column, by row
     int32_t* stamp  # the latest column that had each row
     int32_t* found
-    Entry* kept
+    int32_t* kept
+    Entry* ranked
     int32_t* waiting
     Cursor* cursors
-    int32_t failed  # the position of a pivot that was not positive, or -1
+    int32_t failed  # the place of a pivot that was not positive, or -1
 
 
 @cython.final
 cdef class Incomplete(Job):
-    """Find L with L L^H near S A S, as columns below the diagonal in elimination order.
+    """Find one block's columns of L, below the diagonal, with L L^H near S A S.
 
-    If `failed` is a position, the pivot there was not positive, and the rest is meaningless.
+    If `failed` is a place in the front, the pivot there was not positive, and the rest is void.
     """
 
     cdef Work work
-    cdef double most_entries
-    cdef object reserve, inputs
-    cdef readonly object indptr, indices, values, reciprocals
+    cdef object reserve, inputs, sources, lengths, rows, values
+    cdef readonly object diagonal
+    cdef readonly int32_t finished_columns
 
-    def __init__(
-        self, matrix, order, position, scale, double tolerance, double compensation, double shift,
-        double most_entries, reserve,
-    ):
-        """`reserve` is told the entries about to be added, and may raise MemoryError."""
+    def __init__(self, matrix, scale, order, places, block, front, rule, smooth, reserve):
+        """`smooth` is by place in the front, and is read only for a modification. `reserve` is told
+        the entries about to be added, and may raise MemoryError.
+        """
         super().__init__(1, 1)
         cdef Arena arena = self.arena
-        cdef int32_t n = len(order)
-        self.inputs = matrix, order, position, scale
+        cdef int32_t own = len(order), n = len(front.change)
+        cdef double entry_bytes = 4 + matrix.values.itemsize
+        self.inputs, self.reserve = (matrix, scale, order, places, smooth), reserve
         self.hold(matrix.values)
-        self.most_entries, self.reserve = most_entries, reserve
-        self.indptr, self.reciprocals = np.zeros(n + 1, np.int64), np.full(n, 1 + shift)
-        self.indices, self.values = np.empty(0, np.int32), np.empty(0, matrix.values.dtype)
+        self.sources, lengths, rows, values = front.columns
+        self.lengths = np.concatenate([lengths, new_ints(own)])
+        self.rows, self.values = rows.copy(), values.copy()
+        self.diagonal = front.change + (1 + rule.guard)
+        cdef double[2] limits = rule.tolerances
+        limits[0], limits[1] = limits[0] * limits[0], limits[1] * limits[1]
         self.work = Work(
-            compressed(matrix.pattern), self.data, ints(order), ints(position), doubles(scale),
-            tolerance, compensation, most_entries / max(n, 1),
-            longs(self.indptr), NULL, NULL, 0, doubles(self.reciprocals),
-            arena.zeros(matrix.values.itemsize * n), arena.filled(n, -1), arena.ints(n + 1),
-            <Entry*>arena.take(sizeof(Entry) * <int64_t>n), arena.filled(n, -1),
-            <Cursor*>arena.take(sizeof(Cursor) * <int64_t>n), -1,
+            A=compressed(matrix.pattern), entries=self.data, scale=doubles(scale),
+            order=ints(order), places=ints(places), own=own, front=n, inherited=len(lengths),
+            inner=own if block.first == block.start else 0, limits=limits,
+            compensation=rule.compensation, slack=rule.slack, faint=rule.faint,
+            smooth=scalars(smooth, self.precision),
+            gain=rule.bytes_per_column / entry_bytes, room=front.room,
+            parting=8 * block.depth / entry_bytes, lengths=ints(self.lengths), rows=ints(self.rows),
+            values=scalars(self.values, self.precision), size=len(rows), capacity=len(rows),
+            diagonal=doubles(self.diagonal), sums=arena.zeros(matrix.values.itemsize * n),
+            stamp=arena.filled(n, -1), found=arena.ints(n + 1),
+            kept=arena.ints(n + 1), ranked=<Entry*>arena.take(sizeof(Entry) * <int64_t>n),
+            waiting=arena.filled(n, -1),
+            cursors=<Cursor*>arena.take(sizeof(Cursor) * len(self.lengths)), failed=-1,
         )
 
     @property
     def failed(self):
         return None if self.work.failed < 0 else self.work.failed
 
-    cdef int grow(self) except -1 with gil:
-        wanted = max(1.3 * self.work.capacity, len(self.held))
-        capacity = int(min(wanted, self.most_entries)) + self.work.A.n
-        self.reserve(capacity - self.work.capacity)
-        return self.resize(capacity)
+    @property
+    def room(self):
+        return self.work.room
 
-    cdef int resize(self, int64_t capacity) except -1 with gil:
-        self.indices.resize(capacity, refcheck=False)
+    def split(self, int32_t start):
+        """The columns within the block, which starts at this position; and those parts of them
+        that lie in its parent's front. Each is (sources, lengths, rows, values).
+        """
+        cdef Work* work = &self.work
+        cdef int64_t count = len(self.lengths), moved, itemsize = self.values.itemsize
+        lengths = new_ints(count)
+        cdef int32_t* outside = ints(lengths)
+        with nogil:
+            moved = count_outside(work, count, outside)
+        parted = np.flatnonzero(lengths)
+        positions = np.concatenate([self.sources, start + counting(work.own)])
+        rows, values = new_ints(moved), np.empty(moved, self.values.dtype)
+        cdef int32_t* far_rows = ints(rows)
+        cdef char* far_values = <char*>scalars(values, self.precision)
+        if moved:
+            with nogil:
+                move_outside(work, count, outside, itemsize, far_rows, far_values)
+        self.resize(work.size - moved)
+        inside = self.sources, self.lengths, self.rows, self.values
+        return inside, (positions[parted], lengths[parted], rows, values)
+
+    cdef int grow(self) except -1 with gil:
+        cdef Work* work = &self.work
+        wanted = max(0.3 * work.capacity, len(self.held) / work.A.n * work.own)
+        more = int(min(wanted, work.room + work.gain * work.own)) + work.front
+        self.reserve(more)
+        return self.resize(work.capacity + more)
+
+    cdef int resize(self, int64_t capacity) except -1:
+        self.rows.resize(capacity, refcheck=False)
         self.values.resize(capacity, refcheck=False)
-        self.work.rows, self.work.values = ints(self.indices), scalars(self.values, self.precision)
+        self.work.rows, self.work.values = ints(self.rows), scalars(self.values, self.precision)
         self.work.capacity = capacity
         return 0
 
@@ -123,11 +183,14 @@ cdef int run_task(Incomplete job, Worker* worker, scalar* entries) except -1 nog
     cdef Work* work = &job.work
     cdef scalar* sums = <scalar*>work.sums
     cdef int32_t j, count
-    cdef int64_t terms
-    for j in range(work.A.n):
-        if work.capacity - work.start[j] < work.A.n - j:
+    cdef int64_t terms = 0
+    for j in range(work.inherited):
+        enlist(work, j, terms, work.lengths[j])
+        terms += work.lengths[j]
+    for j in range(work.own):
+        if work.capacity - work.size < work.front - j:
             job.grow()
-        terms = 0
+        terms = 20
         count = gather(work, j, sums, &terms)
         if work.diagonal[j] > 0:
             count = drop(work, j, sums, count)
@@ -135,8 +198,9 @@ cdef int run_task(Incomplete job, Worker* worker, scalar* entries) except -1 nog
             work.failed = j
         if work.failed >= 0 or not store(work, j, sums, count):
             return 1
+        job.finished_columns = j + 1
         job.spend(worker, 60.0 * terms)
-    return job.resize(work.start[work.A.n])
+    return 0
 
 
 cdef inline int32_t gather(Work* work, int32_t j, scalar* sums, int64_t* terms) noexcept nogil:
@@ -150,8 +214,11 @@ cdef inline int32_t gather(Work* work, int32_t j, scalar* sums, int64_t* terms) 
     cdef int64_t p
     cdef scalar weight
     cdef Cursor cursor
+    prefetch_column(work.A, work.order, j, work.own)
+    if j < work.own - 6:
+        prefetch(entries + work.A.start[work.order[j + 6]])
     for p in range(work.A.start[column], work.A.start[column + 1]):
-        i = work.position[work.A.index[p]]
+        i = work.front + work.places[work.A.index[p]]
         if i > j:
             sums[i] = scaled(scaled(entries[p], work.scale[column]), work.scale[work.A.index[p]])
             stamp[i], found[count] = j, i
@@ -180,56 +247,122 @@ cdef inline void enlist(Work* work, int32_t column, int64_t at, int32_t left) no
 
 
 cdef inline int32_t drop(Work* work, int32_t j, scalar* sums, int32_t count) noexcept nogil:
-    """Move the rows to keep into `kept`, ascending, and compensate for the others."""
-    cdef double pivot = work.diagonal[j], limit = work.tolerance * work.tolerance * pivot
-    cdef int32_t k, i, kept = 0
-    cdef double size
-    for k in range(count):
-        i = work.found[k]
-        size = squared(sums[i])
-        if size > limit * work.diagonal[i]:
-            work.kept[kept] = Entry(<float>min(size / pivot / work.diagonal[i], 1e30), i)
-            kept += 1
-        else:
-            compensate(work, j, i, pivot, sums)
-    cdef double room = max(0.0, work.entries_per_column * (j + 1) - work.start[j])
-    if kept > room:
-        qsort(work.kept, kept, sizeof(Entry), larger_first)
-        for k in range(<int32_t>room, kept):
-            compensate(work, j, work.kept[k].row, pivot, sums)
-        kept = <int32_t>room
-    sort_rows(work.kept, kept)
+    """Move the rows to keep into `kept`, make up for the others, and return the number kept."""
+    cdef double pivot = work.diagonal[j]
+    cdef int32_t i, kept = 0, dropped = 0
+    cdef int32_t* found = work.found
+    cdef bint stays
+    for i in found[:count]:  # no branch to mispredict
+        stays = squared(sums[i]) > work.limits[i >= work.inner] * pivot * work.diagonal[i]
+        work.kept[kept] = found[dropped] = i
+        kept, dropped = kept + stays, dropped + 1 - stays
+    work.room += work.gain
+    if kept > work.room - work.parting:
+        kept = keep_largest(work, sums, kept, found + dropped)
+    if work.compensation:
+        compensate(work, j, sums, count - kept)
+    if work.slack:
+        modify(work, j, sums, count - kept)
+    for i in found[:count - kept]:
+        sums[i] = 0
     return kept
 
 
-cdef inline void compensate(
-    Work* work, int32_t j, int32_t i, double pivot, scalar* sums
+cdef int32_t keep_largest(
+    Work* work, const scalar* sums, int32_t count, int32_t* dropped
 ) noexcept nogil:
-    cdef double share
-    if work.compensation and work.diagonal[i] > 0:
-        share = work.compensation * sqrt(squared(sums[i]) / (pivot * work.diagonal[i]))
-        work.diagonal[i] += share * work.diagonal[i]
-        work.diagonal[j] += share * pivot
-    sums[i] = 0
+    """As many as there is room for."""
+    cdef int32_t k, i, room = <int32_t>max(0.0, work.room - work.parting)
+    for k in range(count):
+        i = work.kept[k]
+        work.ranked[k] = Entry(<float>min(squared(sums[i]) / fabs(work.diagonal[i]), 1e30), i)
+    qsort(work.ranked, count, sizeof(Entry), larger_first)
+    for k in range(room):
+        work.kept[k] = work.ranked[k].row
+    for k in range(room, count):
+        dropped[k - room] = work.ranked[k].row
+    return room
+
+
+cdef inline void compensate(
+    Work* work, int32_t j, const scalar* sums, int32_t dropped
+) noexcept nogil:
+    cdef double pivot = work.diagonal[j], share
+    cdef int32_t i
+    for i in work.found[:dropped]:
+        if work.diagonal[i] > 0:
+            share = work.compensation * sqrt(squared(sums[i]) / (pivot * work.diagonal[i]))
+            work.diagonal[i] += share * work.diagonal[i]
+            work.diagonal[j] += share * pivot
+
+
+cdef inline void modify(Work* work, int32_t j, const scalar* sums, int32_t dropped) noexcept nogil:
+    cdef const scalar* v = <const scalar*>work.smooth
+    cdef double term, total = 0
+    cdef int32_t i
+    for i in work.found[:dropped]:
+        term = real(conj(v[i]) * sums[i] * v[j])
+        term += work.slack * fabs(term)
+        work.diagonal[i] += term / max(squared(v[i]), ROUGH)
+        total += term
+    work.diagonal[j] += total / max(squared(v[j]), ROUGH)
 
 
 cdef inline bint store(Work* work, int32_t j, scalar* sums, int32_t count) noexcept nogil:
     """Append the column. Returns False, with `failed` set, if it leaves a later pivot negative."""
     cdef scalar* values = <scalar*>work.values
     cdef double reciprocal = 1 / sqrt(work.diagonal[j])
-    cdef int64_t at = work.start[j]
+    cdef int64_t at = work.size
     cdef int32_t k, i
+    cdef bint matters = False
+    sort_rows(work.kept, count, work.rows + at)
     for k in range(count):
-        i = work.rows[at + k] = work.kept[k].row
+        i = work.rows[at + k]
         values[at + k] = scaled(sums[i], reciprocal)
         sums[i] = 0
         work.diagonal[i] -= squared(values[at + k])
+        matters |= squared(values[at + k]) >= work.faint * work.diagonal[i]
         if not work.diagonal[i] > 0:
             work.failed = i
             return False
-    work.diagonal[j], work.start[j + 1] = reciprocal, at + count
-    enlist(work, j, at, count)
+    work.diagonal[j], work.lengths[work.inherited + j], work.size = reciprocal, count, at + count
+    work.room -= count + (work.parting if count and work.rows[at + count - 1] >= work.own else 0)
+    if matters:
+        enlist(work, work.inherited + j, at, count)
     return True
+
+
+cdef int64_t count_outside(const Work* work, int64_t columns, int32_t* outside) noexcept nogil:
+    """The entries of each column beyond the block's own rows, and of all."""
+    cdef int64_t k, end = 0, total = 0
+    cdef int32_t count
+    for k in range(columns):
+        end, count = end + work.lengths[k], 0
+        while count < work.lengths[k] and work.rows[end - 1 - count] >= work.own:
+            count += 1
+        outside[k], total = count, total + count
+    return total
+
+
+cdef void move_outside(
+    Work* work, int64_t columns, const int32_t* outside, int64_t itemsize, int32_t* far_rows,
+    char* far_values,
+) noexcept nogil:
+    """Copy those entries out, and close their gaps a run of columns at a time."""
+    cdef char* values = <char*>work.values
+    cdef int64_t k, p, start = 0, end = 0, moved = 0, count
+    for k in range(columns):
+        end += work.lengths[k]
+        if not outside[k] and k < columns - 1:
+            continue
+        work.lengths[k], count = work.lengths[k] - outside[k], end - outside[k] - start
+        for p in range(outside[k]):
+            far_rows[moved + p] = work.rows[start + count + p] - work.own
+        memcpy(far_values + itemsize * moved, values + itemsize * (start + count),
+               itemsize * outside[k])
+        memmove(work.rows + start - moved, work.rows + start, 4 * count)
+        memmove(values + itemsize * (start - moved), values + itemsize * start, itemsize * count)
+        start, moved = end, moved + outside[k]
 
 
 cdef int larger_first(const void* a, const void* b) noexcept nogil:
@@ -239,17 +372,24 @@ cdef int larger_first(const void* a, const void* b) noexcept nogil:
     return -1 if first.size > second.size else 1
 
 
-cdef void sort_rows(Entry* entries, int32_t count) noexcept nogil:
-    """Shell's sort, which on a few dozen entries is several times quicker than `qsort`."""
-    cdef int32_t gap = 1, k, j
-    cdef Entry entry
+cdef inline void sort_rows(const int32_t* rows, int32_t count, int32_t* result) noexcept nogil:
+    """A few by their ranks, which has no branch to mispredict; else by Shell's sort."""
+    cdef int32_t gap = 1, k, j, row
+    if count <= FEW_ROWS:
+        for row in rows[:count]:
+            j = 0
+            for k in range(count):
+                j += rows[k] < row
+            result[j] = row
+        return
+    memcpy(result, rows, 4 * <size_t>count)
     while gap < count // 6:
         gap = 3 * gap + 1
     while gap:
         for k in range(gap, count):
-            entry, j = entries[k], k
-            while j >= gap and entries[j - gap].row > entry.row:
-                entries[j] = entries[j - gap]
+            row, j = result[k], k
+            while j >= gap and result[j - gap] > row:
+                result[j] = result[j - gap]
                 j -= gap
-            entries[j] = entry
+            result[j] = row
         gap //= 3

@@ -5,60 +5,93 @@ from __future__ import annotations
 import math
 from functools import partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import DTypeLike
-from scipy.sparse.linalg import LinearOperator
 
-from .._errors import NotPositiveDefiniteError, explain_pivot
+from .._errors import explain_pivot
 from .._input._matrix import Matrix, as_matrix
 from .._input._operator import HermitianOperator
-from .._input._options import inverse_permutation
-from .._input._pattern import Compressed
+from .._input._options import as_flag
 from .._input._vectors import LinearMap, apply
-from .._plan._options import Ordering, as_options, own_ordering
+from .._plan._options import Options, Ordering, as_options, own_ordering
 from .._plan._order import find_order
-from .._plan._symbolic import find_symbolic
-from .._runtime._memory import require_memory
-from .._runtime._threads import run_job
-from .._typing import Array, Floats, Indices, MatrixLike, Seed, Triangle
+from .._plan._symbolic import Symbolic, find_symbolic
+from .._runtime._progress import Progress, Report, phase, reporting
+from .._typing import MatrixLike, Seed, Triangle
 from ..factor._factorize import factorize
 from ..factor.solve._triangular import substitute
-from ._apply import Application
-from ._incomplete import Incomplete
+from ._blocks import Blocks
+from ._factor import ROW_BYTES, IncompleteFactor
+from ._line import pack_on_line
 
-# Shares of the dropped entries that go back onto the diagonal, tried in turn. Less converges
-# faster, but only the last cannot break down.
-_COMPENSATIONS = (0.0, 0.03, 0.1, 0.3, 1.0)
-# With that last one, the diagonal is raised by this many epsilons, against rounding.
-_GUARD_EPSILONS = 64
-# Each row has its place in the order, its scale, its pivot and the start of its column.
-_ROW_BYTES = 28
+# Below this tolerance so much fill is kept that the order of the exact factor repays its time.
+LINE_TOLERANCE = 3e-4
+# Progress when the order is found.
+_ORDERED = 0.2
+
+
+class _Recipe(NamedTuple):
+    """What a sequence of matrices shares."""
+
+    options: Options
+    tolerance: float
+    limit: float
+    blocks: Blocks
+    exact: Symbolic | None = None  # of the latest matrix, if its factor was exact
 
 
 class Preconditioner(HermitianOperator):
-    """A Hermitian positive definite approximation of A⁻¹."""
+    """A Hermitian positive definite approximation of A⁻¹, from `dyadic_preconditioner`."""
 
-    def __init__(self, kernel: LinearMap, n: int, dtype: np.dtype[Any], nnz: int, nbytes: int):
+    nnz: int
+    nbytes: int
+
+    def __init__(self, matrix: Matrix, recipe: _Recipe, report: Report | None) -> None:
+        options, tolerance, limit, blocks, exact = recipe
+        n, dtype = matrix.pattern.n, matrix.values.dtype
+        if tolerance == 0 and not (exact and matrix.pattern is exact.pattern):
+            exact = find_symbolic(matrix.pattern, blocks.order, borrowed=True)
+        kernel: LinearMap
+        if exact and exact.nbytes(dtype.itemsize) <= limit:
+            kernel = partial(substitute, factorize(exact, matrix, options.workers, report))
+            self.nnz, self.nbytes = exact.nnz, exact.nbytes(dtype.itemsize)
+        else:
+            exact, level = (
+                None,
+                IncompleteFactor(matrix, blocks, tolerance, limit, options.workers, report),
+            )
+            kernel, self.nnz, self.nbytes = level.solve, level.nnz, level.nbytes
+        self._recipe = recipe._replace(exact=exact)
         super().__init__(partial(apply, kernel, n, dtype), n, dtype)
-        self.nnz, self.nbytes = nnz, nbytes
 
+    def refactor(
+        self, A: MatrixLike, inplace: bool = False, *, progress: Progress = False
+    ) -> Preconditioner:
+        """The preconditioner of another matrix of this size, in the same order.
 
-class _Factor(NamedTuple):
-    """L with L Lᴴ near S A S, in elimination order."""
-
-    order: Indices
-    scale: Floats  # S, by the caller's row
-    reciprocals: Floats  # of the diagonal
-    below: Compressed
-    values: Array
-
-    def solve(self, b: Array) -> Array:
-        vectors = np.ascontiguousarray(np.atleast_2d(b.T))
-        out = np.empty_like(vectors)
-        run_job(Application(self, vectors, out))
-        return np.ascontiguousarray(out.T).reshape(b.shape)
+        Parameters
+        ----------
+        A : sparse or dense square matrix
+            Read with the options of this one. Its pattern may differ.
+        inplace : bool, optional
+            Change this operator and return it. If that fails, it stays as it was.
+        progress : bool or callable, optional
+        """
+        recipe, inplace = self._recipe, as_flag("inplace", inplace)
+        with reporting(progress) as report:
+            matrix = _read(A, recipe.options, recipe.exact)
+            if matrix.pattern.n != self.shape[0]:
+                raise ValueError(
+                    f"A has {matrix.pattern.n} rows, but this preconditioner has {self.shape[0]}. "
+                    "Build a new one with dyadic_preconditioner"
+                )
+            blocks = recipe.blocks.fitted(matrix.pattern)
+            result = Preconditioner(matrix, recipe._replace(blocks=blocks), report)
+        if not inplace:
+            return result
+        self.__dict__.update(result.__dict__)
+        return self
 
 
 def dyadic_preconditioner(
@@ -71,7 +104,8 @@ def dyadic_preconditioner(
     dtype: DTypeLike | None = None,
     workers: int | None = None,
     rng: Seed = 0,
-) -> LinearOperator:
+    progress: Progress = False,
+) -> Preconditioner:
     """An incomplete Cholesky preconditioner that never breaks down, for ``M=`` in `cg`.
 
     It is P Pᴴ for an approximate P with Pᴴ A P ≈ I. It is positive definite for every positive
@@ -86,13 +120,14 @@ def dyadic_preconditioner(
         one costs more and converges faster; 0 is exact.
     max_bytes : int, optional
         Drop more where needed to keep ``nbytes`` within this.
-    ordering, triangle, dtype, workers, rng
-        As for `DyadicFactor`.
+    ordering, triangle, dtype, workers, rng, progress
+        As for `DyadicFactor`. But unless `tol` is tiny, the default packing is a quick one.
 
     Returns
     -------
     scipy.sparse.linalg.LinearOperator
-        With attributes ``nnz`` and ``nbytes``.
+        With attributes ``nnz`` and ``nbytes``. Its ``refactor(A, inplace=False)`` gives the
+        preconditioner of another matrix of this size, with the same options and order.
 
     Examples
     --------
@@ -108,21 +143,26 @@ def dyadic_preconditioner(
     options = as_options(ordering, "auto", None, rng, triangle, dtype, workers)
     tolerance = _as_size("tol", tol)
     limit = math.inf if max_bytes is None else _as_size("max_bytes", max_bytes)
-    matrix = as_matrix(A, triangle, dtype, options.workers)
-    n, dtype = matrix.pattern.n, matrix.values.dtype
-    if limit < _ROW_BYTES * n + 8:
-        raise ValueError(f"max_bytes must be at least {_ROW_BYTES * n + 8:,} for {n:,} rows")
+    with reporting(progress) as report:
+        matrix = _read(A, options)
+        pattern, n = matrix.pattern, matrix.pattern.n
+        if limit < ROW_BYTES * n:
+            raise ValueError(f"max_bytes must be at least {ROW_BYTES * n:,} for {n:,} rows")
+        if options.method == "packing" and tolerance >= LINE_TOLERANCE and n:
+            blocks = Blocks.of(pack_on_line(matrix), pattern)
+        else:
+            order, tree = find_order(pattern, ordering, options, phase(report, 0, _ORDERED))
+            blocks = Blocks.of(tree, pattern) if tree else Blocks.whole(order)
+        recipe = _Recipe(options, tolerance, limit, blocks)
+        return Preconditioner(matrix, recipe, phase(report, _ORDERED, 1))
+
+
+def _read(A: MatrixLike, options: Options, exact: Symbolic | None = None) -> Matrix:
+    known = exact.pattern if exact else None
+    matrix = as_matrix(A, options.triangle, options.dtype, options.workers, known)
     if (matrix.diagonal <= 0).any():
         raise explain_pivot(int((matrix.diagonal <= 0).argmax()), matrix.diagonal)
-    order, _ = find_order(matrix.pattern, ordering, options)
-    if tolerance == 0:
-        symbolic = find_symbolic(matrix.pattern, order, borrowed=True)
-        if (nbytes := symbolic.nbytes(dtype.itemsize)) <= limit:
-            exact = factorize(symbolic, matrix, options.workers)
-            return Preconditioner(partial(substitute, exact), n, dtype, symbolic.nnz, nbytes)
-    L = _incomplete(matrix, order, tolerance, (limit - _ROW_BYTES * n - 8) / (4 + dtype.itemsize))
-    nbytes = _ROW_BYTES * n + 8 + L.below.indices.nbytes + L.values.nbytes
-    return Preconditioner(L.solve, n, dtype, n + len(L.values), nbytes)
+    return matrix
 
 
 def _as_size(name: str, value: object) -> float:
@@ -131,21 +171,3 @@ def _as_size(name: str, value: object) -> float:
     if not 0 <= float(value) < math.inf:
         raise ValueError(f"{name} must be finite and not negative, not {value}")
     return float(value)
-
-
-def _incomplete(matrix: Matrix, order: Indices, tolerance: float, entries: float) -> _Factor:
-    def reserve(more: int) -> None:
-        remedy = "Raise tol, or set max_bytes"
-        require_memory(more * (4 + matrix.values.itemsize), "growing the preconditioner", remedy)
-
-    scale = 1 / np.sqrt(matrix.diagonal)
-    scaled = matrix, order, inverse_permutation(order), scale
-    guard = _GUARD_EPSILONS * float(np.finfo(matrix.values.dtype).eps)
-    for share in _COMPENSATIONS:
-        L = Incomplete(*scaled, tolerance, share, guard * (share == 1), entries, reserve)
-        run_job(L)
-        if L.failed is None:
-            return _Factor(order, scale, L.reciprocals, Compressed(L.indptr, L.indices), L.values)
-        row = int(order[L.failed])
-        del L
-    raise NotPositiveDefiniteError(row)

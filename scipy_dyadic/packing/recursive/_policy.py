@@ -51,7 +51,7 @@ _AGAIN_PRICE = 500
 # Python takes as long over any piece of work as a kernel over this many edges.
 _CALL_EDGES = 1000
 # A graph whose degrees have a variance above this multiple of their squared mean is a network.
-_NETWORK_UNEVENNESS = 0.7
+NETWORK_UNEVENNESS = 0.7
 
 
 class Policy(NamedTuple):
@@ -96,7 +96,7 @@ class Budget(NamedTuple):
         """For these vertices. Without a parent to go by, their degrees give the first guesses."""
         vertices, (edges, squares, inverses, halo) = len(part), graph.measure(part)
         unevenness = vertices * squares / edges**2 - 1 if edges else 0
-        is_network = unevenness > _NETWORK_UNEVENNESS
+        is_network = unevenness > NETWORK_UNEVENNESS
         if parent is None:
             # It is the vertices with few neighbors that go without fill, so they count most.
             typical = vertices / inverses - 1 if edges else 0

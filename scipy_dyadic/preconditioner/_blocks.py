@@ -1,0 +1,84 @@
+"""An incomplete factor's order, in blocks: the top nodes of a dyadic tree, and the subtrees below.
+
+A block's *front* is its own rows, and then those of all the blocks above it. So what follows a
+block's own rows is just its parent's front.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input._options import inverse_permutation
+from .._input._pattern import Pattern
+from .._tree import DyadicTree
+from .._typing import Indices
+
+# A subtree is one block at this depth, or with fewer entries of A than would repay a thread.
+DEPTH, LEAST_ENTRIES = 5, 200_000
+
+
+class Block(NamedTuple):
+    first: int  # position in its subtree
+    start: int  # its own positions are start:stop
+    stop: int
+    front: int
+    depth: int
+    parent: int  # among the blocks, or -1
+
+
+class Blocks(NamedTuple):
+    """They never depend on the number of threads."""
+
+    order: Indices
+    listed: tuple[Block, ...]  # parents first, depth by depth
+
+    @classmethod
+    def whole(cls, order: Indices) -> Blocks:
+        return cls(order, (Block(0, 0, len(order), len(order), 0, -1),))
+
+    @classmethod
+    def of(cls, tree: DyadicTree, pattern: Pattern) -> Blocks:
+        listed: list[Block] = []
+        nodes = [(tree, 0, 0, -1)]
+        for node, first, depth, parent in nodes:
+            stop = first + node.size
+            start = first
+            if node.left and node.right and depth < DEPTH and is_large(node.size, pattern):
+                start = stop - len(node.rows)
+                nodes.append((node.left, first, depth + 1, len(listed)))
+                nodes.append((node.right, first + node.left.size, depth + 1, len(listed)))
+            front = stop - start + (listed[parent].front if listed else 0)
+            listed.append(Block(first, start, stop, front, depth, parent))
+        return cls(tree.elimination_order.astype(np.int32, copy=False), tuple(listed))
+
+    def places(self) -> Indices:
+        """For each row, its place in any front that holds it, counted back from the end."""
+        places = np.empty_like(self.order)
+        for block in self.listed:
+            rows = self.order[block.start : block.stop]
+            places[rows] = np.arange(-block.front, len(rows) - block.front, dtype=np.int32)
+        return places
+
+    def front_rows(self, k: int) -> Indices:
+        parts = []
+        while k >= 0:
+            block = self.listed[k]
+            parts.append(self.order[block.start : block.stop])
+            k = block.parent
+        return np.concatenate(parts)
+
+    def fitted(self, pattern: Pattern) -> Blocks:
+        """The same order for another pattern: as one block, if that joins two sides."""
+        if len(self.listed) == 1:
+            return self
+        positions = inverse_permutation(self.order)[pattern.indices]
+        earliest = np.minimum.reduceat(positions, pattern.indptr[:-1])[self.order]
+        fits = all((earliest[b.start : b.stop] >= b.first).all() for b in self.listed)
+        return self if fits else Blocks.whole(self.order)
+
+
+def is_large(rows: int, pattern: Pattern) -> bool:
+    """Whether so many rows are worth two threads."""
+    return rows * len(pattern.indices) > LEAST_ENTRIES * pattern.n

@@ -1,0 +1,184 @@
+"""An incomplete factor, block by block from the leaves up, and again if a pivot fails."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import NotPositiveDefiniteError
+from .._input._matrix import Matrix
+from .._runtime._memory import require_memory
+from .._runtime._progress import Report
+from .._runtime._threads import count_workers, run_all, run_job
+from .._typing import Array, Floats, Indices
+from ..factor._numeric import EPSILON
+from ..packing.recursive._recursion import NO_ROWS
+from ._apply import Application, Triangles
+from ._blocks import Blocks
+from ._incomplete import Incomplete
+from ._kinds import may_have_smooth_errors
+from ._smooth import Smoothing
+
+# A smooth vector has at most this energy, after so many sweeps that each keep this share of it.
+_SMOOTH_ENERGY, _SWEEPS, _LEAST_SHARE = 0.04, 2, 0.7
+# A modification also adds this share of the size of what it drops, or rough errors would grow.
+_SLACK = 0.02
+# It misses less of what it drops; but in a separator's rows, more. So it takes `tol` times these.
+_MODIFIED_TOLERANCES = 2.5, 0.3
+# In a plain factor, a column whose squared entries are all below `tol` times this makes no fill.
+_FAINT = 3
+# Shares of compensation, tried in turn. Less converges faster, but only the last cannot break down.
+_COMPENSATIONS = (0.03, 0.1, 0.3, 1.0)
+# With that last one, the diagonal is raised by this many epsilons, against rounding.
+_GUARD_EPSILONS = 64
+# Each row has its place in the order, its scale, its pivot and the length of its column.
+ROW_BYTES = 24
+
+
+class Columns(NamedTuple):
+    """Entries of L in some rows of a front. First come the parts of columns from blocks below."""
+
+    sources: Indices  # the positions of those
+    lengths: Indices
+    rows: Indices
+    values: Array
+
+
+class Front(NamedTuple):
+    """What a block starts from."""
+
+    columns: Columns
+    change: Floats  # of the diagonal
+    room: float  # for further entries
+
+
+class Rule(NamedTuple):
+    """One attempt. See _incomplete.pyx."""
+
+    bytes_per_column: float  # below the diagonal, on average
+    tolerances: tuple[float, float]  # in the rows of a leaf, and of a separator
+    slack: float = 0  # of a modification, which is made if this is not 0
+    compensation: float = 0
+    guard: float = 0
+    faint: float = 0
+
+
+class IncompleteFactor:
+    """L with L Lᴴ near S A S, where S scales A to a unit diagonal."""
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        blocks: Blocks,
+        tolerance: float,
+        limit: float,
+        workers: int | None,
+        report: Report | None = None,
+    ) -> None:
+        n, self._workers, self._is_cut = matrix.pattern.n, workers, len(blocks.listed) > 1
+        elimination = _Elimination(matrix, blocks, self._threads(), report)
+        elimination.run(_rules(elimination, tolerance, limit / max(n, 1) - ROW_BYTES))
+        parts = [elimination.parts[k] for k in range(len(blocks.listed))]
+        scale = elimination.scale[blocks.order]
+        self._triangles = Triangles(blocks, parts, scale, elimination.reciprocals)
+        self.nnz = n + sum(len(part.values) for part in parts)
+        self.nbytes = (ROW_BYTES - 4) * n + sum(array.nbytes for part in parts for array in part)
+
+    def _threads(self) -> int:
+        return count_workers(self._workers) if self._is_cut else 1
+
+    def solve(self, b: Array) -> Array:
+        b, out = np.ascontiguousarray(b), np.empty(b.shape, b.dtype)
+        run_job(Application(self._triangles, b, out, self._threads()))
+        return out
+
+
+def _rules(elimination: _Elimination, tolerance: float, room: float) -> Iterator[Rule]:
+    if elimination.smooth is not None:
+        leaf, separator = _MODIFIED_TOLERANCES
+        yield Rule(room, (leaf * tolerance, separator * tolerance), _SLACK)
+    yield Rule(room, (tolerance, tolerance), faint=_FAINT * tolerance)
+    guard = _GUARD_EPSILONS * EPSILON[elimination.matrix.values.dtype.char]
+    for share in _COMPENSATIONS:
+        yield Rule(room, (tolerance, tolerance), compensation=share, guard=guard * (share == 1))
+
+
+def _smooth_vector(matrix: Matrix, scale: Floats) -> Array | None:
+    if not may_have_smooth_errors(matrix):
+        return None
+    run_job(job := Smoothing(matrix, scale, _SWEEPS, _LEAST_SHARE))
+    return job.vector if job.energy < _SMOOTH_ENERGY else None
+
+
+class _Elimination:
+    def __init__(self, matrix: Matrix, blocks: Blocks, workers: int, report: Report | None) -> None:
+        self.matrix, self.blocks, self.workers, self.report = matrix, blocks, workers, report
+        self.places, self.scale = blocks.places(), 1 / np.sqrt(matrix.diagonal)
+        self.smooth = _smooth_vector(matrix, self.scale)
+        self.reciprocals = np.empty(matrix.pattern.n)
+        self.parts: dict[int, Columns] = {}
+        self.passed_up: dict[int, Front] = {}
+        self.reached = [0] * len(blocks.listed)  # columns of each, in its furthest attempt
+        self.caller = threading.get_ident()
+
+    def run(self, rules: Iterable[Rule]) -> None:
+        """By the first rule under which no pivot fails."""
+        row = 0
+        for rule in rules:
+            if (failed := self.attempt(rule)) is None:
+                return
+            row = failed
+        raise NotPositiveDefiniteError(row)
+
+    def attempt(self, rule: Rule) -> int | None:
+        """Returns the row of a pivot that was not positive, if there is one."""
+        self.parts, self.passed_up, listed = {}, {}, self.blocks.listed
+        for depth in range(listed[-1].depth, -1, -1):
+            level = [k for k, block in enumerate(listed) if block.depth == depth]
+            for failed in run_all([partial(self.eliminate, k, rule) for k in level], self.workers):
+                if failed is not None:
+                    return failed
+        return None
+
+    def eliminate(self, k: int, rule: Rule) -> int | None:
+        block = self.blocks.listed[k]
+        own = slice(block.start, block.stop)
+        scaled = self.matrix, self.scale, self.blocks.order[own], self.places
+        smooth = self.matrix.values[:0]
+        if rule.slack and self.smooth is not None:
+            rows = self.blocks.front_rows(k)
+            smooth = (self.smooth[rows] / self.scale[rows]).astype(smooth.dtype, copy=False)
+        job = Incomplete(*scaled, block, self.front_of(k), rule, smooth, self.reserve)
+        run_job(job, lambda _: self.note(k, job.finished_columns))
+        self.note(k, job.finished_columns)
+        if job.failed is not None:
+            return int(self.blocks.front_rows(k)[job.failed])
+        self.reciprocals[own] = job.diagonal[: block.stop - block.start]
+        inside, outside = job.split(block.start)
+        self.parts[k] = Columns(*inside)
+        change = job.diagonal[block.stop - block.start :] - (1 + rule.guard)
+        self.passed_up[k] = Front(Columns(*outside), change, job.room)
+        return None
+
+    def front_of(self, k: int) -> Front:
+        listed = self.blocks.listed
+        sides = [self.passed_up.pop(j) for j, block in enumerate(listed) if block.parent == k]
+        if not sides:
+            none = Columns(NO_ROWS, NO_ROWS, NO_ROWS, self.matrix.values[:0])
+            return Front(none, np.zeros(listed[k].front), 0)
+        left, right = sides
+        columns = Columns(*map(np.concatenate, zip(left.columns, right.columns, strict=True)))
+        return Front(columns, left.change + right.change, left.room + right.room)
+
+    def reserve(self, entries: int) -> None:
+        needed = entries * (4 + self.matrix.values.itemsize)
+        require_memory(needed, "growing the preconditioner", "Raise tol, or set max_bytes")
+
+    def note(self, k: int, columns: int) -> None:
+        self.reached[k] = max(self.reached[k], columns)
+        if self.report and threading.get_ident() == self.caller:
+            self.report(sum(self.reached) / max(len(self.scale), 1))

@@ -1,0 +1,64 @@
+"""The quick packing for an incomplete factor: a line on which neighbors are close, and thin cuts.
+
+Where most fill is dropped, an order that saves fill is not worth its time, and a band-like one
+converges sooner.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._input._matrix import Matrix
+from .._input._pattern import Pattern
+from .._tree import DyadicTree
+from .._typing import Indices
+from ..graph._search import breadth_first
+from ._blocks import DEPTH, is_large
+from ._kinds import find_hubs, is_dominant, is_network
+
+# The given order is the line if its rows reach, on average, less than this share of it ahead.
+_NARROW = 1 / 16
+# A separator holds at most this share of its node. Each one costs steps.
+THIN = 0.03
+# A band that is narrower than this has next to no fill to drop, unless it is cut.
+NARROWEST_CUT = 64
+
+
+def pack_on_line(matrix: Matrix) -> DyadicTree:
+    """Hubs come last, or each would join all its neighbors."""
+    pattern, n = matrix.pattern, matrix.pattern.n
+    rows, hubs = np.arange(n, dtype=np.int32), find_hubs(pattern)
+    if not len(hubs):
+        reach = np.maximum.accumulate(pattern.indices[pattern.indptr[1:] - 1]) + 1
+        if reach.sum(dtype=np.int64) - n * (n + 1) // 2 <= _NARROW * n * n or is_dominant(matrix):
+            return _cut(pattern, rows, reach, 1, 0, n)
+    elif is_network(pattern):  # no line keeps its neighbors close
+        return DyadicTree(_by_degree(pattern, rows))
+    line, reach = breadth_first(pattern, int(np.diff(pattern.indptr).argmin()), hubs)
+    tree = _cut(pattern, line, reach, -1, 0, len(line))
+    return DyadicTree(_by_degree(pattern, hubs), tree, DyadicTree([])) if len(hubs) else tree
+
+
+def _by_degree(pattern: Pattern, rows: Indices) -> Indices:
+    """NumPy sorts such short integers in linear time."""
+    degrees = np.minimum(pattern.indptr[rows + 1] - pattern.indptr[rows], 2**16 - 1)
+    ranked: Indices = rows[degrees.astype(np.uint16).argsort(kind="stable")]
+    return ranked
+
+
+def _cut(
+    pattern: Pattern, line: Indices, reach: Indices, way: int, start: int, stop: int, depth: int = 0
+) -> DyadicTree:
+    """The tree of a stretch of the line, whose rows up to k have neighbors only before reach[k].
+
+    A search is eliminated backwards, the `way` in which a tree has no fill.
+    """
+    if depth < DEPTH and stop - start > 2 and is_large(stop - start, pattern):
+        middle = (start + stop) // 2
+        middle -= (min(int(reach[middle]), stop) - middle) // 2
+        end = int(reach[middle - 1])
+        if NARROWEST_CUT <= end - middle <= THIN * (stop - start):
+            left = _cut(pattern, line, reach, way, start, middle, depth + 1)
+            right = _cut(pattern, line, reach, way, end, stop, depth + 1)
+            return DyadicTree(line[middle:end][::way], left, right)
+    return DyadicTree(line[start:stop][::way])
