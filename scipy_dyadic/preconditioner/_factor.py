@@ -24,11 +24,11 @@ from ._kinds import may_have_smooth_errors
 from ._smooth import Smoothing
 
 # A smooth vector has at most this energy, after so many sweeps that each keep this share of it.
-_SMOOTH_ENERGY, _SWEEPS, _LEAST_SHARE = 0.04, 2, 0.7
+_SMOOTH_ENERGY, _SWEEPS, _LEAST_SHARE = 0.04, 4, 0.7
 # A modification also adds this share of the size of what it drops, or rough errors would grow.
 _SLACK = 0.02
 # It misses less of what it drops; but in a separator's rows, more. So it takes `tol` times these.
-_MODIFIED_TOLERANCES = 2.5, 0.3
+_MODIFIED_TOLERANCES = 2, 0.3
 # In a plain factor, a column whose squared entries are all below `tol` times this makes no fill.
 _FAINT = 3
 # Shares of compensation, tried in turn. Less converges faster, but only the last cannot break down.
@@ -77,11 +77,14 @@ class IncompleteFactor:
         tolerance: float,
         limit: float,
         workers: int | None,
-        report: Report | None = None,
+        report: Report | None,
+        insists: bool,
     ) -> None:
+        """Unless it `insists`, it gives up where it would have to compensate."""
         n, self._workers, self._is_cut = matrix.pattern.n, workers, len(blocks.listed) > 1
         elimination = _Elimination(matrix, blocks, self._threads(), report)
-        elimination.run(_rules(elimination, tolerance, limit / max(n, 1) - ROW_BYTES))
+        rules = _rules(elimination, tolerance, limit / max(n, 1) - ROW_BYTES)
+        elimination.run(rule for rule in rules if insists or not rule.compensation)
         parts = [elimination.parts[k] for k in range(len(blocks.listed))]
         scale = elimination.scale[blocks.order]
         self._triangles = Triangles(blocks, parts, scale, elimination.reciprocals)

@@ -16,6 +16,8 @@ _HUB_SHARE = 0.05
 # At a unit diagonal, the other entries of a strongly dominant row add up to less than this.
 _DOMINANT = 0.71
 _SAMPLED_ROWS = 128
+# With fewer entries than this in a row, as roads and power lines have, packing leaves little fill.
+SPARSEST = 4.5
 
 
 def find_hubs(pattern: Pattern) -> Indices:
@@ -39,6 +41,11 @@ def is_dominant(matrix: Matrix) -> bool:
         if total > (1 + _DOMINANT) * matrix.diagonal[j] ** 0.5:
             return False
     return True
+
+
+def suits_a_line(matrix: Matrix) -> bool:
+    entries, n = len(matrix.values), matrix.pattern.n
+    return n > 0 and (entries >= SPARSEST * n or is_dominant(matrix))
 
 
 def may_have_smooth_errors(matrix: Matrix) -> bool:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import partial
 from numbers import Real
 from typing import NamedTuple
 
 from numpy.typing import DTypeLike
 
-from .._errors import explain_pivot
+from .._errors import NotPositiveDefiniteError, explain_pivot
 from .._input._matrix import Matrix, as_matrix
 from .._input._operator import HermitianOperator
 from .._input._options import as_flag
@@ -23,12 +24,13 @@ from ..factor._factorize import factorize
 from ..factor.solve._triangular import substitute
 from ._blocks import Blocks
 from ._factor import ROW_BYTES, IncompleteFactor
+from ._kinds import suits_a_line
 from ._line import pack_on_line
 
 # Below this tolerance so much fill is kept that the order of the exact factor repays its time.
 LINE_TOLERANCE = 3e-4
-# Progress when the order is found.
-_ORDERED = 0.2
+# Progress when a factor on the line has been tried, and through the rest when packing ends.
+_TRIED, _PACKED = 0.7, 0.5
 
 
 class _Recipe(NamedTuple):
@@ -47,7 +49,9 @@ class Preconditioner(HermitianOperator):
     nnz: int
     nbytes: int
 
-    def __init__(self, matrix: Matrix, recipe: _Recipe, report: Report | None) -> None:
+    def __init__(
+        self, matrix: Matrix, recipe: _Recipe, report: Report | None, insists: bool = True
+    ) -> None:
         options, tolerance, limit, blocks, exact = recipe
         n, dtype = matrix.pattern.n, matrix.values.dtype
         if tolerance == 0 and not (exact and matrix.pattern is exact.pattern):
@@ -57,11 +61,8 @@ class Preconditioner(HermitianOperator):
             kernel = partial(substitute, factorize(exact, matrix, options.workers, report))
             self.nnz, self.nbytes = exact.nnz, exact.nbytes(dtype.itemsize)
         else:
-            exact, level = (
-                None,
-                IncompleteFactor(matrix, blocks, tolerance, limit, options.workers, report),
-            )
-            kernel, self.nnz, self.nbytes = level.solve, level.nnz, level.nbytes
+            L = IncompleteFactor(matrix, blocks, tolerance, limit, options.workers, report, insists)
+            exact, kernel, self.nnz, self.nbytes = None, L.solve, L.nnz, L.nbytes
         self._recipe = recipe._replace(exact=exact)
         super().__init__(partial(apply, kernel, n, dtype), n, dtype)
 
@@ -116,8 +117,8 @@ def dyadic_preconditioner(
     ----------
     A : sparse or dense square matrix
     tol : float, optional
-        Drop an entry below this share of the geometric mean of its two diagonal entries. A smaller
-        one costs more and converges faster; 0 is exact.
+        Drop an entry below about this share of the geometric mean of its two diagonal entries. A
+        smaller one costs more and converges faster; 0 is exact.
     max_bytes : int, optional
         Drop more where needed to keep ``nbytes`` within this.
     ordering, triangle, dtype, workers, rng, progress
@@ -145,16 +146,29 @@ def dyadic_preconditioner(
     limit = math.inf if max_bytes is None else _as_size("max_bytes", max_bytes)
     with reporting(progress) as report:
         matrix = _read(A, options)
-        pattern, n = matrix.pattern, matrix.pattern.n
-        if limit < ROW_BYTES * n:
-            raise ValueError(f"max_bytes must be at least {ROW_BYTES * n:,} for {n:,} rows")
-        if options.method == "packing" and tolerance >= LINE_TOLERANCE and n:
-            blocks = Blocks.of(pack_on_line(matrix), pattern)
-        else:
-            order, tree = find_order(pattern, ordering, options, phase(report, 0, _ORDERED))
-            blocks = Blocks.of(tree, pattern) if tree else Blocks.whole(order)
-        recipe = _Recipe(options, tolerance, limit, blocks)
-        return Preconditioner(matrix, recipe, phase(report, _ORDERED, 1))
+        if limit < (least := ROW_BYTES * matrix.pattern.n):
+            raise ValueError(f"max_bytes must be at least {least:,} for {matrix.pattern.n:,} rows")
+        return _in_best_order(matrix, ordering, options, tolerance, limit, report)
+
+
+def _in_best_order(
+    matrix: Matrix,
+    ordering: Ordering,
+    options: Options,
+    tolerance: float,
+    limit: float,
+    report: Report | None,
+) -> Preconditioner:
+    """A pivot that fails on the line shows a hard matrix, whose many steps repay a full packing."""
+    pattern, recipe = matrix.pattern, partial(_Recipe, options, tolerance, limit)
+    if options.method == "packing" and tolerance >= LINE_TOLERANCE and suits_a_line(matrix):
+        blocks = Blocks.of(pack_on_line(matrix), pattern)
+        with suppress(NotPositiveDefiniteError):
+            return Preconditioner(matrix, recipe(blocks), phase(report, 0, _TRIED), insists=False)
+        report = phase(report, _TRIED, 1)
+    order, tree = find_order(pattern, ordering, options, phase(report, 0, _PACKED))
+    blocks = Blocks.of(tree, pattern) if tree else Blocks.whole(order)
+    return Preconditioner(matrix, recipe(blocks), phase(report, _PACKED, 1))
 
 
 def _read(A: MatrixLike, options: Options, exact: Symbolic | None = None) -> Matrix:

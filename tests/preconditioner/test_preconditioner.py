@@ -22,7 +22,7 @@ from support import (
 
 from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, dyadic_preconditioner, gallery
 from scipy_dyadic.packing import dissect
-from scipy_dyadic.preconditioner import _blocks, _factor, _line, _operator
+from scipy_dyadic.preconditioner import _blocks, _factor, _kinds, _line, _operator
 
 
 @pytest.fixture(params=["whole", "blocks"])
@@ -32,6 +32,7 @@ def blocks(request, monkeypatch):
         monkeypatch.setattr(_blocks, "LEAST_ENTRIES", 0)
         monkeypatch.setattr(_line, "NARROWEST_CUT", 0)
         monkeypatch.setattr(_line, "THIN", 0.5)
+        monkeypatch.setattr(_kinds, "SPARSEST", 0)
         monkeypatch.setattr(_operator, "LINE_TOLERANCE", 1e-30)
         monkeypatch.setattr(_factor, "may_have_smooth_errors", lambda matrix: True)
         monkeypatch.setattr(_factor, "_LEAST_SHARE", 0)
@@ -203,7 +204,7 @@ def test_the_modification_saves_steps(monkeypatch, name):
     A = SMOOTH[name]()
     modified = dyadic_preconditioner(A)
     monkeypatch.setattr(_factor, "_SMOOTH_ENERGY", 0)
-    plain = dyadic_preconditioner(A, 0.0125)
+    plain = dyadic_preconditioner(A, 0.01)
     assert iterations(A, modified) < 0.8 * iterations(A, plain)
 
 
@@ -232,11 +233,22 @@ def test_a_large_mesh_is_cut_into_blocks_for_the_threads():
     ],
     ids=["chain", "shuffled chain", "star", "components"],
 )
-def test_a_forest_gets_no_fill(make):
+@pytest.mark.parametrize("sparsest", [0, 4.5], ids=["on a line", "packed"])
+def test_a_forest_gets_no_fill(monkeypatch, make, sparsest):
+    monkeypatch.setattr(_kinds, "SPARSEST", sparsest)
     A = make()
     M = dyadic_preconditioner(A, 1e-3)
     assert M.nnz == (A.nnz + A.shape[0]) // 2
     assert iterations(A, M) == 1
+
+
+def test_a_pivot_that_fails_on_the_line_brings_the_exact_factors_order(monkeypatch):
+    monkeypatch.setattr(_factor, "_SMOOTH_ENERGY", 0)
+    for A, fails in (gallery.plate(60, 60), True), (gallery.grid(60, 60), False):
+        calls = []
+        order = dyadic_preconditioner(A, progress=calls.append)._recipe.blocks.order
+        assert np.array_equal(order, DyadicFactor(A).plan.elimination_order) == fails
+        assert calls == sorted(calls)
 
 
 def test_a_singular_laplacian_still_converges():
