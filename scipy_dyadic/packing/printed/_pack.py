@@ -9,7 +9,6 @@ from typing import Any, Literal
 import networkx as nx
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._input._matrix import as_pattern
 from ..._input._options import as_flag, as_integer, as_seed, inverse_permutation
@@ -149,7 +148,8 @@ def _result(graph: Numbered, order: Indices, outliers: Array | None = None) -> P
 
 
 def _cuthill_mckee(A: MatrixLike) -> Indices:
-    return np.array(reverse_cuthill_mckee(A, symmetric_mode=True) if A.shape[0] else [], np.int32)
+    order = sp.csgraph.reverse_cuthill_mckee(A, symmetric_mode=True) if A.shape[0] else []
+    return np.array(order, np.int32)
 
 
 def pack_rows(pattern: Pattern, order: int | None, seed: int) -> Indices:
