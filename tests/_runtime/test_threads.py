@@ -136,8 +136,9 @@ def test_steps_within_a_step_get_an_idle_thread():
         ("plan.factor(cube)", "factorize run_job", "_poll"),
         ("analyze(square, effort='thorough', workers=workers)", "run_steps separate", "run_steps"),
         ("analyze(square, leaf_size=10**6, workers=workers)", "work_on order", "order_leaf"),
+        ("dyadic_preconditioner(cube, 1e-5, ordering='natural')", "eliminate run_job", "_poll"),
     ],
-    ids=["factoring", "cutting", "minimum fill"],
+    ids=["factoring", "cutting", "minimum fill", "incomplete factor"],
 )
 @pytest.mark.heavy
 def test_ctrl_c_stops_the_work_midway(workers, call, during, raised_in):
@@ -145,7 +146,7 @@ def test_ctrl_c_stops_the_work_midway(workers, call, during, raised_in):
     printed = run_python(f"""
         import os, signal, sys, threading, time, traceback
         from threadpoolctl import threadpool_info
-        from scipy_dyadic import DyadicFactor, analyze, gallery
+        from scipy_dyadic import DyadicFactor, analyze, dyadic_preconditioner, gallery
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
         workers, cube, square = {workers}, gallery.grid(42, 42, 42), gallery.grid(800, 800)
         plan, before = analyze(cube, workers=workers), threadpool_info()
