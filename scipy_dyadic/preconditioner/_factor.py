@@ -114,10 +114,12 @@ def _smooth_vector(matrix: Matrix, scale: Floats) -> Array | None:
     if not may_have_smooth_errors(matrix):
         return None
     run_job(job := Smoothing(matrix, scale, _SWEEPS, _LEAST_SHARE))
-    return job.vector if job.energy < _SMOOTH_ENERGY else None
+    return job.vector if abs(job.energy) < _SMOOTH_ENERGY else None
 
 
 class _Elimination:
+    """The blocks of one depth go side by side, and each passes a front up to its parent."""
+
     def __init__(self, matrix: Matrix, blocks: Blocks, workers: int, report: Report | None) -> None:
         self.matrix, self.blocks, self.workers, self.report = matrix, blocks, workers, report
         self.places, self.scale = blocks.places(), 1 / np.sqrt(matrix.diagonal)
