@@ -60,7 +60,8 @@ def dissect_rows(
     root = recursion.pack(vertices, seed, threads, report)
     if effort == "thorough" and separator is None and root.sides:
         # Cuts are chosen one at a time, so a worse one can be the luckier further down.
-        quick = Recursion(graph, merged, default_separator, POLICIES["auto"], leaf_size)
+        brief = POLICIES["auto"]._replace(is_hasty=False)  # whose flops are counted alike
+        quick = Recursion(graph, merged, default_separator, brief, leaf_size)
         root = min(root, quick.pack(vertices, seed, threads, None), key=lambda node: node.flops)
     return tree_of(root, merged)
 

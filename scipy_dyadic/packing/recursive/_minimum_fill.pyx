@@ -76,6 +76,7 @@ cdef struct Quotient:
     int32_t remaining  # the weight of all variables
     Buckets queue  # the leaf's variables by score, but for those in E or asleep
     Rule rule
+    double dense_degree
     int64_t hub_degree
     char* asleep
     int32_t sleepers
@@ -98,7 +99,8 @@ cdef struct Quotient:
 def order_leaf(MergedGraph graph, vertices, Rule rule, bint is_hasty=True):
     """The vertices in elimination order, and the flops that it costs.
 
-    Peeling those with two neighbors is quick, and costs a few more flops than queueing them.
+    In haste, those with two neighbors are peeled, which costs a few more flops than queueing them.
+    And a dense row in the halo is left out, of the count too: it soon meets everything anyway.
     """
     cdef Arena arena = Arena()
     cdef int32_t n = len(vertices), k, pivot
@@ -108,6 +110,7 @@ def order_leaf(MergedGraph graph, vertices, Rule rule, bint is_hasty=True):
     cdef int32_t* origin
     cdef Quotient Q
     Q.rule, Q.order = rule, ints(result)
+    Q.dense_degree = 10 * sqrt(graph.G.n) if is_hasty else graph.G.n
     with nogil:
         origin = copy_leaf(&Q, &graph.G, chosen, n, label, arena)
         prepare(&Q, is_hasty, arena)
@@ -191,16 +194,12 @@ cdef inline void add_variable(
 cdef inline void copy_neighbors(
     Quotient* Q, const Graph* G, int32_t k, int32_t* label, int32_t* origin
 ) noexcept nogil:
-    """List the neighbors of variable k. Those in the halo only count it, to size their lists.
-
-    A dense row in the halo is left out: it soon meets everything, whatever the order.
-    """
+    """List the neighbors of variable k. Those in the halo only count it, to size their lists."""
     cdef int32_t* own = Q.lists + Q.end
     cdef int32_t u, length = 0, degree = 0
-    cdef double dense = 10 * sqrt(G.n)
     for u in G.index[G.start[origin[k]]:G.start[origin[k] + 1]]:
         if label[u] < 0:
-            if degree_of(G, u) > dense:
+            if degree_of(G, u) > Q.dense_degree:
                 continue
             add_variable(Q, G, u, label, origin)
         if label[u] >= Q.n:

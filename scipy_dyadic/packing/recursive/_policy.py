@@ -61,7 +61,7 @@ class Policy(NamedTuple):
     smallest: int  # vertices, up to which minimum fill is as good as any cut
     least_trust: float
     margin: float  # a cut is given up if a leaf beats its estimated flops by this factor
-    is_hasty: bool  # whether minimum fill peels off vertices with two neighbors
+    is_hasty: bool  # whether minimum fill takes its shortcuts
 
 
 POLICIES: dict[Effort, Policy] = {

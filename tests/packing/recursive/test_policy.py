@@ -71,3 +71,10 @@ def test_leaf_size_sets_the_depth_and_nothing_else(A, effort):
 def test_leaf_size_does_not_change_the_top_cut():
     A = gallery.mesh(np.random.default_rng(0).random((4000, 3)))
     assert sorted(analyze(A).tree.rows) == sorted(analyze(A, leaf_size=1000).tree.rows)
+
+
+def test_thorough_packing_counts_the_dense_rows_around_a_leaf():
+    """Without them, a cut through hubs would look cheaper than it is."""
+    A = gallery.shuffled(gallery.dyadic(8, 12, 0.5))
+    whole = analyze(A, effort="thorough", leaf_size=A.shape[0])
+    assert analyze(A, effort="thorough").flops < 1.005 * whole.flops
