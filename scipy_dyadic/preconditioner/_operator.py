@@ -122,7 +122,7 @@ def dyadic_preconditioner(
     max_bytes : int, optional
         Drop more where needed to keep ``nbytes`` within this.
     ordering, triangle, dtype, workers, rng, progress
-        As for `DyadicFactor`. But unless `tol` is tiny, the default packing is a quick one.
+        As for `DyadicFactor`. But for most matrices the default packing is a quick, band-like one.
 
     Returns
     -------
