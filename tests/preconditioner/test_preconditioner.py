@@ -191,6 +191,7 @@ SMOOTH = {
 
 @pytest.mark.parametrize("name", SMOOTH)
 @pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.heavy
 def test_signs_and_phases_of_rows_change_nothing(name, dtype):
     A = SMOOTH[name]()
     (B, scale), b = scaled_at_random(A, dtype, 40), random_values(A.shape[0])
@@ -200,6 +201,7 @@ def test_signs_and_phases_of_rows_change_nothing(name, dtype):
 
 
 @pytest.mark.parametrize("name", SMOOTH)
+@pytest.mark.heavy
 def test_the_modification_saves_steps(monkeypatch, name):
     A = SMOOTH[name]()
     modified = dyadic_preconditioner(A)
