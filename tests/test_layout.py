@@ -16,7 +16,7 @@ ROOMS = """
     _typing _errors _public _runtime _input _dense graph _tree
     packing._random packing._scaling packing.printed packing.recursive packing
     _plan factor factor.solve factor._factorize factor._schur
-    factor.update factor.inverse factor.storage factor._interface
+    factor.update factor.inverse factor.storage factor._base factor._interface
 """.split()  # noqa: SIM905
 # Nothing imports these but the package's own __init__, and they do not import each other.
 ON_TOP = {"algebra", "preconditioner", "distributed", "gallery", "plot"}

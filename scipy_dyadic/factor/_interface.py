@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._input._matrix import Matrix, as_matrix, as_pattern, as_square, restrict, working_dtype
-from .._input._operator import HermitianOperator
-from .._input._options import as_dtype, as_flag, as_rows, as_workers
+from .._input._matrix import Matrix, as_pattern, as_square, working_dtype
+from .._input._options import as_dtype, as_rows, as_workers
 from .._input._vectors import apply, oriented
 from .._plan._analysis import analyze_pattern
 from .._plan._options import Options, Ordering, as_options, own_ordering
@@ -25,6 +24,7 @@ from .._runtime._memory import format_bytes
 from .._runtime._progress import Progress, Report, phase, reporting
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
+from ._base import ANALYZED, PACKED, Factor
 from ._factorize import factorize
 from ._numeric import Numeric, Replacing
 from .inverse._chosen import inverse_at
@@ -35,15 +35,12 @@ from .solve._operators import TriangularOperator
 from .solve._sampling import draw
 from .solve._triangular import substitute
 from .storage._file import read_state, write_state
-from .storage._state import State, plan_state, restore_factor, restore_plan
+from .storage._state import State, plan_state, restore_plan
 from .update._modify import as_change, modify
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
     from scipy.stats import Covariance
-
-# Progress through a first factorization when packing ends, and when analysis ends.
-_PACKED, _ANALYZED = 0.4, 0.5
 
 
 class DyadicPlan:
@@ -127,9 +124,9 @@ class DyadicPlan:
         if workers is not None:
             options = options._replace(workers=as_workers(workers))
         factor = DyadicFactor.__new__(DyadicFactor)
-        factor._options, factor._plan = options, self if options is self._options else None
+        factor._options, factor._plan = options, self
         with reporting(progress) as report:
-            factor._refill(self._symbolic, A, report)
+            factor._refill(self._symbolic, A, report, None)
         return factor
 
     def __repr__(self) -> str:
@@ -189,12 +186,12 @@ def analyze(
     A = as_square(A)
     working = working_dtype(A.dtype, as_dtype(dtype))
     with reporting(progress) as report:
-        packing = phase(report, 0, _PACKED / _ANALYZED)
+        packing = phase(report, 0, PACKED / ANALYZED)
         symbolic = analyze_pattern(as_pattern(A, triangle), ordering, options, packing)
     return DyadicPlan._of(symbolic, options, working)
 
 
-class DyadicFactor:
+class DyadicFactor(Factor):
     """The factorization Pᴴ A P = I of a sparse symmetric or Hermitian positive definite matrix.
 
     Every argument and result is in the caller's numbering. A factor keeps no reference to `A`.
@@ -248,10 +245,7 @@ class DyadicFactor:
     True
     """
 
-    _numeric: Numeric
-    _options: Options
     _plan: DyadicPlan | None = None
-    _timings: dict[str, float]
 
     def __init__(
         self,
@@ -266,67 +260,19 @@ class DyadicFactor:
         rng: Seed = 0,
         progress: Progress = False,
     ) -> None:
-        start = perf_counter()
-        ordering = own_ordering(A, ordering)
-        options = as_options(ordering, effort, leaf_size, rng, triangle, dtype, workers)
-        with reporting(progress) as report:
-            matrix = as_matrix(A, triangle, dtype, options.workers)
-            self._options, self._timings = options, {"input": perf_counter() - start}
-            packing = phase(report, 0, _PACKED)
-            symbolic = analyze_pattern(matrix.pattern, ordering, options, packing, self._timings)
-            matrix = Matrix(symbolic.pattern, *matrix[1:])  # which frees any copy of the indices
-            self._factorize(symbolic, matrix, phase(report, _ANALYZED, 1))
-
-    def _refill(
-        self,
-        symbolic: Symbolic,
-        A: MatrixLike,
-        report: Report | None,
-        storage: Numeric | None = None,
-    ) -> None:
-        start, options = perf_counter(), self._options
-        matrix = as_matrix(A, options.triangle, options.dtype, options.workers, symbolic.pattern)
-        matrix = restrict(matrix, symbolic.pattern)
-        self._timings = {"input": perf_counter() - start}
-        self._factorize(symbolic, matrix, report, storage)
+        self._start(A, ordering, effort, leaf_size, triangle, dtype, workers, rng, progress)
 
     def _factorize(
-        self,
-        symbolic: Symbolic,
-        matrix: Matrix,
-        report: Report | None,
-        storage: Numeric | None = None,
-    ) -> None:
-        start = perf_counter()
-        self._numeric = factorize(symbolic, matrix, self._options.workers, report, storage)
-        self._timings["factor"] = perf_counter() - start
-
-    def _current(self) -> Numeric:
-        return self._numeric.check()
-
-    def _successor(self, inplace: bool) -> DyadicFactor:
-        if as_flag("inplace", inplace):
-            return self
-        successor = type(self).__new__(type(self))
-        successor._options, successor._plan = self._options, self._plan
-        return successor
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The shape of the matrix."""
-        return self._numeric.n, self._numeric.n
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """The type in which the factor is held."""
-        return self._numeric.dtype
+        self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None
+    ) -> Numeric:
+        return factorize(symbolic, matrix, self._options.workers, report, storage)
 
     @property
     def plan(self) -> DyadicPlan:
         """The analysis, which can factor other matrices of this pattern."""
-        plan, symbolic = self._plan, self._numeric.symbolic
-        if plan is None or plan._symbolic is not symbolic or plan._dtype != self.dtype:
-            plan = self._plan = DyadicPlan._of(symbolic, self._options, self.dtype)
+        plan, parts = self._plan, (self._numeric.symbolic, self._options, self.dtype)
+        if plan is None or (plan._symbolic, plan._options, plan._dtype) != parts:
+            plan = self._plan = DyadicPlan._of(*parts)
         return plan
 
     @property
@@ -340,34 +286,9 @@ class DyadicFactor:
         return self.plan.perm
 
     @property
-    def nnz(self) -> int:
-        """The number of entries of R."""
-        return self.plan.nnz
-
-    @property
     def nbytes(self) -> int:
         """The memory that the factor takes, with its plan."""
         return self.plan.nbytes
-
-    @property
-    def workers(self) -> int | None:
-        """The `workers` option. Set it to give this factor, or a loaded one, other threads."""
-        return self._options.workers
-
-    @workers.setter
-    def workers(self, workers: int | None) -> None:
-        self._options, self._plan = self._options._replace(workers=as_workers(workers)), None
-        self._numeric.workers = self._options.workers
-
-    @property
-    def timings(self) -> dict[str, float]:
-        """Seconds spent on each phase of the call that made these values."""
-        return dict(self._timings)
-
-    @property
-    def inv_operator(self) -> LinearOperator:
-        """A⁻¹ as a `~scipy.sparse.linalg.LinearOperator`, for ``M=`` or ``OPinv=``."""
-        return HermitianOperator(self.solve, self.shape[0], self.dtype)
 
     @property
     def P(self) -> LinearOperator:
@@ -489,10 +410,7 @@ class DyadicFactor:
             `refactor` succeeds; only a MemoryError leaves it whole.
         progress : bool or callable, optional
         """
-        old, result = self._numeric, self._successor(inplace)
-        with reporting(progress) as report, Replacing(old, inplace):
-            result._refill(old.symbolic, A, report, old if inplace else None)
-        return result
+        return self._refactored(A, inplace, progress)
 
     def update(self, C: MatrixLike, inplace: bool = False) -> DyadicFactor:
         """The factor of A + C Cᴴ.
@@ -539,7 +457,7 @@ class DyadicFactor:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the factor to a file, atomically. Every later release will `load` it."""
-        write_state(self._state(self._current()), Path(path))
+        write_state(self._state(), Path(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, workers: int | None = None) -> DyadicFactor:
@@ -568,24 +486,8 @@ class DyadicFactor:
             factor.workers = workers
         return factor
 
-    def _state(self, factor: Numeric) -> State:
-        return plan_state(factor.symbolic, self._options) | {"values": factor.values}
-
-    def _restore(self, state: State, values: Array) -> None:
-        symbolic, self._options = restore_plan(state)
-        self._numeric = restore_factor(symbolic, self._options, values)
-        self._timings = dict(state.get("timings", {}))
-
-    def __getstate__(self) -> State:
-        return self._state(self._current()) | {"timings": self.timings}
-
-    def __setstate__(self, state: State) -> None:
-        values = state["values"]  # copied, since it may be shared, or mapped read-only
-        self._restore(state, np.array(values, values.dtype.newbyteorder("=")))
-
-    def __repr__(self) -> str:
-        status = "" if self._numeric.usable else ", invalid"
-        return f"<DyadicFactor: {self.dtype}, {self.plan._figures()}{status}>"
+    def _figures(self) -> str:
+        return self.plan._figures()
 
 
 def dyadic_factorized(A: MatrixLike, **options: Any) -> DyadicFactor:

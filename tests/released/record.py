@@ -25,7 +25,9 @@ def public_names(modules=MODULES):
         for name in module.__all__:
             item = getattr(module, name)
             yield f"{module.__name__}:{name}", item
-            for member in vars(item) if isinstance(item, type) else ():
+            owners = item.__mro__ if isinstance(item, type) else ()
+            own = (vars(cls) for cls in owners if cls.__module__.startswith("scipy_dyadic"))
+            for member in dict.fromkeys(member for members in own for member in members):
                 if member == "__call__" or not member.startswith("_"):
                     yield f"{module.__name__}:{name}.{member}", getattr(item, member)
 

@@ -90,6 +90,11 @@ def restore_factor(symbolic: Symbolic, options: Options, values: Array) -> Numer
     return factor
 
 
+def own_copy(array: Array) -> Array:
+    """An array from a pickle may be shared, mapped read-only, or in another byte order."""
+    return np.array(array, array.dtype.newbyteorder("="))
+
+
 def _restore_options(stored: Options) -> Options:
     method, effort, leaf_size, seed, triangle, dtype, workers = stored
     ordering = () if method == "given" else method

@@ -1,0 +1,162 @@
+"""What every kind of factor shares: the way from a matrix to its values, and their properties."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._input._matrix import Matrix, as_matrix, restrict
+from .._input._operator import HermitianOperator
+from .._input._options import as_flag, as_workers
+from .._input._pattern import Pattern
+from .._plan._analysis import analyze_pattern
+from .._plan._options import Options, Ordering, as_options, own_ordering
+from .._plan._symbolic import Symbolic
+from .._runtime._progress import Progress, Report, phase, reporting
+from .._typing import Array, Effort, MatrixLike, Seed, Triangle
+from ._numeric import Numeric, Replacing
+from .storage._state import State, own_copy, plan_state, restore_factor, restore_plan
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+# Progress through a first factorization when packing ends, and when analysis ends.
+PACKED, ANALYZED = 0.4, 0.5
+
+
+class Factor:
+    """Subclasses define `solve` and `_factorize`, and may add to `_read` and to the state."""
+
+    _numeric: Numeric
+    _options: Options
+    _timings: dict[str, float]
+
+    def _start(
+        self,
+        A: MatrixLike,
+        /,
+        ordering: Ordering = "packing",
+        effort: Effort = "auto",
+        leaf_size: int | None = None,
+        triangle: Triangle = None,
+        dtype: DTypeLike | None = None,
+        workers: int | None = None,
+        rng: Seed = 0,
+        progress: Progress = False,
+    ) -> None:
+        start = perf_counter()
+        ordering = own_ordering(A, ordering)
+        options = as_options(ordering, effort, leaf_size, rng, triangle, dtype, workers)
+        self._options = options
+        with reporting(progress) as report:
+            matrix = self._read(A, None)
+            self._timings = {"input": perf_counter() - start}
+            packing = phase(report, 0, PACKED)
+            symbolic = analyze_pattern(matrix.pattern, ordering, options, packing, self._timings)
+            matrix = Matrix(symbolic.pattern, *matrix[1:])  # which frees any copy of the indices
+            self._fill(symbolic, matrix, phase(report, ANALYZED, 1), None)
+
+    def _refactored(self, A: MatrixLike, inplace: bool, progress: Progress) -> Self:
+        old, result = self._numeric, self._successor(inplace)
+        with reporting(progress) as report, Replacing(old, inplace):
+            result._refill(old.symbolic, A, report, old if inplace else None)
+        return result
+
+    def _refill(
+        self, symbolic: Symbolic, A: MatrixLike, report: Report | None, storage: Numeric | None
+    ) -> None:
+        start = perf_counter()
+        matrix = restrict(self._read(A, symbolic.pattern), symbolic.pattern)
+        self._timings = {"input": perf_counter() - start}
+        self._fill(symbolic, matrix, report, storage)
+
+    def _fill(
+        self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None
+    ) -> None:
+        start = perf_counter()
+        self._numeric = self._factorize(symbolic, matrix, report, storage)
+        self._timings["factor"] = perf_counter() - start
+
+    def _read(self, A: MatrixLike, known: Pattern | None) -> Matrix:
+        options = self._options
+        return as_matrix(A, options.triangle, options.dtype, options.workers, known)
+
+    def _factorize(
+        self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None
+    ) -> Numeric:
+        """Whatever else it sets is in place before `_numeric` is, so solves read that first."""
+        raise NotImplementedError
+
+    def solve(self, b: MatrixLike, trans: str = "N") -> Array:
+        raise NotImplementedError
+
+    def _current(self) -> Numeric:
+        return self._numeric.check()
+
+    def _successor(self, inplace: bool) -> Self:
+        """Itself, or one that shares all that it has until that is replaced."""
+        if as_flag("inplace", inplace):
+            return self
+        successor = type(self).__new__(type(self))
+        successor.__dict__.update(self.__dict__)
+        return successor
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self._numeric.n, self._numeric.n
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type in which the factor is held."""
+        return self._numeric.dtype
+
+    @property
+    def nnz(self) -> int:
+        """The number of entries of the triangular factor R."""
+        return self._numeric.symbolic.nnz
+
+    @property
+    def workers(self) -> int | None:
+        """The `workers` option. Set it to give this factor, or a loaded one, other threads."""
+        return self._options.workers
+
+    @workers.setter
+    def workers(self, workers: int | None) -> None:
+        self._options = self._options._replace(workers=as_workers(workers))
+        self._numeric.workers = self._options.workers
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """Seconds spent on each phase of the call that made these values."""
+        return dict(self._timings)
+
+    @property
+    def inv_operator(self) -> LinearOperator:
+        """`solve` as a `~scipy.sparse.linalg.LinearOperator`, for ``M=`` or ``OPinv=``."""
+        return HermitianOperator(self.solve, self.shape[0], self.dtype)
+
+    def _state(self) -> State:
+        factor = self._current()
+        return plan_state(factor.symbolic, self._options) | {"values": factor.values}
+
+    def _restore(self, state: State, values: Array) -> None:
+        symbolic, self._options = restore_plan(state)
+        self._numeric = restore_factor(symbolic, self._options, values)
+        self._timings = dict(state.get("timings", {}))
+
+    def __getstate__(self) -> State:
+        return self._state() | {"timings": self.timings}
+
+    def __setstate__(self, state: State) -> None:
+        self._restore(state, own_copy(state["values"]))
+
+    def _figures(self) -> str:
+        return f"{self.shape[0]:,} rows, {self.nnz:,} entries"
+
+    def __repr__(self) -> str:
+        status = "" if self._numeric.usable else ", invalid"
+        return f"<{type(self).__name__}: {self.dtype}, {self._figures()}{status}>"
