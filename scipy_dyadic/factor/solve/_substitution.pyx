@@ -293,8 +293,17 @@ cdef void forward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) no
         panel = panel_at(L, s)
         if sweep.count == 1 and panel.width == 1:
             forward_scalar(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
-        else:
+        elif sweep.count > 1 or not is_zero(x + panel.first, panel.width):
             forward_step(sweep, &panel, 0, panel.below)
+
+
+cdef inline bint is_zero(const scalar* x, int32_t count) noexcept nogil:
+    """As a sparse right-hand side is on all but a few paths."""
+    cdef int32_t i
+    for i in range(count):
+        if x[i] != 0:
+            return False
+    return True
 
 
 cdef void backward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) noexcept nogil:
