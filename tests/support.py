@@ -63,6 +63,15 @@ def random_pattern(n, degree, seed):
     return sp.csc_array(half + half.T)
 
 
+def random_rows(m, n, dtype=np.float64, seed=0):
+    """Rows with about three entries, some empty, one dense row and one dense column."""
+    rng = np.random.default_rng(seed)
+    stored = rng.random((m, n)) < 3 / n
+    stored[:, rng.integers(n)] = seed % 2
+    stored[rng.integers(m)] = True
+    return sp.csr_array(random_values((m, n), dtype, seed) * stored)
+
+
 def star(n):
     half = sp.coo_array((np.ones(n), (np.zeros(n, int), np.arange(n))), shape=(n, n))
     return half + half.T

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from .._input._combinations import as_combinations, for_each_pair, for_each_row
 from .._input._matrix import Matrix, as_pattern, as_square, working_dtype
-from .._input._options import as_dtype, as_rows, as_workers
+from .._input._options import as_dtype, as_workers
 from .._input._vectors import apply, oriented
 from .._plan._analysis import analyze_pattern
 from .._plan._options import Options, Ordering, as_options, own_ordering
@@ -29,6 +30,7 @@ from ._factorize import factorize
 from ._numeric import Numeric, Replacing
 from .inverse._chosen import inverse_at
 from .inverse._dense import dense_inverse
+from .inverse._forms import inverse_forms, inverse_trace
 from .inverse._selected import inverse_diagonal, inverse_on_pattern
 from .solve._condition import reciprocal_condition
 from .solve._operators import TriangularOperator
@@ -327,14 +329,45 @@ class DyadicFactor(Factor):
         """The dense inverse, P Pᴴ."""
         return dense_inverse(self._current())
 
-    def inv_diagonal(self) -> Array:
-        """The diagonal of A⁻¹, as real numbers. It costs two or three refactors."""
-        return inverse_diagonal(self._current())
+    def inv_diagonal(self, B: MatrixLike | None = None) -> Array:
+        """The diagonal of A⁻¹, or of B A⁻¹ Bᴴ: the variances of x, or of the predictions B x.
+
+        The first costs two or three refactors. The second is exact for any pattern of B.
+
+        Parameters
+        ----------
+        B : sparse or dense array of shape (m, n), optional
+            A vector of length n is one row, and gives one number.
+
+        Returns
+        -------
+        ndarray of real numbers, of shape (n,) or (m,)
+
+        Examples
+        --------
+        >>> from scipy_dyadic import DyadicFactor, gallery
+        >>> DyadicFactor(gallery.grid(3)).inv_diagonal([[1, 0, 0], [1, 0, -1]]).round(3).tolist()
+        [0.75, 1.0]
+        """
+        factor = self._current()
+        if B is None:
+            return inverse_diagonal(factor)
+        return for_each_row(partial(inverse_forms, factor), factor.n, factor.dtype, B)
+
+    def inv_trace(self, B: MatrixLike) -> float | complex:
+        """trace(A⁻¹ B), exactly for any pattern of B. It is complex if A or B is.
+
+        Parameters
+        ----------
+        B : sparse or dense array of shape (n, n)
+        """
+        return inverse_trace(self._current(), as_combinations("B", B, self.shape[0], square=True))
 
     def selected_inv(self) -> Sparse:
         """A⁻¹ on the analyzed pattern of A, as a `scipy.sparse.csc_array`.
 
-        The entries that it does not store are not zero in A⁻¹; `inv_entries` finds those.
+        The entries that it does not store are not zero in A⁻¹, so products with it are wrong
+        wherever they read one. `inv_diagonal`, `inv_trace` and `inv_entries` are exact.
         """
         return inverse_on_pattern(self._current())
 
@@ -352,10 +385,7 @@ class DyadicFactor(Factor):
         >>> DyadicFactor(gallery.grid(9)).inv_entries([0, 0], [0, 8]).round(3).tolist()
         [0.9, 0.1]
         """
-        n = self.shape[0]
-        i, j = np.broadcast_arrays(as_rows("rows", rows, n, True), as_rows("cols", cols, n, True))
-        entries = inverse_at(self._current(), i.flatten(), j.flatten())
-        return entries.reshape(i.shape)[()]
+        return for_each_pair(partial(inverse_at, self._current()), self.shape[0], rows, cols)
 
     def rcond(self) -> float:
         """An estimate of 1 / (‖A‖₁ ‖A⁻¹‖₁), from a few solves."""

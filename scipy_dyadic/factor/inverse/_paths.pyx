@@ -1,27 +1,35 @@
-"""Single entries of the inverse, by solves that visit only the tree paths above them.
+"""Some entries of Z u, for Z = A^-1 and sparse vectors u, by solves that visit only tree paths.
 
-Z[i, j] needs the forward steps on the path above j, and the backward steps on the path above i.
-The pairs come in batches of up to BATCH distinct columns, which are solved together.
+They need the forward steps on the paths above the *sources*, where u has entries, and the backward
+steps on those above the *targets*. Both may end at a stop (see _stops.pyx): what remains of the
+solve is then a product with the selected inverse, on rows of that one panel.
+
+The vectors come in batches of up to BATCH, which share a stop and are solved together.
 """
 
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memmove, memset
 
-from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
+from ..._dense._kernels cimport Lines, Weights
+from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, row_at
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport ints, longs, scalars
+from ..._runtime._arrays cimport Compressed, compressed, conj, ints, scalar, scalars
 from ..._runtime._job cimport Job, Worker
 from ..solve._sweep cimport Sweep, backward_step, forward_step, sweep_of
-
-import numpy as np
+from ._gather cimport GATHERED, gather
 
 cnp.import_array()
 
-BATCH = 16  # neighboring columns share most of their paths
+cdef enum:
+    MOST_BATCHED = 16  # neighboring vectors share most of their paths
+    STRIDE = 64  # batches are weighed this far apart, so that the first are a fair sample
 
-# A step takes the time of about this many flops for each entry of its panel, and for the panel.
-cdef double ENTRY_FLOPS = 100, PANEL_FLOPS = 400
+BATCH = MOST_BATCHED
+
+# A step takes the time of about this many flops for the panel; and for each of its entries, once
+# and again for each vector.
+cdef double PANEL_FLOPS = 400, ENTRY_FLOPS = 20, PRODUCT_FLOPS = 5
 
 
 cdef struct Paths:
@@ -31,109 +39,203 @@ cdef struct Paths:
     int32_t first
 
 
+cdef struct Scratch:
+    const int32_t* vectors  # of the batch,
+    int32_t count
+    int32_t stop  # and its stop, or the number of panels
+    Paths up
+    Paths down
+    char* is_reached  # by position
+    int32_t* reached  # the rows of the stop that the paths lead to, ascending
+    int32_t height  # how many those are
+    Sweep sweep
+    int32_t* places
+    void* block
+    void* product
+
+
 cdef class PathSolve(Job):
-    """Once prepared, write the conjugate of each pair's entry into `out`. A task is a batch."""
+    """Once prepared, write the entry for each target into `out`. A task is a batch."""
 
     cdef const Structure* L
-    cdef const int32_t* rows
-    cdef const int32_t* cols
-    cdef const int32_t* slots
-    cdef const int64_t* starts
-    cdef Paths up, down
-    cdef Sweep sweep
-    cdef char* out
-    cdef const void* one
-    cdef object batches, inputs
+    cdef Compressed sources, targets, batches
+    cdef const int32_t* stops
+    cdef const void* weights
+    cdef const void* inverse
+    cdef Scratch* scratch
+    cdef object inputs
 
-    def __init__(self, Layout layout, batches):
-        super().__init__(len(batches.starts) - 1, 1)
-        self.L, self.batches, self.inputs = &layout.L, batches, layout
-        self.rows, self.cols = ints(batches.rows), ints(batches.cols)
-        self.slots, self.starts = ints(batches.slots), longs(batches.starts)
-        self.up, self.down = no_paths(self.L, self.arena), no_paths(self.L, self.arena)
+    def __init__(self, Layout layout, request, batches, int32_t workers):
+        super().__init__(len(batches.stops), workers)
+        self.L, self.inputs = &layout.L, (layout, request, batches)
+        self.sources, self.targets = compressed(request.sources), compressed(request.targets)
+        self.batches, self.stops = compressed(batches.vectors), ints(batches.stops)
+        self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
+        cdef Scratch* own
+        for slot in range(self.workers):
+            own = &self.scratch[slot]
+            own.up, own.down = no_paths(self.L, self.arena), no_paths(self.L, self.arena)
+            own.is_reached = <char*>self.arena.zeros(self.L.n)
+            own.reached = self.arena.ints(self.L.tallest)
 
     def flops(self, double limit):
         """The time that it would take. Past the limit, that is judged by the batches so far."""
-        cdef int32_t batch = 0
+        cdef int64_t weighed = 0, batch = 0
         cdef double total = 0
         with nogil:
-            while batch < self.limit and total <= limit:
-                total += find_paths(self, batch)
-                batch += 1
-        return total * self.limit / max(batch, 1)
+            while weighed < self.limit and total <= limit:
+                total += find_paths(self, self.scratch, <int32_t>batch)
+                weighed += 1
+                batch = batch + STRIDE if batch + STRIDE < self.limit else batch % STRIDE + 1
+        return total * self.limit / max(weighed, 1)
 
-    def prepare(self, values, out):
-        unit = np.ones(1, values.dtype)
-        self.inputs = self.inputs, values, out, unit
-        self.sweep = sweep_of(self.L, values, 0, BATCH, NULL, self.arena)
-        self.out = <char*>scalars(out, self.sweep.dense.precision)
-        self.one = scalars(unit, self.sweep.dense.precision)
+    def prepare(self, values, inverse, weights, out):
+        """The selected `inverse` may be None if no batch has a stop."""
+        self.inputs = self.inputs, values, inverse, weights
+        self.hold(out)
+        self.weights = scalars(weights, self.precision)
+        self.inverse = NULL if inverse is None else scalars(inverse, self.precision)
+        cdef int64_t line = self.L.tallest * out.itemsize
+        cdef Scratch* own
+        for slot in range(self.workers):
+            own = &self.scratch[slot]
+            own.sweep = sweep_of(self.L, values, 0, MOST_BATCHED, NULL, self.arena)
+            own.places = self.arena.ints(self.L.tallest)
+            own.block = self.arena.take(line * GATHERED)
+            own.product = self.arena.take(line * MOST_BATCHED)
 
     cdef int run(self, Worker* worker) except -1 nogil:
-        cdef const Sweep* sweep = &self.sweep
-        cdef double flops = find_paths(self, worker.task)
-        cdef int64_t k
-        clear_vectors(sweep, &self.up)
-        clear_vectors(sweep, &self.down)
-        for k in range(self.starts[worker.task], self.starts[worker.task + 1]):
-            memcpy(element(sweep, self.cols[k], self.slots[k]), self.one, sweep.itemsize)
-        solve_on(sweep, &self.up, &self.down)
-        for k in range(self.starts[worker.task], self.starts[worker.task + 1]):
-            memcpy(self.out + k * sweep.itemsize, element(sweep, self.rows[k], self.slots[k]),
-                   sweep.itemsize)
-        return self.spend(worker, flops)
+        return run_typed(self, worker)
+
+
+ctypedef fused TypedJob:
+    PathSolve
+
+include "../../_runtime/typed_run.pxi"
 
 
 cdef Paths no_paths(const Structure* L, Arena arena) except *:
     return Paths(<char*>arena.zeros(L.panels), arena.ints(L.panels), L.panels)
 
 
-cdef double find_paths(PathSolve job, int32_t batch) noexcept nogil:
-    """List the paths of a batch, and return the time of their steps."""
-    cdef int64_t start = job.starts[batch], count = job.starts[batch + 1] - start
-    return (list_paths(job.L, &job.up, job.cols + start, count)
-            + list_paths(job.L, &job.down, job.rows + start, count))
+cdef double find_paths(PathSolve job, Scratch* own, int32_t batch) noexcept nogil:
+    """List the paths of a batch and the rows that they reach, and return the time of its solve."""
+    own.vectors, own.stop = job.batches.index + job.batches.start[batch], job.stops[batch]
+    own.count = <int32_t>(job.batches.start[batch + 1] - job.batches.start[batch])
+    cdef double flops = (list_paths(job.L, own, &own.up, job.sources)
+                         + list_paths(job.L, own, &own.down, job.targets))
+    cdef int32_t i, row
+    cdef Panel top
+    own.height = 0
+    if own.stop < job.L.panels:
+        top = panel_at(job.L, own.stop)
+        for i in range(top.height):
+            row = row_at(&top, i)
+            if own.is_reached[row]:
+                own.is_reached[row], own.reached[own.height] = False, row
+                own.height += 1
+    return flops + step_flops(own, <double>own.height * own.height)
+
+
+cdef inline double step_flops(const Scratch* own, double entries) noexcept nogil:
+    return PANEL_FLOPS + entries * (ENTRY_FLOPS + PRODUCT_FLOPS * own.count)
 
 
 cdef double list_paths(
-    const Structure* L, Paths* paths, const int32_t* positions, int64_t count
+    const Structure* L, Scratch* own, Paths* paths, Compressed lists
 ) noexcept nogil:
     """Each path climbs until it meets an earlier one, and so belongs in front of those."""
-    cdef int32_t s, position, length
+    cdef int32_t s, vector, row, length, position
     cdef double flops = 0
     for s in paths.list[paths.first:L.panels]:
         paths.listed[s] = False
     paths.first = L.panels
-    for position in positions[:count]:
-        s, length = L.panel_of[position], 0
-        while s >= 0 and not paths.listed[s]:
-            paths.listed[s], paths.list[length] = True, s
-            length += 1
-            flops += PANEL_FLOPS + ENTRY_FLOPS * (L.offset[s + 1] - L.offset[s])
-            s = parent_of(L, s)
-        paths.first -= length
-        memmove(paths.list + paths.first, paths.list, 4 * <size_t>length)
+    for vector in own.vectors[:own.count]:
+        for row in lists.index[lists.start[vector]:lists.start[vector + 1]]:
+            s, length = L.panel_of[L.position[row]], 0
+            if s >= own.stop:
+                own.is_reached[L.position[row]] = True
+            while 0 <= s < own.stop and not paths.listed[s]:
+                paths.listed[s], paths.list[length] = True, s
+                length += 1
+                flops += step_flops(own, L.offset[s + 1] - L.offset[s])
+                if parent_of(L, s) == own.stop:
+                    for position in L.rows[L.row_start[s]:L.row_start[s + 1]]:
+                        own.is_reached[position] = True
+                s = parent_of(L, s)
+            paths.first -= length
+            memmove(paths.list + paths.first, paths.list, 4 * <size_t>length)
     return flops
 
 
-cdef inline char* element(const Sweep* sweep, int64_t position, int32_t slot) noexcept nogil:
-    return sweep.x + sweep.itemsize * (position * sweep.step + slot)
+cdef int run_task(PathSolve job, Worker* worker, scalar* out) except -1 nogil:
+    cdef Scratch own = job.scratch[worker.slot]  # a copy, which shares no cache line
+    cdef double flops = find_paths(job, &own, worker.task)
+    cdef const scalar* weights = <const scalar*>job.weights
+    cdef scalar* x = <scalar*>own.sweep.x
+    cdef int64_t p, k, step = own.count
+    cdef scalar value
+    own.sweep.count = own.sweep.step = own.count
+    clear_vectors(&own)
+    for k in range(own.count):
+        for p in range(job.sources.start[own.vectors[k]], job.sources.start[own.vectors[k] + 1]):
+            value = conj(weights[p]) if own.count > 1 else weights[p]
+            x[step * job.L.position[job.sources.index[p]] + k] = value
+    solve_on_paths(&own, <const scalar*>job.inverse)
+    for k in range(own.count):
+        for p in range(job.targets.start[own.vectors[k]], job.targets.start[own.vectors[k] + 1]):
+            value = x[step * job.L.position[job.targets.index[p]] + k]
+            out[p] = conj(value) if own.count > 1 else value
+    job.scratch[worker.slot] = own
+    return job.spend(worker, flops)
 
 
-cdef void clear_vectors(const Sweep* sweep, const Paths* paths) noexcept nogil:
-    cdef const int32_t* first = sweep.L.first
-    cdef int32_t s
-    for s in paths.list[paths.first:sweep.L.panels]:
-        memset(element(sweep, first[s], 0), 0,
-               sweep.itemsize * sweep.step * (first[s + 1] - first[s]))
+cdef void clear_vectors(const Scratch* own) noexcept nogil:
+    cdef const Structure* L = own.sweep.L
+    cdef int64_t size = own.sweep.itemsize * own.count
+    cdef int32_t s, position
+    for s in own.up.list[own.up.first:L.panels]:
+        memset(own.sweep.x + size * L.first[s], 0, size * (L.first[s + 1] - L.first[s]))
+    for s in own.down.list[own.down.first:L.panels]:
+        if not own.up.listed[s]:
+            memset(own.sweep.x + size * L.first[s], 0, size * (L.first[s + 1] - L.first[s]))
+    for position in own.reached[:own.height]:
+        memset(own.sweep.x + size * position, 0, size)
 
 
-cdef void solve_on(const Sweep* sweep, const Paths* up, const Paths* down) noexcept nogil:
+cdef void solve_on_paths(const Scratch* own, const scalar* inverse) noexcept nogil:
+    cdef const Structure* L = own.sweep.L
     cdef int32_t k
     cdef Panel panel
-    for k in range(up.first, sweep.L.panels):
-        panel = panel_at(sweep.L, up.list[k])
-        forward_step(sweep, &panel, 0, panel.below)
-    for k in range(sweep.L.panels - 1, down.first - 1, -1):
-        panel = panel_at(sweep.L, down.list[k])
-        backward_step(sweep, &panel, 0, panel.below)
+    for k in range(own.up.first, L.panels):
+        panel = panel_at(L, own.up.list[k])
+        forward_step(&own.sweep, &panel, 0, panel.below)
+    multiply_reached(own, inverse)
+    for k in range(L.panels - 1, own.down.first - 1, -1):
+        panel = panel_at(L, own.down.list[k])
+        backward_step(&own.sweep, &panel, 0, panel.below)
+
+
+cdef void multiply_reached(const Scratch* own, const scalar* inverse) noexcept nogil:
+    """x[reached] = Z[reached, reached] x[reached], from blocks of its lower triangle."""
+    cdef Panel reached = Panel(0, 0, own.height, own.height, 0, own.reached)
+    cdef scalar* x = <scalar*>own.sweep.x
+    cdef scalar* G = <scalar*>own.block
+    cdef scalar* product = <scalar*>own.product
+    cdef int32_t start = 0, columns, rows
+    cdef int64_t count = own.count, i, k
+    cdef Lines to, source
+    cdef Weights weights
+    memset(product, 0, sizeof(scalar) * count * own.height)
+    while start < own.height:
+        rows = own.height - start
+        columns, to = min(rows, GATHERED), Lines(product + count * start, count, NULL)
+        gather(own.sweep.L, &reached, start, start + columns, inverse, G, own.places)
+        weights, source = Weights(G, 1, rows, count > 1), Lines(x, count, own.reached + start)
+        own.sweep.dense.own.subtract(own.count, rows, columns, &to, &weights, &source)
+        weights, source.pick = Weights(G + columns, rows, 1, count == 1), source.pick + columns
+        own.sweep.dense.own.subtract(own.count, columns, rows - columns, &to, &weights, &source)
+        start += columns
+    for i in range(own.height):
+        for k in range(count):
+            x[count * own.reached[i] + k] = -product[count * i + k]

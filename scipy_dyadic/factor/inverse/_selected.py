@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._dense._kernels import PANEL_LIMIT
+from ..._plan._symbolic import Symbolic
 from ..._runtime._memory import require_memory
 from ..._runtime._threads import count_workers, run_all, run_job
 from ..._typing import Array, Indices, Sparse
@@ -16,6 +17,13 @@ from ._takahashi import SelectedInversion
 
 # Entries that are looked up at a time, which bounds the workspace.
 _CHUNK = 2**16
+# It takes this many factorizations, and this many flops' time for each stored entry and row.
+_FACTORIZATIONS, _ENTRY_FLOPS, _ROW_FLOPS = 3, 200, 1000
+
+
+def selected_flops(symbolic: Symbolic) -> float:
+    """The time that `invert` takes, in flops of a factorization."""
+    return _FACTORIZATIONS * symbolic.flops + _ENTRY_FLOPS * symbolic.size + _ROW_FLOPS * symbolic.n
 
 
 def invert(factor: Numeric) -> Array:

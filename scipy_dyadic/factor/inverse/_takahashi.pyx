@@ -9,16 +9,14 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from ..._runtime._arrays cimport conj, lower_bound, real, scalar, scalars, scaled
+from ..._runtime._arrays cimport conj, real, scalar, scalars, scaled
 from ..._runtime._job cimport Job, Worker, shared_write
 from ..._dense._kernels cimport Block, Dense, Lines, Slab, Weights, dense_for, gemm
-from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
+from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
 from ..._plan.tasks._schedule cimport Schedule, Task
+from ._gather cimport GATHERED, gather
 
 cnp.import_array()
-
-cdef enum:
-    GATHERED = 96  # columns of Z[r, r] at a time; their top square is mirrored within the cache
 
 
 cdef class SelectedInversion(Job):
@@ -81,47 +79,6 @@ cdef int run_task(SelectedInversion job, Worker* worker, scalar* inverse) except
         finish(&job.dense, &panel, <scalar*>job.values + panel.offset, inverse + panel.offset)
         shared_write(job.done + s, 1)
     return 0
-
-
-cdef void gather(
-    const Structure* L, const Panel* panel, int32_t start, int32_t stop, const scalar* inverse,
-    scalar* G, int32_t* places,
-) noexcept nogil:
-    """G = Z[rows[start:], rows[start:stop]], collected from the panels above."""
-    cdef int64_t step = panel.below - start
-    cdef int32_t begin = start, end, i, j
-    cdef const scalar* column
-    cdef Panel above
-    while begin < stop:
-        above = panel_at(L, L.panel_of[panel.rows[begin]])
-        end = min(stop, rows_before(panel, begin, above.first + above.width))
-        find_places(panel, begin, &above, places)
-        for j in range(begin, end):
-            column = inverse + above.offset + <int64_t>places[j] * above.height
-            for i in range(j, panel.below):
-                G[(j - start) * step + i - start] = column[places[i]]
-        begin = end
-    for j in range(1, stop - start):
-        for i in range(j):
-            G[j * step + i] = conj(G[i * step + j])
-
-
-cdef inline void find_places(
-    const Panel* panel, int32_t begin, const Panel* above, int32_t* places
-) noexcept nogil:
-    """Where the panel's rows from `begin` on, which all are rows of `above`, stand in that."""
-    cdef int32_t i, row, at = 0
-    for i in range(begin, panel.below):
-        row = panel.rows[i]
-        if row < above.first + above.width:
-            places[i] = row - above.first
-            continue
-        if above.rows[at] != row:  # rows differ, so it is at most this many places on
-            at = <int32_t>lower_bound(
-                above.rows, at + 1, min(<int64_t>at + row - above.rows[at], above.below), row
-            )
-        places[i] = above.width + at
-        at += 1
 
 
 cdef void apply_columns(

@@ -10,7 +10,6 @@ from scipy.stats import Covariance, multivariate_normal
 from support import DTYPES, assert_close, dense, matrices, random_values, star, with_values
 
 from scipy_dyadic import DyadicFactor, gallery
-from scipy_dyadic.factor.inverse import _chosen
 
 
 @given(A=matrices())
@@ -103,19 +102,7 @@ REQUESTS = {
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("name", REQUESTS)
-def test_the_work_for_many_entries_grows_with_their_number(monkeypatch, name):
-    along_paths, invert, work = _chosen._along_paths, _chosen.invert, []
-
-    def counted_paths(factor, rows, cols):
-        work[-1] += _chosen._path_flops(factor.layout, rows, cols, np.inf)
-        return along_paths(factor, rows, cols)
-
-    def counted_inverse(factor):
-        work[-1] += _chosen._selected_flops(factor.base)
-        return invert(factor)
-
-    monkeypatch.setattr(_chosen, "_along_paths", counted_paths)
-    monkeypatch.setattr(_chosen, "invert", counted_inverse)
+def test_the_work_for_many_entries_grows_with_their_number(work, name):
     for n in (16_000, 64_000):
         A, rows, cols = REQUESTS[name](n)
         F, some = DyadicFactor(A + 1e-4 * sp.eye_array(n)), slice(None, None, n // 7 - 1)
@@ -126,25 +113,13 @@ def test_the_work_for_many_entries_grows_with_their_number(monkeypatch, name):
         )
         expected = columns[rows[some]].diagonal()
         np.testing.assert_allclose(entries[some], expected, rtol=1e-8, atol=1e-290)
-    assert 0 < work[1] < 6 * work[0]
+    assert work[1] <= 6 * work[0]
+    assert work[1] > 0 or name == "identity"
 
 
-@pytest.mark.parametrize("host", ["grown", "packed", "shallow"])
 @given(A=matrices(), seed=st.integers(0, 99))
-def test_entries_from_another_factor_of_the_matrix(layout, monkeypatch, host, A, seed):
-    n, F = A.shape[0], DyadicFactor(A, ordering="natural")
-
-    def path_flops(layout, rows, *_):
-        return 1e99 * len(rows) * (layout is F._numeric.layout)
-
-    def dearer(symbolic):  # in the old order, unless that is wanted
-        same = symbolic.elimination_order is F._numeric.base.elimination_order
-        return 1e50 if same and symbolic is not F._numeric.base and host != "grown" else 0
-
-    with monkeypatch.context() as patch:
-        patch.setattr(_chosen, "_path_flops", path_flops)
-        patch.setattr(_chosen, "_selected_flops", dearer)
-        patch.setattr(_chosen, "_is_tall", lambda *_: host == "shallow")
-        rows, cols = np.random.default_rng(seed).integers(n, size=(2, n))
-        rows[0] = cols[0]  # a large entry, for the tolerance
-        assert_close(F.inv_entries(rows, cols), np.linalg.inv(dense(A))[rows, cols], A.dtype)
+def test_entries_by_every_way(layout, way, A, seed):
+    n, F = A.shape[0], DyadicFactor(A, ordering="natural" if seed % 2 else "packing", workers=3)
+    rows, cols = np.random.default_rng(seed).integers(n, size=(2, n))
+    rows[0] = cols[0]  # a large entry, for the tolerance
+    assert_close(F.inv_entries(rows, cols), np.linalg.inv(dense(A))[rows, cols], A.dtype)

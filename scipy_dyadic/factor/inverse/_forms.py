@@ -1,0 +1,132 @@
+"""diag(B A⁻¹ Bᴴ) and trace(A⁻¹ B), for a canonical B with any pattern."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._input._pattern import Compressed
+from ..._plan._symbolic import Symbolic
+from ..._typing import Array, Floats, Indices, Sparse
+from .._numeric import Numeric
+from ..solve._explicit import units
+from ..solve._substitution import MOST_COLUMNS
+from ..solve._triangular import substitute, times_p
+from ._chosen import inverse_at
+from ._host import best_host, moving_flops
+from ._paths import BATCH
+from ._request import Batches, Request, quickest_batches, solve_batches
+from ._selected import invert, selected_flops
+from ._stops import find_roots
+
+# A row of B with more than this share of the columns gets a whole solve.
+_DENSE_ROW_SHARE = 1 / 8
+# A column that many rows have would send each of them far up the tree. So those that are in more
+# than one of these shares of the rows, and in a few batches, are tried with a whole solve for each.
+_DENSE_SHARES, _LEAST_DENSE = (1, 1 / 4, 1 / 32, 1 / 256, 1 / 2048), 4 * BATCH
+# That takes the time of this many flops for each entry of the factor, and each row and entry of B.
+_SOLVE_FLOPS, _PRODUCT_FLOPS = 10, 60
+
+
+class _Split(NamedTuple):
+    """B's dense columns, and its other entries as a request, with a vector for each row's tree."""
+
+    is_dense: Array
+    request: Request
+    owners: Array  # the row of each vector
+    batches: Batches
+    flops: float
+
+
+def inverse_trace(factor: Numeric, B: Sparse) -> float | complex:
+    B = B.tocoo()
+    entries = inverse_at(factor, B.col.astype(np.int32), B.row.astype(np.int32))
+    total: float | complex = (entries * B.data.astype(np.result_type(B.dtype, float))).sum().item()
+    return total
+
+
+def inverse_forms(factor: Numeric, B: Sparse) -> Floats:
+    """b A⁻¹ bᴴ for each row b of B, which is CSR without zeros."""
+    if B.dtype.kind == "c" and factor.dtype.kind != "c":
+        parts = sp.vstack([B.real, B.imag], format="csr")
+        parts.eliminate_zeros()
+        return np.asarray(inverse_forms(factor, parts).reshape(2, -1).sum(axis=0))
+    lengths, scales = np.diff(B.indptr), np.zeros(B.shape[0])
+    scales[lengths > 0] = np.maximum.reduceat(abs(B.data), B.indptr[:-1][lengths > 0])
+    B = sp.csr_array((B.data / scales.repeat(lengths), B.indices, B.indptr), B.shape)
+    forms, is_dense = np.empty(B.shape[0]), lengths > _DENSE_ROW_SHARE * factor.n
+    forms[is_dense] = _by_solves(factor, B[is_dense])
+    if (B := B[~is_dense]).shape[0]:
+        split = _best_split(factor.base, B)
+        sparse = np.bincount(split.owners, _sparse_part(factor, split), B.shape[0])
+        forms[~is_dense] = np.maximum(sparse + _dense_part(factor, B, split.is_dense), 0)
+    forms *= scales
+    forms *= scales  # in turn, since its square may be out of range
+    return forms
+
+
+def _by_solves(factor: Numeric, B: Sparse) -> Floats:
+    forms = np.empty(B.shape[0])
+    for start in range(0, len(forms), MOST_COLUMNS):
+        part = slice(start, start + MOST_COLUMNS)
+        vectors = B[part].conj().astype(factor.dtype).toarray().T
+        forms[part] = np.square(abs(times_p(factor, vectors, True)), dtype=float).sum(axis=0)
+    return forms
+
+
+def _best_split(symbolic: Symbolic, B: Sparse) -> _Split:
+    """The quickest of those tried, from the most dense columns that cost little, to a quick one."""
+    counts, roots = np.bincount(B.indices, minlength=symbolic.n), find_roots(symbolic.layout)
+    each = _SOLVE_FLOPS * symbolic.size + _PRODUCT_FLOPS * (B.nnz + sum(B.shape))
+    quick = 2 * selected_flops(symbolic)
+
+    def split_at(columns: int) -> _Split:
+        is_dense = choices[columns]
+        request, owners = _request(B, ~is_dense, roots)
+        batches = quickest_batches(symbolic, request, moving_flops(symbolic))
+        return _Split(is_dense, request, owners, batches, batches.flops + each * columns)
+
+    masks = (counts > max(share * B.shape[0], _LEAST_DENSE) for share in _DENSE_SHARES)
+    choices = {int(mask.sum()): mask for mask in masks}
+    first = max(columns for columns in choices if each * columns <= quick / 4)
+    best = split_at(first)
+    for columns in choices:
+        if columns > first and best.flops > max(quick, each * columns):
+            best = min(best, split_at(columns), key=lambda split: split.flops)
+    return best
+
+
+def _request(B: Sparse, is_wanted: Array, roots: Indices) -> tuple[Request, Array]:
+    at = np.flatnonzero(is_wanted[B.indices])
+    owners = np.arange(B.shape[0]).repeat(np.diff(B.indptr))[at]
+    keys = owners * len(roots) + roots[B.indices[at]]
+    order = keys.argsort(kind="stable")
+    at, starts = at[order], np.flatnonzero(np.diff(keys[order], prepend=-1))
+    lists = Compressed(np.append(starts, len(at)).astype(np.int64), B.indices[at].astype(np.int32))
+    return Request(lists, B.data[at].conj(), lists), owners[starts]
+
+
+def _sparse_part(factor: Numeric, split: _Split) -> Floats:
+    request, batches, (starts, rows) = split.request, split.batches, split.request.sources
+    lengths = np.diff(starts)
+    is_short = lengths <= 2 * factor.n**0.5  # a longer row would take more room than a solve
+    cliques = Compressed(
+        np.append(np.int64(0), lengths[is_short].cumsum()), rows[is_short.repeat(lengths)]
+    )
+    if (host := best_host(factor, request, batches.flops, cliques)) is not factor:
+        batches = quickest_batches(host.base, request, moving_flops(host.base))
+    answers = solve_batches(host, request, batches, invert(host) if batches.needs_inverse else None)
+    return np.add.reduceat((request.weights.conj() * answers).real, starts[:-1], dtype=float)
+
+
+def _dense_part(factor: Numeric, B: Sparse, is_dense: Array) -> Floats:
+    """With B = S + D, what the forms of B have beyond those of S: Re (2 S + D) A⁻¹ Dᴴ."""
+    forms, dense = np.zeros(B.shape[0]), np.flatnonzero(is_dense)
+    for start in range(0, len(dense), MOST_COLUMNS):
+        columns = dense[start : start + MOST_COLUMNS]
+        solved = substitute(factor, units(factor, columns, np.arange(len(columns))))
+        solved *= 2 - is_dense[:, None]
+        forms += ((B @ solved) * B[:, columns].toarray().conj()).real.sum(axis=1)
+    return forms
