@@ -11,6 +11,7 @@ if _find_spec("._runtime._job", __name__) is None:
 from ._errors import NotPositiveDefiniteError
 from ._public import publish as _publish
 from ._tree import DyadicTree
+from .constrained._interface import ConstrainedFactor
 from .factor._interface import DyadicFactor, DyadicPlan, analyze, dyadic_factorized
 from .factor._schur import schur_complement
 from .preconditioner._operator import dyadic_preconditioner
@@ -18,6 +19,7 @@ from .preconditioner._operator import dyadic_preconditioner
 __version__ = "0.1.0"
 
 __all__ = [
+    "ConstrainedFactor",
     "DyadicFactor",
     "DyadicPlan",
     "DyadicTree",

@@ -34,8 +34,9 @@ class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError):
         super().__init__(
             message
             or f"the matrix is not positive definite: the pivot of row {row} is not positive. "
-            "If it should be, look for an empty row or a missing boundary condition, or add a "
-            "small multiple of the diagonal; otherwise use scipy.sparse.linalg.splu"
+            "If it should be, look for an empty row or a missing boundary condition. If it is "
+            "singular, as a Laplacian is, use ConstrainedFactor, or add a small multiple of the "
+            "diagonal; otherwise use scipy.sparse.linalg.splu"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

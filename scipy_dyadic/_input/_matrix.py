@@ -24,8 +24,8 @@ MAX_ROWS = 2**31 - 2
 _THREADED_ENTRIES = 200_000
 # Each inspecting thread may need a cursor for every column; more would only wait for memory.
 MOST_INSPECTORS = 8
-# The asymmetry that counts as rounding. Assembly through small inverses leaves thousands of ulps.
-_SINGLE_ASYMMETRY, _DOUBLE_ASYMMETRY = 1e-5, 1e-10
+# Assembly through small inverses leaves thousands of ulps.
+_SINGLE_ROUNDING, _DOUBLE_ROUNDING = 1e-5, 1e-10
 
 
 class Matrix(NamedTuple):
@@ -73,10 +73,8 @@ def as_matrix(
     If its pattern is equal to the `known` one, it gets that very object.
     """
     A = as_square(A)
-    stored = A.dtype
-    dtype = working_dtype(stored, as_dtype(dtype))
-    single = stored.char in "efF" or dtype.char in "fF"
-    tolerance = _SINGLE_ASYMMETRY if single else _DOUBLE_ASYMMETRY
+    dtype = working_dtype(A.dtype, as_dtype(dtype))
+    tolerance = rounding_of(A.dtype, dtype)
     if triangle is None and (pattern := _borrow(A)):
         values = _cast(A.data, dtype)
         values = values.conj() if dtype.kind == "c" and A.format == "csr" else values
@@ -87,6 +85,11 @@ def as_matrix(
     if (matrix := _inspect(pattern, values, tolerance, workers, known)) is None:
         explain_values(pattern, values, tolerance, triangle)
     return matrix
+
+
+def rounding_of(stored: np.dtype[Any], working: np.dtype[Any]) -> float:
+    """The error in a matrix, relative to its diagonal, that counts as rounding."""
+    return _SINGLE_ROUNDING if stored.char in "efF" or working.char in "fF" else _DOUBLE_ROUNDING
 
 
 def restrict(matrix: Matrix, pattern: Pattern) -> Matrix:

@@ -46,6 +46,7 @@ def factorize(
     if job.failed is not None:
         raise explain_pivot(layout.order[job.failed], matrix.diagonal)
     factor = Numeric(symbolic, values, workers)
+    factor.weakest = job.weakest
     if warn:
-        check_factor(factor, job.weakest, lambda: matrix.diagonal)
+        check_factor(factor, factor.weakest, lambda: matrix.diagonal)
     return factor

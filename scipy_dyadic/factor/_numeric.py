@@ -31,6 +31,7 @@ class Numeric:
         self.values, self.workers = values, workers
         self.layout, self.n, self.dtype = self.base.layout, self.base.n, values.dtype
         self.usable = True  # until the values are overwritten
+        self.weakest = 1.0, 0  # the least share of its entry of A in a squared pivot, and where
         self.removed: Floats | None = None  # from each diagonal entry, by downdates
 
     @property

@@ -57,6 +57,7 @@ def objects():
         "factor": (factor(A, leaf_size=3), A),
         "complex factor": (factor(H, dtype=np.complex64, ordering="natural", workers=2), H),
         "updated factor": (factor(A).update(c), A + sp.csc_array(np.outer(c, c))),
+        "constrained factor": (scipy_dyadic.ConstrainedFactor(A, np.ones(20)), A),
         "plan": (scipy_dyadic.analyze(A, leaf_size=3), A),
         "tree": (packing.dissect(A, leaf_size=3), A),
         "error": (scipy_dyadic.NotPositiveDefiniteError(7), A),

@@ -15,7 +15,13 @@ import pytest
 import scipy.sparse as sp
 from support import assert_close, assert_dyadic
 
-from scipy_dyadic import DyadicFactor, DyadicPlan, DyadicTree, NotPositiveDefiniteError
+from scipy_dyadic import (
+    ConstrainedFactor,
+    DyadicFactor,
+    DyadicPlan,
+    DyadicTree,
+    NotPositiveDefiniteError,
+)
 from scipy_dyadic.algebra import DyadicMatrix
 from scipy_dyadic.packing import Packing, half_widths
 
@@ -80,6 +86,13 @@ def check_factor(F, A):
     assert_dyadic(sp.csc_array(A), F.tree)
 
 
+def check_constrained(G, A):
+    centering = np.eye(len(A)) - 1 / len(A)
+    inverse = np.linalg.pinv(centering @ A @ centering, 1e-10)
+    assert_close(G.solve(np.eye(len(A))), inverse)
+    assert_close(G.refactor(2 * A).inv(), inverse / 2)
+
+
 def check_tree(tree, A):
     assert tree.height > 2
     assert_dyadic(sp.csc_array(A), tree)
@@ -109,6 +122,7 @@ def check_view(G, A):
 
 
 CHECKS = {
+    ConstrainedFactor: check_constrained,
     DyadicFactor: check_factor,
     DyadicPlan: lambda plan, A: check_factor(plan.factor(A), A),
     DyadicTree: check_tree,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..._input._options import as_generator, as_integer
@@ -13,9 +15,17 @@ from ._triangular import times_p
 def draw(factor: Numeric, size: int | tuple[int, ...] | None, rng: Seed) -> Array:
     sizes = () if size is None else tuple(size) if np.iterable(size) else (size,)
     shape = tuple(as_integer("size", length, 0) for length in sizes)
-    z = np.empty((int(np.prod(shape)), factor.n), factor.dtype)
-    parts = z.view(np.finfo(factor.dtype).dtype)
-    as_generator(rng).standard_normal(dtype=parts.dtype, out=parts)
-    if factor.dtype.kind == "c":
-        parts *= 0.5**0.5
+    z = standard_normal((int(np.prod(shape)), factor.n), factor.dtype, as_generator(rng))
     return times_p(factor, z.T).T.reshape(*shape, factor.n)
+
+
+def standard_normal(
+    shape: tuple[int, int], dtype: np.dtype[Any], rng: np.random.Generator
+) -> Array:
+    """Of unit variance, and circularly symmetric if complex."""
+    z = np.empty(shape, dtype)
+    parts = z.view(np.finfo(dtype).dtype)
+    rng.standard_normal(dtype=parts.dtype, out=parts)
+    if dtype.kind == "c":
+        parts *= 0.5**0.5
+    return z

@@ -15,26 +15,36 @@ from .._numeric import EPSILON, Numeric
 from ._triangular import substitute
 
 # Rounding perturbs a matrix of unit diagonal by a few epsilons, so a smaller eigenvalue is noise.
-_SINGULAR_EPSILONS = 4.0
+SINGULAR_EPSILONS = 4.0
 
 # The diagonal of A, which is seldom needed and may be costly to find.
 Diagonal: TypeAlias = Callable[[], Floats]
 
 
+def is_singular(
+    ratio: float, row: int, n: int, dtype: np.dtype[Any], solve: LinearMap, diagonal: Diagonal
+) -> bool:
+    """Whether the weakest pivot is small for its diagonal entry, and a solve shows why."""
+    eps = EPSILON[dtype.char]
+    return (
+        _is_suspect(ratio, n, eps)
+        and not _least_eigenvalue(solve, dtype, row, diagonal()) > SINGULAR_EPSILONS * eps
+    )
+
+
+def warn_singular(row: int) -> None:
+    warn_inaccurate(
+        f"the matrix is singular to working precision: the pivot of row {row} is no larger than "
+        "its rounding error, so solutions may be meaningless. Look for a missing boundary "
+        "condition, or use ConstrainedFactor, which takes a semidefinite matrix"
+    )
+
+
 def check_weakest(
     ratio: float, row: int, n: int, dtype: np.dtype[Any], solve: LinearMap, diagonal: Diagonal
 ) -> None:
-    """Warn if the weakest pivot is small for its diagonal entry, and a solve shows why."""
-    eps = EPSILON[dtype.char]
-    if (
-        _is_suspect(ratio, n, eps)
-        and not _least_eigenvalue(solve, dtype, row, diagonal()) > _SINGULAR_EPSILONS * eps
-    ):
-        warn_inaccurate(
-            f"the matrix is singular to working precision: the pivot of row {row} is no larger "
-            "than its rounding error, so solutions may be meaningless. Look for a missing boundary "
-            "condition, or add a small multiple of the diagonal"
-        )
+    if is_singular(ratio, row, n, dtype, solve, diagonal):
+        warn_singular(row)
 
 
 def check_factor(factor: Numeric, weakest: tuple[float, int], diagonal: Diagonal) -> None:
@@ -63,4 +73,4 @@ def _least_eigenvalue(solve: LinearMap, dtype: np.dtype[Any], row: int, diagonal
     start[row] += np.sqrt(np.square(start).sum())
     with np.errstate(all="ignore"):  # overflow, too, means singular
         x = solve((start * root).astype(dtype, copy=False)) * root
-        return float((start * x.real).sum() / np.square(abs(x)).sum())
+        return abs(float((start * x.real).sum() / np.square(abs(x)).sum())) if x.any() else np.inf

@@ -1,0 +1,196 @@
+"""The public class. It checks arguments and hands over."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from .._input._combinations import as_combinations, for_each_pair, for_each_row
+from .._input._matrix import Matrix, as_square, rounding_of
+from .._input._options import as_generator, check_choice
+from .._input._pattern import Pattern
+from .._input._vectors import apply, oriented
+from .._plan._symbolic import Symbolic
+from .._runtime._progress import Progress, Report
+from .._typing import Array, MatrixLike, Seed, Sparse
+from ..factor._base import Factor
+from ..factor._factorize import factorize
+from ..factor._numeric import Numeric, quiet_blas
+from ..factor.storage._state import State, own_copy
+from ._inverse import Columns, Correction, Inverse
+from ._pins import Pinning
+from ._subspace import Blocks, Subspace, component_sums, components_of, find_subspace
+
+
+class ConstrainedFactor(Factor):
+    """A positive semidefinite matrix on the subspace C x = 0, where it must be definite.
+
+    With V an orthonormal basis of that subspace, its *inverse* is Σ = V (Vᴴ A V)⁻¹ Vᴴ. If the rows
+    of C span the null space of A, that is the pseudo-inverse. If A is definite, it is the
+    covariance of a field given the constraints. All is exact to rounding: nothing is added to A.
+
+    Parameters
+    ----------
+    A : sparse or dense square matrix
+        Symmetric or Hermitian.
+    C : sparse or dense array of shape (k, n) or (n,), or "components"
+        The constraints, which may repeat or depend on each other. With "components", x sums to zero
+        on each connected component of the nonzero entries of A, as a Laplacian needs.
+    **options
+        ``ordering``, ``effort``, ``leaf_size``, ``triangle``, ``dtype``, ``workers``, ``rng`` and
+        ``progress``, as for `DyadicFactor`.
+
+    Raises
+    ------
+    NotPositiveDefiniteError
+        If A is indefinite, or there are too few constraints to make it definite.
+
+    Notes
+    -----
+    Each constraint costs two solves, and four dense vectors on the rows that are connected to it.
+    Constraints on different components share those solves.
+
+    Examples
+    --------
+    >>> from scipy_dyadic import ConstrainedFactor
+    >>> G = ConstrainedFactor([[1, -1, 0], [-1, 2, -1], [0, -1, 1]], "components")
+    >>> G.rank, G.solve([2, -1, -1]).round(3).tolist()
+    (2, [1.667, -0.333, -1.333])
+    """
+
+    _constraints: Sparse | None  # None for "components"
+    _correction: Correction
+    _rounding: float
+    # What a refactor may reuse. The pattern is one on which the subspace holds if no link is zero.
+    _subspace: Subspace | None = None
+    _pins: Blocks | None = None
+    _linked: Pattern | None = None
+
+    def __init__(
+        self, A: MatrixLike, C: MatrixLike | Literal["components"], **options: Any
+    ) -> None:
+        if isinstance(C, str):
+            check_choice("a C that is no matrix", C, ("components",))
+            self._constraints = None
+        else:
+            self._constraints = as_combinations("C", C, as_square(A).shape[0])
+        self._start(A, **options)
+
+    def _read(self, A: MatrixLike, known: Pattern | None) -> Matrix:
+        A, C = as_square(A), self._constraints
+        matrix = super()._read(A, known)
+        self._rounding = rounding_of(A.dtype, matrix.values.dtype)
+        if C is not None and C.dtype.kind == "c":
+            dtype = np.result_type(matrix.values.dtype, np.complex64)
+            return matrix._replace(values=matrix.values.astype(dtype, copy=False))
+        return matrix
+
+    def _factorize(
+        self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None
+    ) -> Numeric:
+        reports = iter([report])  # a further attempt would start it again
+
+        def attempt(pinned: Matrix) -> Numeric:
+            return factorize(symbolic, pinned, self.workers, next(reports, None), storage, False)
+
+        with quiet_blas(10 * symbolic.n):
+            subspace = self._subspace_of(matrix)
+            pinning = Pinning(matrix, self._rounding, subspace, attempt)
+            (factor, self._correction), self._pins = pinning.invert(self._pins)
+        return factor
+
+    def _subspace_of(self, matrix: Matrix) -> Subspace:
+        zeros = np.count_nonzero(matrix.values == 0)
+        is_linked = zeros == 0 or zeros == np.count_nonzero(matrix.diagonal == 0)
+        if self._subspace and is_linked and matrix.pattern is self._linked:
+            return self._subspace
+        components, C = components_of(matrix), self._constraints
+        if not self._subspace or not np.array_equal(components, self._subspace.components):
+            subspace = find_subspace(components, component_sums(components) if C is None else C)
+            self._subspace, self._pins = subspace, None
+        self._linked = matrix.pattern if is_linked else None
+        return self._subspace
+
+    def _inverse(self) -> Inverse:
+        return Inverse(self._current(), self._correction)
+
+    @property
+    def rank(self) -> int:
+        """The dimension of the subspace: n, less the number of independent constraints."""
+        return self.shape[0] - int(self._correction.basis.shape[1])
+
+    def solve(self, b: MatrixLike, trans: str = "N") -> Array:
+        """Σ b: the x with C x = 0 and A x - b in the span of Cᴴ. Calling the factor does the same.
+
+        The arguments are those of `DyadicFactor.solve`.
+        """
+        return apply(oriented(self._inverse().times, trans), self.shape[0], self.dtype, b)
+
+    __call__ = solve
+
+    def logdet(self) -> float:
+        """The natural logarithm of det Vᴴ A V."""
+        factor, correction = self._inverse()
+        return factor.logdet() + correction.logdet
+
+    def inv(self) -> Array:
+        """Σ as a dense array."""
+        return self._inverse().dense()
+
+    def inv_diagonal(self, B: MatrixLike | None = None) -> Array:
+        """The diagonal of Σ, or of B Σ Bᴴ. See `DyadicFactor.inv_diagonal`."""
+        inverse = self._inverse()
+        if B is None:
+            return inverse.diagonal()
+        return for_each_row(inverse.forms, self.shape[0], self.dtype, B)
+
+    def inv_trace(self, B: MatrixLike) -> float | complex:
+        """trace(Σ B). See `DyadicFactor.inv_trace`."""
+        return self._inverse().trace(as_combinations("B", B, self.shape[0], square=True))
+
+    def selected_inv(self) -> Sparse:
+        """Σ on the analyzed pattern of A. See `DyadicFactor.selected_inv`."""
+        return self._inverse().on_pattern()
+
+    def inv_entries(self, rows: ArrayLike, cols: ArrayLike) -> Array:
+        """``inv()[rows, cols]``, without forming Σ. See `DyadicFactor.inv_entries`."""
+        return for_each_pair(self._inverse().at, self.shape[0], rows, cols)
+
+    def sample(self, size: int | tuple[int, ...] | None = None, rng: Seed = None) -> Array:
+        """Normal draws with mean zero and covariance Σ. See `DyadicFactor.sample`."""
+        return self._inverse().draw(size, as_generator(rng))
+
+    def refactor(
+        self, A: MatrixLike, inplace: bool = False, *, progress: Progress = False
+    ) -> ConstrainedFactor:
+        """The factor of a matrix within the same pattern, with the same C and no new analysis.
+
+        "components" then means those of the new matrix. See `DyadicFactor.refactor`.
+        """
+        return self._refactored(A, inplace, progress)
+
+    def _figures(self) -> str:
+        return f"{super()._figures()}, rank {self.rank:,}"
+
+    def _state(self) -> State:
+        parts = self._correction._asdict() | {"constraints": self._constraints}
+        return super()._state() | {name: _plain(part) for name, part in parts.items()}
+
+    def _restore(self, state: State, values: Array) -> None:
+        super()._restore(state, values)
+        self._constraints = _from_plain(state["constraints"])
+        self._correction = Correction(*(_from_plain(state[name]) for name in Correction._fields))
+
+
+def _plain(part: Any) -> Any:
+    """A sparse matrix as its arrays, so that no pickle depends on SciPy's layout."""
+    return (part.shape, part.data, part.indices, part.indptr) if sp.issparse(part) else part
+
+
+def _from_plain(part: Any) -> Columns:
+    if isinstance(part, tuple):
+        return sp.csr_array(tuple(map(own_copy, part[1:])), part[0])
+    return own_copy(part) if isinstance(part, np.ndarray) else part
