@@ -53,6 +53,12 @@ def fastest(action, seconds=0.5, least=2):
     return min(times)
 
 
+def in_turns(action, other, rounds=7):
+    """The median ratio of two times. The calls take turns, so that both meet the same noise."""
+    ratios = [fastest(action, 0, 1) / fastest(other, 0, 1) for _ in range(size(rounds, 1))]
+    return float(np.median(ratios))
+
+
 def lower_band(A):
     """A in LAPACK's band storage."""
     A = A.tocoo()
