@@ -1,4 +1,4 @@
-"""The heat equation on an L-shaped plate, with scikit-fem: one factor serves every time step."""
+"""Heat in an L-shaped plate, with scikit-fem: time steps with one factor; and an insulated edge."""
 
 import argparse
 
@@ -7,7 +7,7 @@ import numpy as np
 import skfem
 from skfem.models.poisson import laplace, mass, unit_load
 
-from scipy_dyadic import dyadic_factorized, plot
+from scipy_dyadic import ConstrainedFactor, dyadic_factorized, plot
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--refinements", type=int, default=7)
@@ -27,10 +27,20 @@ steady = solve.refactor(K).solve(load)  # same pattern, so no new analysis
 print(solve)
 print(f"peak {u.max():.5f}; distance from the steady state {abs(u - steady).max():.1e}")
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.5), layout="constrained")
+# With an insulated edge, a pure Neumann problem, the stiffness matrix is singular: the temperature
+# is known only up to a constant. So its integral, weights @ u, is held at zero.
+stiffness, weights = laplace.assemble(basis), unit_load.assemble(basis)
+source = weights * (mesh.p[0] - np.average(mesh.p[0], weights=weights))  # heats as much as it cools
+insulated = ConstrainedFactor(stiffness, weights).solve(source)
+residual = abs(stiffness @ insulated - source).max()
+print(f"insulated: residual {residual:.1e}, integral {abs(weights @ insulated):.1e}")
+
+figure, (left, middle, right) = plt.subplots(1, 3, figsize=(15, 4.5), layout="constrained")
 temperature = np.zeros(basis.N)
 temperature[free] = u
 figure.colorbar(left.tripcolor(*mesh.p, mesh.t.T, temperature))
-left.set(title="Temperature", aspect="equal")
+left.set(title="Edge held at zero", aspect="equal")
+figure.colorbar(middle.tripcolor(*mesh.p, mesh.t.T, insulated, cmap="RdBu_r"))
+middle.set(title="Edge insulated", aspect="equal")
 plot.separators(solve, mesh.p.T[free], ax=right).set_title("Separators")
 figure.savefig("finite_elements.png")
