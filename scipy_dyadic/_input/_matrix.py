@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .._runtime._threads import count_workers, run_job
 from .._typing import Array, Floats, MatrixLike, Sparse, Triangle
@@ -92,15 +92,40 @@ def rounding_of(stored: np.dtype[Any], working: np.dtype[Any]) -> float:
     return _SINGLE_ROUNDING if stored.char in "efF" or working.char in "fF" else _DOUBLE_ROUNDING
 
 
-def restrict(matrix: Matrix, pattern: Pattern) -> Matrix:
-    """The matrix, once it is known to lie within `pattern`. Zeros outside are dropped."""
-    if matrix.pattern is pattern:
+def shifted(matrix: Matrix, shift: ArrayLike | None) -> Matrix:
+    """A + diag(shift). Only its `diagonal` says so, which is all that a factorization reads."""
+    if shift is None:
         return matrix
+    added, n = as_stored(shift, "shift"), matrix.pattern.n
+    if not isinstance(added, np.ndarray) or added.shape not in ((), (n,)):
+        raise ValueError(f"shift must be a number or have shape ({n},), not {added.shape}")
+    if added.dtype.kind == "c" and added.imag.any():
+        raise TypeError("shift must be real, or the sum would not be Hermitian")
+    with np.errstate(over="ignore"):
+        diagonal = np.add(matrix.diagonal, added.real, dtype=float)
+    largest = _LARGEST[matrix.values.dtype.char]
+    if not -largest <= diagonal.min(initial=0) <= diagonal.max(initial=0) <= largest:
+        row = (abs(diagonal) <= largest).argmin()
+        raise ValueError(
+            f"A + diag(shift) must be finite in {matrix.values.dtype}, but shift makes the "
+            f"diagonal entry of row {row} {diagonal[row]}"
+        )
+    return Matrix(matrix.pattern, matrix.values, diagonal)
+
+
+def check_size(matrix: Matrix, pattern: Pattern) -> None:
     if matrix.pattern.n != pattern.n:
         raise ValueError(
             f"A has {matrix.pattern.n} rows, but the analysed pattern has {pattern.n}. "
-            "Build a new DyadicFactor for it"
+            "Build a new factor for it"
         )
+
+
+def restrict(matrix: Matrix, pattern: Pattern, remedy: str = "Build a new factor") -> Matrix:
+    """The matrix, once it is known to lie within `pattern`. Zeros outside are dropped."""
+    if matrix.pattern is pattern:
+        return matrix
+    check_size(matrix, pattern)
     if first_outside(matrix.pattern, pattern) is None:
         return matrix
     nonzero = matrix.tocsc().copy()
@@ -108,8 +133,8 @@ def restrict(matrix: Matrix, pattern: Pattern) -> Matrix:
     own, values = _compress(read_entries(nonzero), pattern.n, nonzero.dtype)
     if entry := first_outside(own, pattern):
         raise ValueError(
-            f"A has an entry at {entry}, outside the analysed pattern. Build a new DyadicFactor, "
-            "or analyze a matrix that stores every entry that may occur (stored zeros count)"
+            f"A has an entry at {entry}, outside the analysed pattern. {remedy}, or "
+            "analyze a matrix that stores every entry that may occur (stored zeros count)"
         )
     return Matrix(own, values, matrix.diagonal)
 
@@ -134,6 +159,7 @@ def working_dtype(stored: np.dtype[Any], wanted: np.dtype[Any] | None = None) ->
 
 
 _WORKING = dict(zip("efdFDG", map(np.dtype, "ffdFDD"), strict=True))
+_LARGEST = {char: float(np.finfo(char).max) for char in "fdFD"}
 
 
 def _cast(values: Array, dtype: np.dtype[Any]) -> Array:

@@ -1,4 +1,7 @@
-"""Patterns that grow by *cliques*: sets of rows that are all joined, as C Cᴴ joins a column's."""
+"""Patterns that grow: by the entries of another, or by *cliques*.
+
+A clique is a set of rows that are all joined, as C Cᴴ joins a column's.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from .._input._inspect import first_outside
 from .._input._pattern import Compressed, Pattern
 from .._runtime._memory import require_memory
 from .._runtime._threads import run_job
@@ -64,6 +68,15 @@ def in_good_order(grown: Symbolic, largest_clique: int, options: Options) -> Sym
         return grown
     fresh = analyze_pattern(grown.pattern, options.method, options)
     return fresh if fresh.flops < grown.flops else replace(grown, ordered_flops=grown.flops)
+
+
+def grown_to_hold(symbolic: Symbolic, pattern: Pattern, options: Options) -> Symbolic:
+    """The symbolic factor of both patterns together; itself if it has the other's entries."""
+    if pattern is symbolic.pattern or first_outside(pattern, symbolic.pattern) is None:
+        return symbolic
+    both = symbolic.pattern.tocsc() + pattern.tocsc()
+    both.sort_indices()
+    return in_good_order(in_same_order(symbolic, Pattern.of(both).copy()), 0, options)
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,7 +77,7 @@ class ConstrainedFactor(Factor):
             self._constraints = None
         else:
             self._constraints = as_combinations("C", C, as_square(A).shape[0])
-        self._start(A, **options)
+        self._start(A, None, **options)
 
     def _read(self, A: MatrixLike, known: Pattern | None) -> Matrix:
         A, C = as_square(A), self._constraints
@@ -164,13 +164,18 @@ class ConstrainedFactor(Factor):
         return self._inverse().draw(size, as_generator(rng))
 
     def refactor(
-        self, A: MatrixLike, inplace: bool = False, *, progress: Progress = False
+        self,
+        A: MatrixLike,
+        inplace: bool = False,
+        *,
+        grow: bool = False,
+        progress: Progress = False,
     ) -> ConstrainedFactor:
         """The factor of a matrix within the same pattern, with the same C and no new analysis.
 
         "components" then means those of the new matrix. See `DyadicFactor.refactor`.
         """
-        return self._refactored(A, inplace, progress)
+        return self._refactored(A, inplace, progress, grow)
 
     def _figures(self) -> str:
         return f"{super()._figures()}, rank {self.rank:,}"

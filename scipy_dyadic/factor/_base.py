@@ -6,13 +6,14 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from .._input._matrix import Matrix, as_matrix, restrict
+from .._input._matrix import Matrix, as_matrix, check_size, restrict, shifted
 from .._input._operator import HermitianOperator
 from .._input._options import as_flag, as_workers
 from .._input._pattern import Pattern
 from .._plan._analysis import analyze_pattern
+from .._plan._growth import grown_to_hold
 from .._plan._options import Options, Ordering, as_options, own_ordering
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Progress, Report, phase, reporting
@@ -37,6 +38,7 @@ class Factor:
     def _start(
         self,
         A: MatrixLike,
+        added: ArrayLike | None,
         /,
         ordering: Ordering = "packing",
         effort: Effort = "auto",
@@ -47,30 +49,52 @@ class Factor:
         rng: Seed = 0,
         progress: Progress = False,
     ) -> None:
+        """Analyze and factor A, with `added` on its diagonal."""
         start = perf_counter()
         ordering = own_ordering(A, ordering)
         options = as_options(ordering, effort, leaf_size, rng, triangle, dtype, workers)
         self._options = options
         with reporting(progress) as report:
-            matrix = self._read(A, None)
+            matrix = shifted(self._read(A, None), added)
             self._timings = {"input": perf_counter() - start}
             packing = phase(report, 0, PACKED)
             symbolic = analyze_pattern(matrix.pattern, ordering, options, packing, self._timings)
             matrix = Matrix(symbolic.pattern, *matrix[1:])  # which frees any copy of the indices
             self._fill(symbolic, matrix, phase(report, ANALYZED, 1), None)
 
-    def _refactored(self, A: MatrixLike, inplace: bool, progress: Progress) -> Self:
+    def _refactored(
+        self,
+        A: MatrixLike,
+        inplace: bool,
+        progress: Progress,
+        grow: bool,
+        shift: ArrayLike | None = None,
+    ) -> Self:
         old, result = self._numeric, self._successor(inplace)
+        grow = grow is not False and as_flag("grow", grow)
         with reporting(progress) as report, Replacing(old, inplace):
-            result._refill(old.symbolic, A, report, old if inplace else None)
+            result._refill(old.symbolic, A, shift, report, old if inplace else None, grow)
         return result
 
     def _refill(
-        self, symbolic: Symbolic, A: MatrixLike, report: Report | None, storage: Numeric | None
+        self,
+        symbolic: Symbolic,
+        A: MatrixLike,
+        shift: ArrayLike | None,
+        report: Report | None,
+        storage: Numeric | None = None,
+        grow: bool = False,
     ) -> None:
-        start = perf_counter()
-        matrix = restrict(self._read(A, symbolic.pattern), symbolic.pattern)
-        self._timings = {"input": perf_counter() - start}
+        start, matrix = perf_counter(), self._read(A, symbolic.pattern)
+        if grow:
+            check_size(matrix, symbolic.pattern)
+        else:
+            matrix = restrict(matrix, symbolic.pattern, "Use refactor(A, grow=True) to take it in")
+        matrix, read = shifted(matrix, shift), perf_counter()
+        self._timings = {"input": read - start}
+        grown = grown_to_hold(symbolic, matrix.pattern, self._options) if grow else symbolic
+        if grown is not symbolic:
+            symbolic, storage, self._timings["analysis"] = grown, None, perf_counter() - read
         self._fill(symbolic, matrix, report, storage)
 
     def _fill(

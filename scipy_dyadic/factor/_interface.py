@@ -103,6 +103,7 @@ class DyadicPlan:
         self,
         A: MatrixLike,
         *,
+        shift: ArrayLike | None = None,
         dtype: DTypeLike | None = None,
         workers: int | None = None,
         progress: Progress = False,
@@ -113,8 +114,8 @@ class DyadicPlan:
         ----------
         A : sparse or dense square matrix
             Read with the `triangle` option of the analysis.
-        dtype, workers, progress
-            As for `DyadicFactor`. The first two default to those of the analysis.
+        shift, dtype, workers, progress
+            As for `DyadicFactor`. `dtype` and `workers` default to those of the analysis.
 
         Returns
         -------
@@ -128,7 +129,7 @@ class DyadicPlan:
         factor = DyadicFactor.__new__(DyadicFactor)
         factor._options, factor._plan = options, self
         with reporting(progress) as report:
-            factor._refill(self._symbolic, A, report, None)
+            factor._refill(self._symbolic, A, shift, report)
         return factor
 
     def __repr__(self) -> str:
@@ -201,6 +202,8 @@ class DyadicFactor(Factor):
     Parameters
     ----------
     A : sparse or dense square matrix
+    shift : float or array_like of shape (n,), optional
+        Factor A + diag(shift), without forming it. It is real, and a later `refactor` forgets it.
     ordering : {"packing", "printed", "natural", "metis"}, array_like or DyadicTree, optional
         How to order the rows: by recursive packing, by that with the paper's own cut, as they are,
         by METIS (an optional extra), in a given elimination order, or by a given tree.
@@ -253,6 +256,7 @@ class DyadicFactor(Factor):
         self,
         A: MatrixLike,
         *,
+        shift: ArrayLike | None = None,
         ordering: Ordering = "packing",
         effort: Effort = "auto",
         leaf_size: int | None = None,
@@ -262,7 +266,7 @@ class DyadicFactor(Factor):
         rng: Seed = 0,
         progress: Progress = False,
     ) -> None:
-        self._start(A, ordering, effort, leaf_size, triangle, dtype, workers, rng, progress)
+        self._start(A, shift, ordering, effort, leaf_size, triangle, dtype, workers, rng, progress)
 
     def _factorize(
         self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None
@@ -427,7 +431,13 @@ class DyadicFactor(Factor):
         return FactorCovariance(self._current)
 
     def refactor(
-        self, A: MatrixLike, inplace: bool = False, *, progress: Progress = False
+        self,
+        A: MatrixLike,
+        inplace: bool = False,
+        *,
+        shift: ArrayLike | None = None,
+        grow: bool = False,
+        progress: Progress = False,
     ) -> DyadicFactor:
         """The factor of a matrix with the same pattern, or a part of it, without a new analysis.
 
@@ -438,9 +448,21 @@ class DyadicFactor(Factor):
         inplace : bool, optional
             Overwrite this factor and return it. If that fails, it refuses to solve until a later
             `refactor` succeeds; only a MemoryError leaves it whole.
+        shift : float or array_like of shape (n,), optional
+            Factor A + diag(shift), for this call only.
+        grow : bool, optional
+            Allow entries outside the pattern. The result has both patterns together, so a loop that
+            keeps it soon needs no more analysis. The order is kept until its flops have doubled.
         progress : bool or callable, optional
+
+        Examples
+        --------
+        >>> from scipy_dyadic import DyadicFactor
+        >>> F = DyadicFactor([[4, 0], [0, 4]])
+        >>> F.refactor([[4, 1], [1, 4]], shift=5, grow=True).solve([10, 10]).round(3).tolist()
+        [1.0, 1.0]
         """
-        return self._refactored(A, inplace, progress)
+        return self._refactored(A, inplace, progress, grow, shift)
 
     def update(self, C: MatrixLike, inplace: bool = False) -> DyadicFactor:
         """The factor of A + C Cᴴ.
