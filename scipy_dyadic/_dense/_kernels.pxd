@@ -30,13 +30,15 @@ cdef extern from "micro.h" nogil:
     ctypedef struct Kernels:
         void (*subtract)(int, int, int, const Lines*, const Weights*, const Lines*) noexcept nogil
         void (*substitute)(int, int, const Lines*, const Weights*) noexcept nogil
-        void (*update)(const Slab*, int, int, void*, ptrdiff_t) noexcept nogil
+        void (*update)(const Slab*, const void*, int, int, void*, ptrdiff_t) noexcept nogil
         int (*cholesky)(void*, ptrdiff_t, int, int) noexcept nogil
         void (*forward)(const void*, const Slab*, void*, void*) noexcept nogil
         void (*backward)(const void*, const Slab*, void*, const void*) noexcept nogil
         void (*forward_column)(const Slab*, int, void*, void*, ptrdiff_t) noexcept nogil
         void (*backward_column)(const Slab*, int, void*, const void*, ptrdiff_t) noexcept nogil
-        void (*update_large)(const Slab*, int, int, void*, ptrdiff_t, void*) noexcept nogil
+        void (*update_large)(
+            const Slab*, const void*, int, int, void*, ptrdiff_t, void*
+        ) noexcept nogil
 
 
 cdef struct Dense:

@@ -42,8 +42,10 @@ typedef struct {
                      const Lines *from);
     /* x[j] = (x[j] - sum over p < j of weight(j, p) x[p]) / weight(j, j), for j < count */
     void (*substitute)(int length, int count, const Lines *x, const Weights *weights);
-    /* target[rows[i], rows[j]] -= (S S^H)[i, j], for j < columns, i >= first and at least i >= j */
-    void (*update)(const Slab *S, int first, int columns, void *target, ptrdiff_t step);
+    /* target[rows[i], rows[j]] -= (S W^H)[i, j], for j < columns, i >= first and at least i >= j.
+     * W is laid out as S is. It is S itself, or a copy of its top with some signs changed. */
+    void (*update)(const Slab *S, const void *W, int first, int columns, void *target,
+                   ptrdiff_t step);
     /* Factor a panel's first `height` rows in place. Returns the first failed pivot, or -1. */
     int (*cholesky)(void *panel, ptrdiff_t step, int height, int width);
     /* own = D^-1 own if the diagonal block D is given; then x[rows] -= S own */
@@ -55,8 +57,8 @@ typedef struct {
     void (*forward_column)(const Slab *S, int length, void *own, void *x, ptrdiff_t step);
     void (*backward_column)(const Slab *S, int length, void *own, const void *x, ptrdiff_t step);
     /* As `update`, with a buffer of (columns + 64) * width + 16 scalars. NULL if portable. */
-    void (*update_large)(const Slab *S, int first, int columns, void *target, ptrdiff_t step,
-                         void *buffer);
+    void (*update_large)(const Slab *S, const void *W, int first, int columns, void *target,
+                         ptrdiff_t step, void *buffer);
 } Kernels;
 
 #define PLAIN_C 0

@@ -151,22 +151,22 @@ INLINE void NAME(deposit)(int nv, int nl, V tile[TILE_N][TILE_V], int i, int spa
     }
 }
 
-INLINE void NAME(update_tile)(int nv, int nl, int i, int span, int j, const Slab *S, T *target,
-                              ptrdiff_t step) {
+INLINE void NAME(update_tile)(int nv, int nl, int i, int span, int j, const Slab *S, const void *W,
+                              T *target, ptrdiff_t step) {
     const Lines from = {(void *)S->data, S->step, NULL};
-    const Weights w = {S->data, 1, S->step, 1};
+    const Weights w = {W, 1, S->step, 1};
     V tile[TILE_N][TILE_V];
     NAME(accumulate)(nv, nl, tile, NAME(mask)(span - (nv - 1) * LANES), i, j, S->width, &w, &from);
     NAME(deposit)(nv, nl, tile, i, span, j, nl, S->rows, target, step);
 }
 
-static TARGET void NAME(update)(const Slab *slab, int first, int columns, void *target,
-                                ptrdiff_t step) {
+static TARGET void NAME(update)(const Slab *slab, const void *W, int first, int columns,
+                                void *target, ptrdiff_t step) {
     const Slab S = *slab;
     for (int i = first, span; i < S.count; i += span) {
         int j = 0;
         span = NAME(strip)(S.count - i);
-#define TILE(nv, nl) NAME(update_tile)(nv, nl, i, span, j, &S, (T *)target, step)
+#define TILE(nv, nl) NAME(update_tile)(nv, nl, i, span, j, &S, W, (T *)target, step)
         ACROSS(span, LEAST(columns, i + span))
 #undef TILE
     }
@@ -221,11 +221,11 @@ static TARGET void NAME(packed_tile)(const T *strip, const T *weights, const Sla
     NAME(deposit)(TILE_V, TILE_N, tile, i, span, j, lines, S->rows, target, step);
 }
 
-/* The slab's first `columns` rows, TILE_N at a time and padded with zeros. */
-INLINE void NAME(copy_weights)(const Slab *S, int columns, T *weights) {
+/* The first `columns` rows of W, TILE_N at a time and padded with zeros. */
+INLINE void NAME(copy_weights)(const Slab *S, const T *W, int columns, T *weights) {
     const int width = S->width;
     for (ptrdiff_t p = 0; p < width; p++) {
-        const T *column = (const T *)S->data + p * S->step;
+        const T *column = W + p * S->step;
         T *to = weights + p * TILE_N;
         int j = 0;
         for (; j + TILE_N <= columns; j += TILE_N, to += TILE_N * width) {
@@ -250,10 +250,10 @@ INLINE void NAME(copy_strip)(const Slab *S, int i, T *strip) {
                     NAME(load_some)(data + p * step + v * LANES, m[v]));
 }
 
-static TARGET void NAME(update_large)(const Slab *S, int first, int columns, void *target,
-                                      ptrdiff_t step, void *buffer) {
+static TARGET void NAME(update_large)(const Slab *S, const void *W, int first, int columns,
+                                      void *target, ptrdiff_t step, void *buffer) {
     T *strip = (T *)((char *)buffer + -(uintptr_t)buffer % 64), *weights = strip + STRIP * S->width;
-    NAME(copy_weights)(S, columns, weights);
+    NAME(copy_weights)(S, (const T *)W, columns, weights);
     for (int i = first; i < S->count; i += STRIP) {
         NAME(copy_strip)(S, i, strip);
         for (int j = 0; j < LEAST(columns, i + STRIP); j += TILE_N)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from .._dense._kernels import blas_from
 from .._errors import explain_pivot
@@ -10,6 +11,7 @@ from .._input._matrix import Matrix
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_job
+from .._typing import Array, Floats
 from ._left_looking import Factorization
 from ._numeric import FLUSH_ABOVE, Numeric, new_values, quiet_blas
 from .solve._singular import check_factor
@@ -20,6 +22,14 @@ from .solve._singular import check_factor
 _JOINED_PARTS, _BLAS_JOINED_PARTS = 384, 18
 
 
+class Signs(NamedTuple):
+    """For a factorization with signs. See _signs.pyx."""
+
+    signs: Array  # int8, by position
+    floors: Floats  # by row
+    slack: float
+
+
 def factorize(
     symbolic: Symbolic,
     matrix: Matrix,
@@ -27,6 +37,7 @@ def factorize(
     report: Report | None = None,
     storage: Numeric | None = None,
     warn: bool = True,
+    signs: Signs | None = None,
 ) -> Numeric:
     """Factor a matrix that lies within the symbolic factor's pattern.
 
@@ -38,7 +49,8 @@ def factorize(
     threads = count_workers(workers) if schedule.count > 1 else 1
     blas_volume = blas_from(values)[0]
     joined = max(1, _JOINED_PARTS // threads**2) if blas_volume == math.inf else _BLAS_JOINED_PARTS
-    job = Factorization(layout, schedule, matrix, values, FLUSH_ABOVE[dtype.char], joined, threads)
+    flush_above = FLUSH_ABOVE[dtype.char]
+    job = Factorization(layout, schedule, matrix, signs, values, flush_above, joined, threads)
     if storage:
         storage.usable = False
     with quiet_blas(layout.tallest * layout.widest**2, blas_volume):
@@ -46,7 +58,7 @@ def factorize(
     if job.failed is not None:
         raise explain_pivot(layout.order[job.failed], matrix.diagonal)
     factor = Numeric(symbolic, values, workers)
-    factor.weakest = job.weakest
+    factor.weakest, factor.signs = job.weakest, signs.signs if signs else None
     if warn:
         check_factor(factor, factor.weakest, lambda: matrix.diagonal)
     return factor

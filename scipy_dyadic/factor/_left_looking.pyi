@@ -12,6 +12,7 @@ class Factorization(Job):
         layout: Layout,
         schedule: Schedule,
         matrix: Matrix,
+        signed_by: object,
         values: Array,
         flush_above: float,
         joined_parts: int,

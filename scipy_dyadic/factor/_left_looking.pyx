@@ -1,16 +1,17 @@
 """The numeric factor: left-looking supernodal Cholesky, A = L L^H with L = R^H.
 
 Each panel is one block step of the paper's Algorithm 1, kept only on the rows that it touches.
+Given signs, it is A = L S L^H: see _signs.pyx.
 """
 
 cimport numpy as cnp
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memset
 
 from .._runtime._arrays cimport (
-    Compressed, compressed, conj, doubles, lower_bound, prefetch, prefetch_column, real, scalar,
-    scalars, scaled, squared,
+    Compressed, address, compressed, conj, doubles, lower_bound, prefetch, prefetch_column, real,
+    scalar, scalars, scaled, squared,
 )
 from .._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
 from .._dense._kernels cimport (
@@ -21,6 +22,7 @@ from .._plan.panels._layout cimport (
 )
 from .._plan.tasks._schedule cimport Schedule, Task
 from ._pivots cimport Weakest, note_pivot, note_ratio
+from ._signs cimport Signs, factor_signed, floored, is_negative, negate_columns, times_signs
 
 cnp.import_array()
 
@@ -42,6 +44,7 @@ cdef struct Scratch:
     int32_t* local  # the place in the current panel of each of its rows
     int32_t* rows  # those places, for the rows of the current update
     void* buffer
+    void* weights  # the top of the current update, times its signs
     int32_t failed  # position of a pivot that was not positive, or -1
     int32_t failed_task
     Weakest weakest
@@ -55,6 +58,7 @@ cdef class Factorization(Job):
     cdef Compressed A
     cdef const void* entries
     cdef const double* diagonal
+    cdef Signs S
     cdef Dense dense
     cdef int32_t part_rows, joined_parts
     cdef int32_t* done  # by panel
@@ -63,7 +67,7 @@ cdef class Factorization(Job):
     cdef object inputs
 
     def __init__(
-        self, Layout layout, Schedule schedule, matrix, values, double flush_above,
+        self, Layout layout, Schedule schedule, matrix, signed_by, values, double flush_above,
         int32_t joined_parts, int32_t workers,
     ):
         """Subnormal results become zero if all the diagonal to eliminate is above `flush_above`.
@@ -71,14 +75,19 @@ cdef class Factorization(Job):
         Of the parts below a panel's diagonal block, up to `joined_parts` are done as one.
         """
         Job.__init__(self, schedule.count, workers)
-        self.inputs = layout, schedule, matrix
+        self.inputs = layout, schedule, matrix, signed_by
         self.hold(values)
         self.L, self.tasks = &layout.L, schedule.tasks
         self.dense = dense_for(self.precision)
         self.A = compressed(matrix.pattern)
         self.entries = scalars(matrix.values, self.precision)
         self.diagonal = doubles(matrix.diagonal)
-        self.flush = all_above(self.L, self.diagonal, flush_above)
+        if signed_by is not None:
+            self.S.signs = <const int8_t*>address(signed_by.signs, c"i", 1)
+            self.S.floors, self.S.slack = doubles(signed_by.floors), signed_by.slack
+            self.S.order = self.L.order
+        cdef const double* scales = self.S.floors if self.S.signs else self.diagonal
+        self.flush = all_above(self.L, scales, flush_above)
         self.part_rows, self.joined_parts = schedule.part_rows, joined_parts
         if self.workers > 1:
             self.done = self.arena.filled(self.L.panels, 0)
@@ -86,13 +95,16 @@ cdef class Factorization(Job):
         self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
         cdef int64_t lines = min(self.L.tallest, BUFFER_ROWS) + 80  # as `update_large` needs
         cdef void* buffer
+        cdef void* weights = NULL
         for slot in range(self.workers):
+            if self.S.signs:
+                weights = self.arena.take(<int64_t>self.L.tallest * self.L.widest * values.itemsize)
             if self.L.widest == 1:
                 buffer = self.arena.zeros(self.L.n * values.itemsize)
             else:
                 buffer = self.arena.take(lines * self.L.widest * values.itemsize)
             self.scratch[slot] = Scratch(
-                self.arena.ints(self.L.n), self.arena.ints(self.L.tallest), buffer, -1, -1,
+                self.arena.ints(self.L.n), self.arena.ints(self.L.tallest), buffer, weights, -1, -1,
                 Weakest(1, 0),
             )
 
@@ -150,6 +162,7 @@ cdef int factor_columns(
 ) except -1 nogil:
     """Where every panel is one column. It is summed in x, which is zero before and after."""
     cdef Structure L = job.L[0]
+    cdef Signs S = job.S
     cdef Task task = job.tasks[worker.task]
     cdef const scalar* entries = <const scalar*>job.entries
     cdef const scalar* source
@@ -169,15 +182,20 @@ cdef int factor_columns(
             if link.source < task.start and await_source(job, worker, link):
                 return 1
             source, start = values + link.source + 1, L.row_start[link.source] + link.start
-            weight, pivot = conj(source[start]), pivot - squared(source[start])
+            if is_negative(&S, link.source):
+                weight, pivot = -conj(source[start]), pivot + squared(source[start])
+            else:
+                weight, pivot = conj(source[start]), pivot - squared(source[start])
             for p in range(start + 1, L.row_start[link.source + 1]):
                 x[L.rows[p]] = x[L.rows[p]] - source[p] * weight
         if j < L.eliminated:
+            if S.signs:
+                pivot, reciprocal = floored(&S, j, pivot), S.signs[j]
             if not real(<scalar>pivot) > 0:
                 scratch.failed = j
                 return 1
             pivot = sqrt(pivot)
-            reciprocal = 1 / pivot
+            reciprocal /= pivot
             note_pivot(&scratch.weakest, pivot, job.diagonal[column], j)
         values[L.row_start[j] + j] = <scalar>pivot
         for p in range(L.row_start[j], L.row_start[j + 1]):
@@ -344,7 +362,7 @@ cdef inline double update(
     if source.width == 1 and (columns == 1 or <int64_t>count * columns <= SCALAR_PRODUCTS):
         for j in range(columns):
             column = block + <int64_t>(rows[j] - target.first) * target.height
-            weight = conj(S[j])
+            weight = -conj(S[j]) if is_negative(&job.S, source.first) else conj(S[j])
             for i in range(max(j, first), last):
                 column[local[rows[i]]] = column[local[rows[i]]] - S[i] * weight
         return 500
@@ -353,26 +371,29 @@ cdef inline double update(
     for i in range(first, last):
         scratch.rows[i] = local[rows[i]]
     cdef Slab slab = Slab(S, source.height, source.width, last, scratch.rows)
+    cdef const scalar* W = S
+    if job.S.signs:
+        W = times_signs(&job.S, source.first, &slab, columns, <scalar*>scratch.weights)
     cdef double volume = <double>(last - first) * columns * source.width
     cdef bint wide = job.dense.own.update_large != NULL
     cdef bint large = last - first >= PACKED_ROWS and columns >= PACKED_COLUMNS
     if wide and large and source.width >= PACKED_WIDTH:
-        job.dense.own.update_large(&slab, first, columns, block, target.height, scratch.buffer)
+        job.dense.own.update_large(&slab, W, first, columns, block, target.height, scratch.buffer)
     elif wide or volume < job.dense.blas_volume:
-        job.dense.own.update(&slab, first, columns, block, target.height)
+        job.dense.own.update(&slab, W, first, columns, block, target.height)
     else:
         update_by_blas(
-            &job.dense, &slab, first, columns, block, target.height, <scalar*>scratch.buffer
+            &job.dense, &slab, W, first, columns, block, target.height, <scalar*>scratch.buffer
         )
     return 2 * volume + 2000
 
 
 cdef void update_by_blas(
-    const Dense* dense, const Slab* S, int32_t start, int32_t columns, scalar* block, int32_t step,
-    scalar* buffer,
+    const Dense* dense, const Slab* S, const scalar* W, int32_t start, int32_t columns,
+    scalar* block, int32_t step, scalar* buffer,
 ) noexcept nogil:
     cdef scalar* data = <scalar*>S.data
-    cdef Block top = Block(data, S.step, c"C"), product
+    cdef Block top = Block(<void*>W, S.step, c"C"), product
     cdef bint direct = (S.rows[columns - 1] - S.rows[0] == columns - 1
                         and S.rows[S.count - 1] - S.rows[start] == S.count - 1 - start)
     cdef int32_t count
@@ -383,7 +404,7 @@ cdef void update_by_blas(
             product = Block(block + S.rows[start] + <int64_t>S.rows[0] * step, step, 0)
         else:
             product = Block(buffer, count, 0)
-        if start == 0:
+        if start == 0 and W == data:
             herk(dense, columns, S.width, top, direct, product)
         else:
             gemm(dense, count, columns, S.width, Block(data + start, S.step, c"N"), top, direct,
@@ -436,27 +457,44 @@ cdef void divide(Factorization job, const Panel* panel, Rows rows, scalar* block
         trsm(&job.dense, rows.stop - rows.start, panel.width, top, below)
     else:
         job.dense.own.substitute(rows.stop - rows.start, panel.width, &lines, &weights)
+    if job.S.signs:
+        negate_columns(&job.S, panel, rows.stop - rows.start, block + rows.start)
+
+
+cdef inline int32_t factor_column(
+    Factorization job, int32_t position, int32_t height, scalar* column
+) noexcept nogil:
+    """A panel of one column. Returns 0 if its pivot fails, else -1."""
+    cdef double pivot = real(column[0])
+    cdef int32_t i
+    if job.S.signs:
+        pivot = floored(&job.S, position, pivot)
+    if not pivot > 0:
+        return 0
+    cdef double root = sqrt(pivot), reciprocal = (-1 if is_negative(&job.S, position) else 1) / root
+    column[0] = <scalar>root
+    for i in range(1, height):
+        column[i] = scaled(column[i], reciprocal)
+    return -1
 
 
 cdef inline bint factor_top(
     Factorization job, Scratch* scratch, const Panel* panel, Rows rows, scalar* block
 ) noexcept nogil:
     """Factor the updated panel's first rows, and watch its pivots."""
-    cdef int32_t j, failed = -1
-    cdef double pivot = real(block[0]), entry
-    if panel.width > 1 and suits_lapack(job, panel):
-        failed = potrf(&job.dense, panel.width, Block(block, panel.height, 0))
+    cdef int32_t j, failed
+    cdef double pivot, entry
+    if panel.width == 1:
+        failed = factor_column(job, panel.first, rows.stop, block)
+    elif job.S.signs or suits_lapack(job, panel):
+        if job.S.signs:
+            failed = factor_signed(&job.S, &job.dense, panel, block, <scalar*>scratch.weights)
+        else:
+            failed = potrf(&job.dense, panel.width, Block(block, panel.height, 0))
         if failed < 0 and rows.stop > panel.width:
             divide(job, panel, Rows(panel.width, rows.stop), block)
-    elif panel.width > 1:
-        failed = job.dense.own.cholesky(block, panel.height, rows.stop, panel.width)
-    elif pivot > 0:
-        entry = sqrt(pivot)
-        block[0], pivot = <scalar>entry, 1 / entry
-        for j in range(1, rows.stop):
-            block[j] = scaled(block[j], pivot)
     else:
-        failed = 0
+        failed = job.dense.own.cholesky(block, panel.height, rows.stop, panel.width)
     for j in range(panel.width):
         pivot = real(block[j * (<int64_t>panel.height + 1)])
         if j == failed or not pivot > 0:

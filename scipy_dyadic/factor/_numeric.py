@@ -23,7 +23,11 @@ _UNTOUCHED = nullcontext()
 
 
 class Numeric:
-    """L = Rᴴ in the panel order, with A = L Lᴴ."""
+    """L = Rᴴ in the panel order, with A = L Lᴴ; or with `signs` S, by position, L S Lᴴ."""
+
+    signs: Array | None = None
+    weakest = 1.0, 0  # the least share of its entry of A in a squared pivot, and its position
+    removed: Floats | None = None  # from each diagonal entry, by downdates
 
     def __init__(self, plan: Symbolic | Growth, values: Array, workers: int | None) -> None:
         self.growth = plan if isinstance(plan, Growth) else Growth(plan)
@@ -31,8 +35,6 @@ class Numeric:
         self.values, self.workers = values, workers
         self.layout, self.n, self.dtype = self.base.layout, self.base.n, values.dtype
         self.usable = True  # until the values are overwritten
-        self.weakest = 1.0, 0  # the least share of its entry of A in a squared pivot, and where
-        self.removed: Floats | None = None  # from each diagonal entry, by downdates
 
     @property
     def symbolic(self) -> Symbolic:

@@ -11,6 +11,7 @@ class Substitution(Job):
         self,
         routes: Routes,
         values: Array,
+        signs: Array | None,
         b: Array,
         forward: bool,
         backward: bool,

@@ -4,7 +4,7 @@ The vectors go in rounds of up to MOST_VECTORS, and a round has four phases:
 
     LOAD        copy the vectors into the panel order, a share of the rows for each task
     FORWARD     the schedule's tasks, from the leaves up
-    BACKWARD    the same tasks, from the root down
+    BACKWARD    the same tasks, from the root down; each first applies any signs to its rows
     STORE       copy the vectors back
 
 The job's tasks are those of each phase of each round in turn. A task waits until all earlier phases
@@ -21,10 +21,10 @@ zero. What that loses would have underflowed anyway. If they overflow, the calle
 """
 
 cimport numpy as cnp
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from ..._runtime._arrays cimport conj, precision_of, real, scalar, scaled
+from ..._runtime._arrays cimport address, conj, precision_of, real, scalar, scaled
 from ..._runtime._job cimport Job, Worker, flush_subnormals, shared_write
 from ..._plan.panels._layout cimport Panel, Structure, panel_at
 from ..._plan.tasks._routes cimport Route, Routes
@@ -66,14 +66,15 @@ cdef class Substitution(Job):
     cdef Strided source, result
     cdef int32_t* done  # for each of the schedule's tasks, `first` of its latest backward sweep,
     cdef int32_t* sent  # and for each route, of its latest forward one
+    cdef const int8_t* signs  # by position, or NULL
     cdef double boost
     cdef object inputs
     cdef readonly cnp.ndarray out
     cdef readonly int32_t overflowed  # whether any result is not finite
 
     def __init__(
-        self, Routes routes, values, cnp.ndarray b, bint forward, bint backward, double boost,
-        int32_t workers,
+        self, Routes routes, values, signs, cnp.ndarray b, bint forward, bint backward,
+        double boost, int32_t workers,
     ):
         if precision_of(values) != precision_of(b):
             raise TypeError("the vectors must have the factor's dtype")
@@ -85,7 +86,8 @@ cdef class Substitution(Job):
         self.parts = [copies, forward * routes.count, backward * routes.count, stores]
         self.round_tasks = copies + self.parts[FORWARD] + self.parts[BACKWARD] + stores
         Job.__init__(self, rounds if self.alone else rounds * self.round_tasks, workers)
-        self.routes, self.inputs = routes, b
+        self.routes, self.inputs = routes, (b, signs)
+        self.signs = NULL if signs is None else <const int8_t*>address(signs, c"i", 1)
         self.hold(values)
         self.boost, self.flush = boost, boost > 1
         self.source, self.result = strided(b), strided(self.out)
@@ -187,6 +189,8 @@ cdef int sweep_task(
     cdef int32_t task = stage.part if stage.phase == FORWARD else stage.parts - 1 - stage.part
     cdef int32_t start = job.routes.tasks[task].start
     cdef int32_t stop = max(start, min(job.routes.tasks[task].stop, sweep.L.eliminated))
+    if job.signs and stage.phase == BACKWARD:
+        apply_signs(job.signs, sweep, x, sweep.L.first[start], sweep.L.first[stop])
     if stage.parts == 1 and stage.phase == FORWARD:
         forward(sweep, x, start, stop)
     elif stage.parts == 1:
@@ -200,6 +204,15 @@ cdef int sweep_task(
     return job.spend(
         worker, (sweep.L.offset[stop] - sweep.L.offset[start]) * (30.0 + 2 * sweep.count)
     )
+
+
+cdef void apply_signs(
+    const int8_t* signs, const Sweep* sweep, scalar* x, int64_t start, int64_t stop
+) noexcept nogil:
+    cdef int64_t i, k
+    for i in range(start, stop):
+        for k in range(i * sweep.step, i * sweep.step + sweep.count):
+            x[k] = scaled(x[k], signs[i])
 
 
 cdef int collect(

@@ -20,13 +20,15 @@ _BOOSTS = {char: (2 / EPSILON[char], 1.0) for char in "fdFD"}
 
 
 def substitute(factor: Numeric, b: Array, forward: bool = True, backward: bool = True) -> Array:
-    """Pᴴ b, P b or P Pᴴ b."""
+    """Pᴴ b, P b or P Pᴴ b. With signs S, the latter two are P S b and P S Pᴴ b."""
     count = b.shape[1] if b.ndim == 2 else 1
     routes = factor.base.routes
     large = routes.count > 1 or 100 * factor.n * count > THREADED_COST
     workers = count_workers(factor.workers) if large else 1
     for boost in _BOOSTS[factor.dtype.char]:
-        job = Substitution(routes, factor.values, b, forward, backward, boost, workers)
+        job = Substitution(
+            routes, factor.values, factor.signs, b, forward, backward, boost, workers
+        )
         if count == 1:
             run_job(job)
         else:

@@ -83,13 +83,15 @@ static void check_lines(const Kernels *K, int length, int outputs, int inputs, i
 static void check_factoring(const Kernels *K, int count, int width, int columns) {
     Slab slab = {X.stored, ROWS, width, count, rows};
     draw(count);
+    FOR(j, ROWS) set(&S, j * (ROWS + 1), uniform());
     int first = rand() % 2 * (rand() % count);
-    K->update(&slab, first, columns, Y.stored, ROWS);
+    K->update(&slab, S.stored, first, columns, Y.stored, ROWS);
     FOR(j, columns) for (int i = first; i < count; i++) {
-        FOR(p, width) OF(Y, rows[i], rows[j]) -= OF(X, i, p) * bar(OF(X, j, p));
+        FOR(p, width) OF(Y, rows[i], rows[j]) -= OF(X, i, p) * bar(OF(S, j, p));
         if (i < j) OF(Y, rows[i], rows[j]) = get(&Y, rows[i] + rows[j] * ROWS); /* may be anything */
     }
     compare("update", &Y);
+    draw(count);
     if (K->cholesky(S.stored, ROWS, ROWS, width) != -1) exit(2);
     FOR(j, width) FOR(i, ROWS) {
         FOR(p, j) OF(S, i, j) -= OF(S, i, p) * bar(OF(S, j, p));

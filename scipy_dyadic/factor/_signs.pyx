@@ -1,0 +1,91 @@
+"""What a factorization with signs, A = L S L^H for a diagonal S of 1 and -1, does differently.
+
+L keeps its positive diagonal. A pivot that is too small for stability is raised to a floor.
+"""
+
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, int64_t
+
+from .._runtime._arrays cimport conj, real, scalar, scaled
+from .._dense._kernels cimport Dense, Lines, Slab, Weights
+from .._plan.panels._layout cimport Panel
+
+cdef enum:
+    BLOCK_COLUMNS = 8
+
+
+cdef const scalar* times_signs(
+    const Signs* S, int32_t first, const Slab* slab, int32_t count, scalar* room
+) noexcept nogil:
+    """The slab's top rows times the signs from `first` on: itself, or a copy with its step."""
+    cdef const scalar* top = <const scalar*>slab.data
+    cdef int64_t i, p = 0
+    while p < slab.width and S.signs[first + p] > 0:
+        p += 1
+    if p == slab.width:
+        return top
+    for p in range(slab.width):
+        if S.signs[first + p] > 0:
+            for i in range(p * slab.step, p * slab.step + count):
+                room[i] = top[i]
+        else:
+            for i in range(p * slab.step, p * slab.step + count):
+                room[i] = -top[i]
+    return room
+
+
+cdef void negate_columns(
+    const Signs* S, const Panel* panel, int32_t count, scalar* rows
+) noexcept nogil:
+    """Multiply `count` rows of a panel by its signs."""
+    cdef int32_t i, j
+    for j in range(panel.width):
+        if S.signs[panel.first + j] < 0:
+            for i in range(count):
+                rows[i] = -rows[i]
+        rows += panel.height
+
+
+cdef int32_t factor_signed(
+    const Signs* S, const Dense* dense, const Panel* panel, scalar* block, scalar* room
+) noexcept nogil:
+    """Factor a panel's diagonal block. Returns the first failed pivot, or -1."""
+    cdef int64_t step = panel.height
+    cdef int32_t first = 0, last, j
+    cdef Slab left
+    cdef Lines to, source
+    cdef Weights weights
+    while first < panel.width:
+        last = min(first + BLOCK_COLUMNS, panel.width)
+        if first:
+            left = Slab(block + first, step, first, 0, NULL)
+            weights = Weights(times_signs(S, panel.first, &left, last - first, room), 1, step, True)
+            to = Lines(block + first * (step + 1), step, NULL)
+            source = Lines(block + first, step, NULL)
+            dense.own.subtract(panel.width - first, last - first, first, &to, &weights, &source)
+        for j in range(first, last):
+            if not eliminate(S, panel, j, last, block + j * step):
+                return j
+        first = last
+    return -1
+
+
+cdef inline bint eliminate(
+    const Signs* S, const Panel* panel, int32_t j, int32_t last, scalar* column
+) noexcept nogil:
+    """Finish column j of a diagonal block, and update those before `last`."""
+    cdef double root = sqrt(floored(S, panel.first + j, real(column[j])))
+    cdef double sign = S.signs[panel.first + j], reciprocal
+    cdef int32_t i, k, width = panel.width
+    cdef scalar* later = column
+    cdef scalar weight
+    if not root > 0:
+        return False
+    column[j], reciprocal = <scalar>root, sign / root
+    for i in range(j + 1, width):
+        column[i] = scaled(column[i], reciprocal)
+    for k in range(j + 1, last):
+        later, weight = later + panel.height, scaled(conj(column[k]), sign)
+        for i in range(k, width):
+            later[i] = later[i] - column[i] * weight
+    return True
