@@ -22,7 +22,21 @@ def explain_shape(shape: tuple[int, ...]) -> str:
         return ": it is one-dimensional. If it is a diagonal, pass scipy.sparse.diags_array(A)"
     if len(shape) > 2:
         return f": it has {len(shape)} dimensions, as a stack of matrices does. {ONE_MATRIX}"
-    return ". For least squares, pass A.conj().T @ A"
+    return (
+        ". For least squares, pass A.conj().T @ A, but that squares the condition number; "
+        "scipy.sparse.linalg.lsqr does not"
+    )
+
+
+def _scales(pattern: Pattern, values: Array) -> Array:
+    """What the gap at each entry is relative to, as in the inspection."""
+    rows, cols, lengths = pattern.indices, pattern.entry_columns(), np.diff(pattern.indptr)
+    diagonal = values[rows == cols].real
+    root, signs = np.sqrt(abs(diagonal), dtype=float), np.sign(diagonal)
+    largest = np.maximum.reduceat(abs(values), pattern.indptr[:-1])
+    across = largest[np.where(lengths[rows] < lengths[cols], rows, cols)]
+    across[signs[rows] * signs[cols] > 0] = 0
+    return np.asarray(np.maximum(root[rows] * root[cols], across))
 
 
 def explain_values(
@@ -40,9 +54,8 @@ def explain_values(
             "Replace every NaN and infinity, and rescale values too large for that dtype"
         )
     mirrored = pattern.tocsc(values).T.tocsc().data
-    root = np.sqrt(abs(values[rows == cols].real), dtype=float)
     with np.errstate(all="ignore"):
-        scale = root[rows] * root[cols]
+        scale = _scales(pattern, values)
         gaps = np.nan_to_num(abs(values - mirrored.conj()) / scale)
         is_symmetric = not (abs(values - mirrored) > tolerance * scale).any()
     at = gaps.argmax()

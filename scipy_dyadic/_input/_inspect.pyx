@@ -196,7 +196,15 @@ cdef bint is_rounding(
     cdef int64_t p = lower_bound(job.A.index, job.A.start[i], job.A.start[i + 1] - 1, i)
     cdef double scale = sqrt(fabs(real(data[p]))) * sqrt(fabs(job.pivots[j]))
     cdef double size = fabs(real(gap)) if imag(gap) == 0 else hypot(real(gap), imag(gap))
-    return size <= job.tolerance * scale
+    cdef double own = real(data[p]), other = job.pivots[j]
+    if size <= job.tolerance * scale or (own > 0 and other > 0) or (own < 0 and other < 0):
+        return size <= job.tolerance * scale
+    # Between the blocks of a saddle point the diagonal bounds nothing. The shorter column serves.
+    if job.A.start[i + 1] - job.A.start[i] < job.A.start[j + 1] - job.A.start[j]:
+        j = i
+    for p in range(job.A.start[j], job.A.start[j + 1]):
+        scale = max(scale, fabs(real(data[p])), fabs(imag(data[p])))
+    return isfinite(size) and size <= job.tolerance * scale
 
 
 def first_outside(part, whole):
