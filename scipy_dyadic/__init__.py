@@ -15,6 +15,7 @@ from .constrained._interface import ConstrainedFactor
 from .factor._interface import DyadicFactor, DyadicPlan, analyze, dyadic_factorized
 from .factor._schur import schur_complement
 from .preconditioner._operator import dyadic_preconditioner
+from .quasidefinite._interface import QuasiDefiniteFactor
 
 __version__ = "0.1.0"
 
@@ -24,6 +25,7 @@ __all__ = [
     "DyadicPlan",
     "DyadicTree",
     "NotPositiveDefiniteError",
+    "QuasiDefiniteFactor",
     "analyze",
     "dyadic_factorized",
     "dyadic_preconditioner",

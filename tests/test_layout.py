@@ -19,7 +19,15 @@ ROOMS = """
     factor.update factor.inverse factor.storage factor._base factor._interface
 """.split()  # noqa: SIM905
 # Nothing imports these but the package's own __init__, and they do not import each other.
-ON_TOP = {"algebra", "preconditioner", "constrained", "distributed", "gallery", "plot"}
+ON_TOP = {
+    "algebra",
+    "preconditioner",
+    "constrained",
+    "quasidefinite",
+    "distributed",
+    "gallery",
+    "plot",
+}
 
 
 def module_of(path):

@@ -129,7 +129,7 @@ def _dense_parts(C: Sparse, groups: Indices) -> Iterator[tuple[Indices, Array]]:
     require_memory(
         _WORKSPACE * dtype.itemsize * len(groups) * float(counts.max(initial=0)),
         f"imposing {counts.max(initial=0):,} constraints on one connected set of rows",
-        "Eliminate the unknowns that they fix, or solve the sparse KKT system instead",
+        "Eliminate the unknowns that they fix, or pass the KKT system to QuasiDefiniteFactor",
     )
     kinds = 64 * counts + np.frexp(sizes)[1]
     by_kind = kinds.argsort(kind="stable")

@@ -48,6 +48,7 @@ def objects():
     A = gallery.grid(4, 5)
     twist = sp.diags_array(np.exp(1j * np.arange(20)))
     H, c = twist @ A @ twist.conj(), np.eye(20)[0] + np.eye(20)[19]
+    K = sp.block_array([[A, A[:, :2]], [A[:2], None]], format="csc")
     factor = scipy_dyadic.DyadicFactor
     vertical, general = (
         algebra.DyadicMatrix.random(kind, 2, 2, rng=0) for kind in ("vertical", "general")
@@ -58,6 +59,7 @@ def objects():
         "complex factor": (factor(H, dtype=np.complex64, ordering="natural", workers=2), H),
         "updated factor": (factor(A).update(c), A + sp.csc_array(np.outer(c, c))),
         "constrained factor": (scipy_dyadic.ConstrainedFactor(A, np.ones(20)), A),
+        "signed factor": (scipy_dyadic.QuasiDefiniteFactor(K), K),
         "plan": (scipy_dyadic.analyze(A, leaf_size=3), A),
         "tree": (packing.dissect(A, leaf_size=3), A),
         "error": (scipy_dyadic.NotPositiveDefiniteError(7), A),

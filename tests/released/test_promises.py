@@ -21,6 +21,7 @@ from scipy_dyadic import (
     DyadicPlan,
     DyadicTree,
     NotPositiveDefiniteError,
+    QuasiDefiniteFactor,
 )
 from scipy_dyadic.algebra import DyadicMatrix
 from scipy_dyadic.packing import Packing, half_widths
@@ -93,6 +94,11 @@ def check_constrained(G, A):
     assert_close(G.refactor(2 * A).inv(), inverse / 2)
 
 
+def check_signed(Q, K):
+    assert_close(Q.solve(np.eye(len(K))), np.linalg.inv(K))
+    assert_close(Q.refactor(2 * K).solve(np.eye(len(K))), np.linalg.inv(K) / 2)
+
+
 def check_tree(tree, A):
     assert tree.height > 2
     assert_dyadic(sp.csc_array(A), tree)
@@ -124,6 +130,7 @@ def check_view(G, A):
 CHECKS = {
     ConstrainedFactor: check_constrained,
     DyadicFactor: check_factor,
+    QuasiDefiniteFactor: check_signed,
     DyadicPlan: lambda plan, A: check_factor(plan.factor(A), A),
     DyadicTree: check_tree,
     NotPositiveDefiniteError: check_error,
