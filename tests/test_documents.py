@@ -19,6 +19,7 @@ EXAMPLES = {
     "cluster_estimates": ("--rows 4000", r"3-D \| 1e\+08 \| 64 \| \d"),
     "disease_mapping": ("--side 30", r"(?s)on 4 islands.*cover 9[3-7]%"),
     "finite_elements": ("--refinements 4", r"peak 0\.14.*\sinsulated: residual \S+e-1[4-9]"),
+    "interior_point": ("--side 12", r"(?s)volume.*optimum (\S+), +10,440 entries.*optimum \1,"),
     "own_separator": ("--points 900", r"(top separator +[2-4]\d,.*\s.*){3}"),
     "paper_studies": ("--repeats 1 --shrink 3", r"(?s)3-D mesh \| 444 .*pruned: 0\.9"),
     "preconditioning": ("--side 40", r"float32 +\d iterations to \de-1[4-9]"),
