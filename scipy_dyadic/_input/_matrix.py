@@ -139,6 +139,18 @@ def restrict(matrix: Matrix, pattern: Pattern, remedy: str = "Build a new factor
     return Matrix(own, values, matrix.diagonal)
 
 
+def values_on(matrix: Matrix, pattern: Pattern) -> Array:
+    """A new array of its entries, on a pattern that holds its own."""
+    if matrix.pattern is pattern:
+        return matrix.values.copy()
+    whole, own = (
+        part.entry_columns() * np.int64(part.n) + part.indices for part in (pattern, matrix.pattern)
+    )
+    values = np.zeros(len(whole), matrix.values.dtype)
+    values[whole.searchsorted(own)] = matrix.values
+    return values
+
+
 def is_canonical(pattern: Pattern) -> bool:
     run_job(job := Inspection(pattern, None, 0.0, 1))
     return job.passed

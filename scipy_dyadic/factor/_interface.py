@@ -15,7 +15,15 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._input._combinations import as_combinations, for_each_pair, for_each_row
-from .._input._matrix import Matrix, as_pattern, as_square, working_dtype
+from .._input._matrix import (
+    Matrix,
+    as_matrix,
+    as_pattern,
+    as_square,
+    restrict,
+    values_on,
+    working_dtype,
+)
 from .._input._options import as_dtype, as_workers
 from .._input._vectors import apply, oriented
 from .._plan._analysis import analyze_pattern
@@ -98,6 +106,34 @@ class DyadicPlan:
     def nbytes(self) -> int:
         """The memory that a factor takes, in the dtype of the analyzed matrix."""
         return self._symbolic.nbytes(self._dtype.itemsize)
+
+    @property
+    def pattern(self) -> Sparse:
+        """The analyzed pattern, as a new `scipy.sparse.csc_array` of ones.
+
+        It has both triangles and the whole diagonal, and its columns are sorted.
+        """
+        pattern = self._symbolic.pattern
+        return pattern.tocsc(np.ones(len(pattern.indices)))
+
+    def values_of(self, A: MatrixLike) -> Array:
+        """The entries of a matrix in the order of ``pattern.data``, with zeros where it has none.
+
+        Parameters
+        ----------
+        A : sparse or dense square matrix
+            Symmetric, and within the pattern; it need not be definite. It is read with the
+            `triangle` and `dtype` options of the analysis.
+
+        Examples
+        --------
+        >>> from scipy_dyadic import analyze
+        >>> analyze([[2, 1], [1, 2]]).values_of([[5, 0], [0, 7]]).tolist()
+        [5.0, 0.0, 0.0, 7.0]
+        """
+        options, pattern = self._options, self._symbolic.pattern
+        matrix = as_matrix(A, options.triangle, options.dtype, options.workers, pattern)
+        return values_on(restrict(matrix, pattern, "Make a new plan"), pattern)
 
     def factor(
         self,
