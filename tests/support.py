@@ -103,6 +103,12 @@ def matrices(draw):
     return with_values(draw(patterns()), draw(st.sampled_from(DTYPES)), draw(st.integers(0, 99)))
 
 
+def uneven_values(plan, leading=(), dtype=np.float64, seed=0):
+    """Values on a plan's pattern that are not symmetric, but have a definite symmetric part."""
+    even = plan.values_of(with_values(plan.pattern, seed=seed))
+    return (even * (1 + random_values((*leading, len(even)), seed=seed) / 99)).astype(dtype)
+
+
 def dense(A):
     """In double precision, whatever A's own."""
     return A.toarray().astype(np.result_type(A.dtype, np.float64))

@@ -24,6 +24,7 @@ ON_TOP = {
     "preconditioner",
     "constrained",
     "quasidefinite",
+    "autodiff",
     "distributed",
     "gallery",
     "plot",

@@ -16,7 +16,13 @@ import scipy.sparse as sp
 import scipy_dyadic
 from scipy_dyadic import algebra, gallery, graph, packing
 
-MODULES = "", ".algebra", ".distributed", ".gallery", ".graph", ".packing", ".plot"
+# Each public module, with the extra that it cannot be imported without.
+MODULES = {
+    **dict.fromkeys(("", ".algebra", ".gallery", ".graph", ".packing", ".plot")),
+    ".autodiff.jax": "jax",
+    ".autodiff.torch": "torch",
+    ".distributed": "dask",
+}
 
 
 def public_names(modules=MODULES):

@@ -28,7 +28,11 @@ from scipy_dyadic.packing import Packing, half_widths
 
 HERE = Path(__file__).parent
 RECORD = runpy.run_path(str(HERE / "record.py"))
-MODULES = [m for m in RECORD["MODULES"] if m != ".distributed" or importlib.util.find_spec("dask")]
+MODULES = [
+    name
+    for name, extra in RECORD["MODULES"].items()
+    if not extra or importlib.util.find_spec(extra)
+]
 NAMES = [line for path in HERE.glob("*/names.txt") for line in path.read_text().splitlines()]
 STORED = {
     f"{path.parent.name}/{name}": item

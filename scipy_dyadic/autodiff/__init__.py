@@ -1,0 +1,1 @@
+"""Differentiable `solve` and `logdet`: import them from `.jax` or `.torch`."""

@@ -1,0 +1,105 @@
+"""The factors of a batch of matrices. Those that are not positive definite answer with NaN."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import NotPositiveDefiniteError
+from .._input._matrix import Matrix
+from .._typing import Array
+from ..factor._factorize import factorize
+from ..factor._numeric import Numeric
+from ..factor.inverse._selected import invert
+from ..factor.solve._singular import is_singular, warn_singular
+from ..factor.solve._triangular import substitute
+from ._tiling import Tiling
+
+
+class _Part(NamedTuple):
+    members: slice
+    tiling: Tiling
+    factor: Numeric
+
+
+class Batch:
+    """For values of shape (m, entries), which nobody may change. Results have m rows too."""
+
+    def __init__(self, single: Tiling, values: Array, workers: int | None) -> None:
+        self.single, self.values, self._workers = single, values, workers
+        self.errors: dict[int, NotPositiveDefiniteError] = {}  # by member
+        self._parts: list[_Part] = []
+        for start in range(0, len(values), single.most_copies):
+            self._add(slice(start, min(start + single.most_copies, len(values))))
+
+    def _add(self, members: slice) -> None:
+        values = self.values[members]
+        tiling = self.single.times(len(values))
+        factor = self._factorize(tiling, values)
+        if not isinstance(factor, Numeric) and tiling.count > 1:
+            factor = self._factorize(tiling, self._without_failures(members))
+        if isinstance(factor, Numeric):
+            self._parts.append(_Part(members, tiling, factor))
+        elif tiling.count == 1:
+            self.errors[members.start] = factor
+        else:  # a pivot is so near to zero that it fails only in company
+            for member in range(members.start, members.stop):
+                self._add(slice(member, member + 1))
+
+    def _without_failures(self, members: slice) -> Array:
+        """Their values, with the identity for each that fails by itself."""
+        values = self.values[members].copy()
+        for member, own in enumerate(values, members.start):
+            if not isinstance(error := self._factorize(self.single, own, warn=False), Numeric):
+                self.errors[member], own[:] = error, 0
+                own[self.single.diagonal] = 1
+        return values
+
+    def _factorize(
+        self, tiling: Tiling, values: Array, warn: bool = True
+    ) -> Numeric | NotPositiveDefiniteError:
+        matrix = tiling.matrix(values)
+        if not (is_finite := np.isfinite(matrix.values)).all():
+            row = int(matrix.pattern.indices[is_finite.argmin()])
+            return NotPositiveDefiniteError(row, f"the matrix is not finite in row {row}")
+        try:
+            factor = factorize(tiling.symbolic, matrix, self._workers, warn=False)
+        except NotPositiveDefiniteError as error:
+            return error.with_traceback(None)
+        if warn and factor.n:
+            self._check(factor, matrix)
+        return factor
+
+    def _check(self, factor: Numeric, matrix: Matrix) -> None:
+        (ratio, position), n = factor.weakest, self.single.symbolic.n
+        row, solve = int(factor.layout.order[position]), partial(substitute, factor)
+        if is_singular(ratio, row, n, factor.dtype, solve, lambda: matrix.diagonal):
+            warn_singular(row % n)
+
+    def solve(self, b: Array) -> Array:
+        """For b of shape (m, n, k)."""
+        x = np.empty(b.shape, b.dtype)
+        for members, _, factor in self._parts if b.size else ():
+            stacked = np.require(b[members].reshape(factor.n, -1), requirements="A")
+            x[members] = substitute(factor, stacked).reshape(x[members].shape)
+        return self._masked(x)
+
+    def logdet(self) -> Array:
+        logdets = np.empty(len(self.values), self.values.dtype)
+        for members, tiling, factor in self._parts:
+            pivots = factor.diagonal_of(factor.values)[factor.layout.position]
+            logs = np.log(pivots).reshape(tiling.count, self.single.symbolic.n)
+            logdets[members] = 2 * logs.sum(axis=1)
+        return self._masked(logdets)
+
+    def selected_inverse(self) -> Array:
+        entries = np.empty_like(self.values)
+        for members, tiling, factor in self._parts:
+            entries[members] = invert(factor).take(tiling.stored_at).reshape(entries[members].shape)
+        return self._masked(entries)
+
+    def _masked(self, results: Array) -> Array:
+        results[list(self.errors)] = np.nan
+        return results

@@ -1,0 +1,58 @@
+"""The checks and the rules for shapes, which are the same in both frameworks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..factor._interface import DyadicPlan
+
+Shape: TypeAlias = tuple[int, ...]
+
+SECOND_DERIVATIVE = (
+    "logdet has no second derivative, since that needs the inverse beyond the pattern. Take "
+    "differences of its gradient, or use a quasi-Newton method"
+)
+
+
+class Shapes(NamedTuple):
+    values: Shape  # (..., entries)
+    b: Shape  # (..., n, k), with as many leading axes
+    result: Shape
+
+
+def check_kind(name: str, dtype: object, devices: set[str]) -> None:
+    if str(dtype).removeprefix("torch.") not in ("float32", "float64"):
+        raise TypeError(f"{name} must be float32 or float64, not {dtype}")
+    if others := devices - {"cpu"}:
+        raise ValueError(f"{name} must be on the CPU, but is on {others.pop()}. Move it first")
+
+
+def check_values(plan: DyadicPlan, shape: Shape) -> None:
+    if not isinstance(plan, DyadicPlan):
+        raise TypeError(f"plan must come from analyze(A), but is of type {type(plan).__name__}")
+    if shape[-1:] != (entries := len(plan._symbolic.pattern.indices),):
+        raise ValueError(
+            f"values must have one number for each of the {entries} entries of plan.pattern, along "
+            f"its last axis, but has shape {shape}. plan.values_of(A) puts a matrix in that order"
+        )
+
+
+def solve_shapes(n: int, values: Shape, b: Shape) -> Shapes:
+    """b is a vector for each matrix if its shape allows that, as in `torch.linalg.solve`."""
+    is_vector = len(b) == 1 or b == (*values[:-1], n)
+    columns = (*b, 1) if is_vector else b
+    try:
+        leading = np.broadcast_shapes(values[:-1], columns[:-2])
+    except ValueError:
+        leading = None
+    if leading is None or columns[-2:-1] != (n,):
+        vector = (*values[:-1], n)
+        matrix = ", ".join(map(str, (*vector, "k")))
+        raise ValueError(f"b must have shape {vector} or ({matrix}), but has shape {b}")
+    return Shapes(
+        (1,) * (len(leading) + 1 - len(values)) + values,
+        (1,) * (len(leading) + 2 - len(columns)) + columns,
+        (*leading, n) if is_vector else (*leading, *b[-2:]),
+    )
