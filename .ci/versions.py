@@ -10,7 +10,8 @@ from pathlib import Path
 
 def oldest():
     project = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]
-    groups = project["dependencies"], *project["optional-dependencies"].values()
+    extras = project["optional-dependencies"] | {"torch": []}  # which would bring GBs of CUDA
+    groups = project["dependencies"], *extras.values()
     return " ".join(need.replace(">=", "==") for group in groups for need in group if ">=" in need)
 
 
