@@ -1,6 +1,7 @@
 """The manual's snippets and the examples run, and the package is tidy to import."""
 
 import gzip
+import importlib.util
 import re
 import runpy
 import sys
@@ -20,6 +21,7 @@ EXAMPLES = {
     "disease_mapping": ("--side 30", r"(?s)on 4 islands.*cover 9[3-7]%"),
     "finite_elements": ("--refinements 4", r"peak 0\.14.*\sinsulated: residual \S+e-1[4-9]"),
     "interior_point": ("--side 12", r"(?s)volume.*optimum (\S+), +10,440 entries.*optimum \1,"),
+    "matern_gradient": ("--side 40", r"step 80: range +[6-9]\.\d+, variance [12]\."),
     "own_separator": ("--points 900", r"(top separator +[2-4]\d,.*\s.*){3}"),
     "paper_studies": ("--repeats 1 --shrink 3", r"(?s)3-D mesh \| 444 .*pruned: 0\.9"),
     "preconditioning": ("--side 40", r"float32 +\d iterations to \de-1[4-9]"),
@@ -29,6 +31,12 @@ EXAMPLES = {
     "spatial_model": ("--side 60", r"rho +0\.99"),
     "two_stages": ("--rows 500", r"residual \d\.\de-1\d"),
 }
+
+
+def require_frameworks(code):
+    for name in re.findall(r"scipy_dyadic\.autodiff\.(\w+)", code):
+        if importlib.util.find_spec(name) is None:
+            pytest.skip(f"it needs the extra '{name}'")
 
 
 @pytest.fixture
@@ -45,6 +53,7 @@ def run_example(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("name", [path.stem for path in sorted(ROOT.glob("examples/*.py"))])
 @pytest.mark.heavy
 def test_examples(run_example, name):
+    require_frameworks((ROOT / "examples" / f"{name}.py").read_text("utf-8"))
     arguments, expected = EXAMPLES[name]
     assert re.search(expected, run_example(name, *arguments.split()))
 
@@ -72,6 +81,7 @@ def snippets(page):
 @pytest.mark.parametrize("page", [*filter(snippets, PAGES)], ids=lambda page: page.name)
 @pytest.mark.heavy
 def test_snippets(page, tmp_path):
+    require_frameworks("".join(snippets(page)))
     (tmp_path / "page.py").write_text("\n".join(snippets(page)), "utf-8")
     run_python("import runpy; runpy.run_path('page.py', run_name='__main__')", cwd=tmp_path)
 
@@ -80,11 +90,13 @@ def test_extras_are_not_loaded_and_are_named_when_missing():
     printed = run_python("""
         import sys
         import scipy_dyadic, scipy_dyadic.algebra, scipy_dyadic.packing, scipy_dyadic.plot
-        extras = {"dask", "distributed", "matplotlib", "pymetis", "tqdm"}
+        extras = {"dask", "distributed", "jax", "matplotlib", "pymetis", "torch", "tqdm"}
         assert not extras & set(sys.modules)
         sys.modules.update(dict.fromkeys(extras))
         for call in (
             lambda: __import__("scipy_dyadic.distributed"),
+            lambda: __import__("scipy_dyadic.autodiff.jax"),
+            lambda: __import__("scipy_dyadic.autodiff.torch"),
             lambda: scipy_dyadic.plot.spy([[1]]),
             lambda: scipy_dyadic.analyze([[1]], ordering="metis"),
             lambda: scipy_dyadic.analyze([[1]], progress=True),
@@ -95,4 +107,4 @@ def test_extras_are_not_loaded_and_are_named_when_missing():
                 print(error)
     """)
     extras = re.findall(r"pip install 'scipy_dyadic\[(\w+)\]'", printed)
-    assert extras == ["distributed", "plot", "metis", "progress"]
+    assert extras == ["distributed", "jax", "torch", "plot", "metis", "progress"]
