@@ -11,7 +11,7 @@ from ..._typing import Array, Indices
 from .._entries import locate
 from .._numeric import Numeric
 from ._host import best_host, moving_flops
-from ._request import Request, quickest_batches, solve_batches, to_the_roots
+from ._request import Request, answer, quickest_batches, to_the_roots
 from ._selected import invert, look_up, selected_flops
 from ._stops import find_roots
 
@@ -61,8 +61,8 @@ def _within_trees(factor: Numeric, rows: Indices, cols: Indices, may_move: bool 
         if (host := best_host(factor, asked.request, batches.flops, pairs)) is not factor:
             return _within_trees(host, rows, cols, may_move=False)
     entries = np.empty(len(rows), factor.dtype)
-    inverse = invert(factor) if batches.needs_inverse or stored.any() else None
+    inverse = invert(factor) if stored.any() else None
     if inverse is not None:
         entries[stored] = look_up(factor, inverse, rows[stored], cols[stored])
-    entries[~stored] = asked.entries(solve_batches(factor, asked.request, batches, inverse))
+    entries[~stored] = asked.entries(answer(factor, asked.request, batches, inverse))
     return entries

@@ -17,8 +17,8 @@ from ..solve._triangular import substitute, times_p
 from ._chosen import inverse_at
 from ._host import best_host, moving_flops
 from ._paths import BATCH
-from ._request import Batches, Request, quickest_batches, solve_batches
-from ._selected import invert, selected_flops
+from ._request import Batches, Request, answer, quickest_batches
+from ._selected import selected_flops
 from ._stops import find_roots
 
 # A row of B with more than this share of the columns gets a whole solve.
@@ -117,7 +117,7 @@ def _sparse_part(factor: Numeric, split: _Split) -> Floats:
     )
     if (host := best_host(factor, request, batches.flops, cliques)) is not factor:
         batches = quickest_batches(host.base, request, moving_flops(host.base))
-    answers = solve_batches(host, request, batches, invert(host) if batches.needs_inverse else None)
+    answers = answer(host, request, batches)
     return np.add.reduceat((request.weights.conj() * answers).real, starts[:-1], dtype=float)
 
 

@@ -16,7 +16,7 @@ from ..._typing import Array, Indices
 from .._numeric import Numeric
 from ..solve._triangular import quiet_sweeps
 from ._paths import BATCH, PathSolve
-from ._selected import selected_flops
+from ._selected import invert, selected_flops
 from ._stops import find_stops
 
 # The search for stops takes this much for each step up the tree, and gets this share of the time.
@@ -71,10 +71,19 @@ def _batches(symbolic: Symbolic, request: Request, stops: Indices, limit: float)
     return batches._replace(flops=PathSolve(layout, request, batches, 1).flops(limit))
 
 
-def solve_batches(
-    factor: Numeric, request: Request, batches: Batches, inverse: Array | None
+def answer(
+    factor: Numeric, request: Request, batches: Batches, inverse: Array | None = None
 ) -> Array:
-    """The entry for each target. `inverse` is the selected one, if the batches need it."""
+    """The entry for each target. `inverse` is the selected one, if that is at hand."""
+    if batches.needs_inverse and inverse is None:
+        try:
+            inverse = invert(factor)
+        except MemoryError:  # the whole paths are slow, but sure
+            batches = to_the_roots(factor.base, request, batches.flops)
+    return _solve(factor, request, batches, inverse)
+
+
+def _solve(factor: Numeric, request: Request, batches: Batches, inverse: Array | None) -> Array:
     room = 2 + factor.base.size // (BATCH * factor.n or 1)  # workspaces, in the factor's own size
     workers = min(count_workers(factor.workers), room) if batches.flops > THREADED_COST else 1
     job = PathSolve(factor.layout, request, batches, workers)

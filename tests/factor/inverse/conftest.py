@@ -40,25 +40,25 @@ def way(request, monkeypatch):
 @pytest.fixture
 def work(monkeypatch):
     """A list, to whose last item the flops of each solve and selected inverse are added."""
-    totals = []
+    totals, solve = [], _request._solve
 
     def solve_batches(factor, request, batches, inverse):
         totals[-1] += _request.PathSolve(factor.layout, request, batches, 1).flops(np.inf)
-        return _request.solve_batches(factor, request, batches, inverse)
+        return solve(factor, request, batches, inverse)
 
     def invert(factor):
         totals[-1] += _selected.selected_flops(factor.base)
         return _selected.invert(factor)
 
-    def counted(solve):
+    def counted(function):
         def call(factor, b, *options):
             totals[-1] += 10 * factor.base.size * b.shape[1]
-            return solve(factor, b, *options)
+            return function(factor, b, *options)
 
         return call
 
-    for module in _chosen, _forms:
-        monkeypatch.setattr(module, "solve_batches", solve_batches)
+    monkeypatch.setattr(_request, "_solve", solve_batches)
+    for module in _chosen, _request:
         monkeypatch.setattr(module, "invert", invert)
     for name in "substitute", "times_p":
         monkeypatch.setattr(_forms, name, counted(getattr(_forms, name)))

@@ -15,6 +15,7 @@ from support import (
 )
 
 from scipy_dyadic import DyadicFactor, gallery
+from scipy_dyadic.factor.inverse import _request
 from scipy_dyadic.factor.inverse._selected import selected_flops
 
 
@@ -62,6 +63,17 @@ def test_interpolation_is_exact_where_the_selected_inverse_is_not():
     assert_close(F.inv_diagonal(B), expected)
     assert F.inv_trace(B.T @ B) == pytest.approx(expected.sum(), rel=1e-12)
     assert ((B @ F.selected_inv() @ B.T).diagonal() / expected).min() < 0.85
+
+
+def test_it_does_without_a_selected_inverse_that_would_not_fit(monkeypatch):
+    def refuse(factor):
+        refusals.append(factor)
+        raise MemoryError
+
+    A, B, refusals = gallery.grid(30, 30), bilinear(30, 3000), []
+    monkeypatch.setattr(_request, "invert", refuse)
+    assert_close(DyadicFactor(A).inv_diagonal(B), forms(A, B))
+    assert refusals
 
 
 def test_any_format_and_scale():
