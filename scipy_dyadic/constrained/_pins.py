@@ -1,10 +1,9 @@
 """Pin some rows so that A is definite, factor that, and find the correction that is exact.
 
-A pin doubles a diagonal entry. With the pins as columns E, let Pᴴ (A + E Eᴴ) P = I. Let Q be an
-orthonormal basis of Pᴴ Cᴴ, and F the part of Pᴴ E that is orthogonal to it. Then the inverse on the
-subspace is
+A pin doubles a diagonal entry. With the pins as columns E, let K = P Pᴴ be the inverse of A + E Eᴴ.
+Let W = P Q, for an orthonormal basis Q of Pᴴ Cᴴ. Then the inverse on the subspace is
 
-    P (I - Q Qᴴ + F S⁻¹ Fᴴ) Pᴴ,    with S = I - Fᴴ F,
+    K - W Wᴴ + Y S⁻¹ Yᴴ,    with Y = (K - W Wᴴ) E and S = I - Eᴴ Y,
 
 and S is definite just if A is so on the subspace. That holds for any pins. But the first two terms
 cancel unless the pins hold down whatever A leaves nearly free. A has no more null vectors than
@@ -16,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
@@ -25,7 +25,7 @@ from .._input._matrix import Matrix
 from .._typing import Array, Floats
 from ..factor._numeric import EPSILON, Numeric
 from ..factor.solve._singular import SINGULAR_EPSILONS, is_singular
-from ..factor.solve._triangular import times_p
+from ..factor.solve._triangular import substitute
 from ._inverse import Correction, Inverse
 from ._subspace import Blocks, Stack, Subspace, adjoint
 
@@ -37,6 +37,14 @@ _SCOUT_EPSILONS = 16
 
 class _PoorPins(Exception):
     """They gave a factor, but perhaps no accurate correction."""
+
+
+class _Held(NamedTuple):
+    """What the constraints of a stack take from K."""
+
+    basis: Array  # turned so that its product with W is diagonal
+    W: Array
+    logdet: float  # of basisᴴ K basis
 
 
 class Pinning:
@@ -90,8 +98,7 @@ class Pinning:
 
     def _responses(self, shift: float) -> Blocks:
         factor = self._factor_with(self._matrix.diagonal + shift * self._scales)
-        loads = self._times_p(factor, self._bases, True)
-        return self._times_p(factor, [_svd(block)[0] for block in loads])
+        return [held.W for held in self._hold(factor)]
 
     def _pins_for(self, blocks: Blocks) -> Blocks:
         """Rows on which no combination of these columns vanishes, for A with a unit diagonal."""
@@ -106,54 +113,77 @@ class Pinning:
             E.append(np.zeros(stack.basis.shape, self._matrix.values.dtype))
             E[-1][groups, places, np.arange(stack.width)] = np.sqrt(scales[groups, places])
         factor = self._factor_with(diagonal)
-        Q, F = self._times_p(factor, self._bases, True), self._times_p(factor, E, True)
-        del E
-        if not are_best:
-            self._check_semidefinite(factor, F)
-        turned = [_orthogonalize(*parts) for parts in zip(self._stacks, pins, Q, F, strict=True)]
-        held, freed = self._times_p(factor, Q), self._times_p(factor, F)
-        del Q, F
-        for parts in zip(self._stacks, self._weights, held, freed, strict=True):
-            self._check_sizes(*parts, are_best)
+        held, freed = self._hold(factor), self._substitute(factor, E)
+        logdet = sum(own.logdet for own in held)
+        for parts in zip(self._stacks, self._weights, pins, held, freed, strict=True):
+            logdet += self._free(*parts, are_best)
         columns = partial(self._subspace.side_by_side, dtype=factor.dtype)
-        basis, logdet = columns([basis for basis, _ in turned]), sum(log for _, log in turned)
-        correction = Correction(basis, columns(held), columns(freed), self._subspace.fixed, logdet)
+        basis, W = columns([own.basis for own in held]), columns([own.W for own in held])
+        correction = Correction(basis, W, columns(freed), self._subspace.fixed, logdet)
         inverse, (ratio, position) = Inverse(factor, correction), factor.weakest
         row = int(factor.layout.order[position]) if factor.n else 0
         if is_singular(ratio, row, factor.n, factor.dtype, inverse.times, lambda: self._scales):
             raise NotPositiveDefiniteError(row)
         return inverse
 
-    def _check_semidefinite(self, factor: Numeric, F: Blocks) -> None:
-        """Pins can hide an indefinite A. On the columns of P Pᴴ E it is M - M², with M = Fᴴ F."""
-        squares = [adjoint(block) @ block for block in F]
-        if all((np.linalg.eigvalsh(M) <= 1 + self._rounding).all() for M in squares):
-            return
-        for M, scales, Z in zip(squares, self._weights, self._times_p(factor, F), strict=True):
-            allowed = self._rounding * adjoint(Z) @ (scales[..., None] * Z)
-            if (np.linalg.eigvalsh(M - M @ M + allowed) < 0).any():
-                raise _PoorPins
+    def _hold(self, factor: Numeric) -> list[_Held]:
+        """Q is found by a singular value decomposition, which single columns have no need of."""
+        if all(stack.width == 1 for stack in self._stacks):
+            pairs = list(zip(self._bases, self._substitute(factor, self._bases), strict=True))
+            squares = [(adjoint(basis) @ W).real for basis, W in pairs]
+            return [
+                _Held(basis, np.divide(W, np.sqrt(square), out=W), float(np.log(square).sum()))
+                for (basis, W), square in zip(pairs, squares, strict=True)
+            ]
+        halfway = self._substitute(factor, self._bases, backward=False)
+        parts = [np.linalg.svd(block, full_matrices=False) for block in halfway]
+        Ws = self._substitute(factor, [Q for Q, _, _ in parts], forward=False)
+        return [
+            _Held(basis @ adjoint(turn), W, float(2 * np.log(values).sum()))
+            for basis, W, (_, values, turn) in zip(self._bases, Ws, parts, strict=True)
+        ]
 
-    def _check_sizes(
-        self, stack: Stack, scales: Array, held: Array, freed: Array, are_best: bool
-    ) -> None:
-        """What the pins give back is a lower bound on the inverse."""
-        kept = _row_squares(freed, scales)
+    def _free(
+        self, stack: Stack, scales: Array, pins: Array, held: _Held, Y: Array, are_best: bool
+    ) -> float:
+        """Overwrite K E with Y S^(-1/2), and return log det S."""
+        at = np.arange(len(pins))[:, None], pins
+        roots = np.sqrt(scales[at])[..., None]
+        M, G = roots * Y[at], adjoint(roots * held.W[at])  # Eᴴ K E and Wᴴ E
+        if not (are_best or self._is_semidefinite(M, Y, scales)):
+            raise _PoorPins
+        values, vectors = np.linalg.eigh(np.eye(stack.width) - M + adjoint(G) @ G)
+        if not (is_definite := values[:, 0] > 0).all():
+            group = is_definite.argmin()
+            place = pins[group, abs(vectors[group, :, 0]).argmax()]
+            raise NotPositiveDefiniteError(stack.rows[group, place])
+        times = np.multiply if stack.width == 1 else np.matmul  # which is slow for single columns
+        Y -= times(held.W, G)
+        times(Y, vectors / np.sqrt(values)[:, None], out=Y)
+        kept = _row_squares(Y, scales)  # a lower bound on the inverse's diagonal
         if (is_null := ~(kept.sum(axis=1) < 1 / (2 * SINGULAR_EPSILONS * self._eps))).any():
             group = is_null.argmax()
             raise NotPositiveDefiniteError(stack.rows[group, kept[group].argmax()])
-        lost = _row_squares(held, scales).max(axis=1)
-        if not (are_best or (lost <= _MOST_CANCELLED * (1 + kept.max(axis=1))).all()):
+        most = _MOST_CANCELLED * (1 + kept.max(axis=1))
+        if not (are_best or (_row_squares(held.W, scales).max(axis=1) <= most).all()):
             raise _PoorPins
+        return float(np.log(values).sum())
+
+    def _is_semidefinite(self, M: Array, Z: Array, scales: Array) -> bool:
+        """Pins can hide an indefinite A. On the columns of Z = K E, it is M - M²."""
+        if (np.linalg.eigvalsh(M) <= 1 + self._rounding).all():
+            return True
+        allowed = self._rounding * adjoint(Z) @ (scales[..., None] * Z)
+        return bool((np.linalg.eigvalsh(M - M @ M + allowed) >= 0).all())
 
     def _factor_with(self, diagonal: Floats) -> Numeric:
         return self._factorize(self._matrix._replace(diagonal=diagonal))
 
-    def _times_p(self, factor: Numeric, blocks: Blocks, adjoint: bool = False) -> Blocks:
-        """P or Pᴴ times them all, in one call. The results are in double precision."""
+    def _substitute(self, factor: Numeric, blocks: Blocks, **sweeps: bool) -> Blocks:
+        """For them all in one call. The results are in double precision."""
         if not blocks:
             return []
-        X = times_p(factor, self._subspace.overlaid(blocks, factor.dtype), adjoint)
+        X = substitute(factor, self._subspace.overlaid(blocks, factor.dtype), **sweeps)
         X = X.astype(np.result_type(X.dtype, float), copy=False)
         return [stack.take(X[:, : stack.width]) for stack in self._stacks]
 
@@ -181,30 +211,3 @@ def _pivots(block: Array) -> Array:
     for step, other in enumerate(swaps.T):
         order[groups, step], order[groups, other] = order[groups, other], order[groups, step]
     return order[:, : block.shape[2]].copy()
-
-
-def _svd(block: Array) -> tuple[Array, Array, Array | None]:
-    """The thin singular value decomposition, with None for a last factor that is 1."""
-    if block.shape[2] > 1:
-        return np.linalg.svd(block, full_matrices=False)
-    norms = np.sqrt((adjoint(block) @ block).real)
-    return block / norms, norms[:, 0], None
-
-
-def _orthogonalize(stack: Stack, pins: Array, Q: Array, F: Array) -> tuple[Array, float]:
-    """Overwrite Pᴴ basis with Q, and Pᴴ E with F S^(-1/2).
-
-    Returns the basis that matches Q, and what is to be added to log det.
-    """
-    Q[:], gains, turn = _svd(Q)
-    G, T = adjoint(Q) @ F, np.eye(stack.width) - adjoint(F) @ F
-    values, vectors = np.linalg.eigh(T + adjoint(G) @ G)  # S, from two parts that cannot cancel
-    if not (is_definite := values[:, 0] > 0).all():
-        group = is_definite.argmin()
-        place = pins[group, abs(vectors[group, :, 0]).argmax()]
-        raise NotPositiveDefiniteError(stack.rows[group, place])
-    times = np.multiply if stack.width == 1 else np.matmul  # which is slow for single columns
-    F -= times(Q, G)
-    times(F, vectors / np.sqrt(values)[:, None], out=F)
-    basis = stack.basis if turn is None else stack.basis @ adjoint(turn)
-    return basis, float(2 * np.log(gains).sum() + np.log(values).sum())
