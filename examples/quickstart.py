@@ -1,46 +1,32 @@
-"""Factor a generated matrix, or the one in a .mtx, .mtx.gz or .npz file, and solve with it."""
+"""Factor a generated matrix, or the one in a file, and solve with it."""
 
 import argparse
-import gzip
-import io
+import re
 import sys
 import time
-import zipfile
-from pathlib import Path
 
 import numpy as np
-import scipy.io
 import scipy.sparse as sp
 
 from scipy_dyadic import DyadicFactor, gallery
-
-
-def read_matrix(path):
-    """Tell the format from the contents, and allow for what editors do to text files."""
-    if zipfile.is_zipfile(path):
-        return sp.load_npz(path)
-    data = path.read_bytes()
-    data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    lines = [line.strip() for line in data.decode(encoding, "replace").splitlines()]
-    body = "\n".join(line for line in lines[1:] if not line.startswith("%"))
-    if stray := set(body) - set("0123456789+-.eE \t\n"):  # mmread would stop at it, silently
-        raise ValueError(f"its numbers contain {min(stray)!r}, which Matrix Market does not allow")
-    return scipy.io.mmread(io.StringIO("".join(lines[:1]) + f"\n{body}\n"))
+from scipy_dyadic.io import read_matrix
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", nargs="?", type=Path)
+    parser.add_argument("file", nargs="?", help=".mtx, .npy, .npz or .mat; may be compressed")
+    parser.add_argument("--triangle", choices=("lower", "upper"), help="read only that one")
     parser.add_argument("--side", type=int, default=300, help="of the generated grid")
     args = parser.parse_args()
     try:
         A = read_matrix(args.file) if args.file else gallery.grid(args.side, args.side)
-        F = DyadicFactor(A)
-    except (OSError, EOFError, ValueError, TypeError, MemoryError) as error:
-        sys.exit(f"{args.file or 'error'}: {error}")
+        F = DyadicFactor(A, triangle=args.triangle)
+    except (OSError, ValueError, MemoryError) as error:
+        sys.exit(re.sub(r'triangle="(\w+)"', r"--triangle \1", f"error: {error}"))
 
-    A = sp.csc_array(A)
+    if args.triangle:
+        half = sp.tril(A, -1) if args.triangle == "lower" else sp.triu(A, 1)
+        A = half + half.conj().T + sp.diags_array(A.diagonal())
     b = A @ np.ones(A.shape[0])
     start = time.perf_counter()
     x = F.solve(b)

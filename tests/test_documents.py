@@ -1,6 +1,5 @@
 """The manual's snippets and the examples run, and the package is tidy to import."""
 
-import gzip
 import importlib.util
 import re
 import runpy
@@ -62,14 +61,18 @@ def test_quickstart_reads_files(run_example, tmp_path):
     A = gallery.grid(4, 4)
     sp.save_npz(tmp_path / "A.npz", A)
     scipy.io.mmwrite(tmp_path / "A.mtx", A, symmetry="symmetric")
-    text = (tmp_path / "A.mtx").read_text()
-    (tmp_path / "A.mtx.gz").write_bytes(gzip.compress(text.encode()))
-    (tmp_path / "windows.mtx").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
-    for name in ("A.npz", "A.mtx", "A.mtx.gz", "windows.mtx"):
-        logdet = re.search(r"logdet +(\S+)", run_example("quickstart", name))[1]
+    np.save(tmp_path / "half.npy", np.triu(A.toarray()))
+    for arguments in "A.npz", "A.mtx", "half.npy --triangle upper":
+        printed = run_example("quickstart", *arguments.split())
+        logdet = re.search(r"logdet +(\S+)", printed)[1]
         assert float(logdet) == pytest.approx(np.linalg.slogdet(A.toarray())[1])
-    (tmp_path / "comma.mtx").write_text(text.replace(" 4\n", " 4,5\n"))
-    for name, message in (("comma.mtx", "contain ','"), ("absent.mtx", "No such file")):
+        assert float(re.search(r"residual +(\S+)", printed)[1]) < 1e-14
+    (tmp_path / "comma.mtx").write_text((tmp_path / "A.mtx").read_text().replace(" 4\n", " 4,5\n"))
+    for name, message in (
+        ("comma.mtx", "'4,5', which is no number"),
+        ("absent.mtx", "No such file"),
+        ("half.npy", "pass --triangle upper"),
+    ):
         with pytest.raises(SystemExit, match=message):
             run_example("quickstart", name)
 

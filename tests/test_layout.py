@@ -25,6 +25,7 @@ ON_TOP = {
     "constrained",
     "quasidefinite",
     "autodiff",
+    "io",
     "distributed",
     "gallery",
     "plot",
