@@ -5,6 +5,7 @@ import argparse
 import matplotlib.pyplot as plt
 import numpy as np
 import skfem
+from matplotlib.colors import CenteredNorm
 from skfem.models.poisson import laplace, mass, unit_load
 
 from scipy_dyadic import ConstrainedFactor, dyadic_factorized, plot
@@ -35,12 +36,12 @@ insulated = ConstrainedFactor(stiffness, weights).solve(source)
 residual = abs(stiffness @ insulated - source).max()
 print(f"insulated: residual {residual:.1e}, integral {abs(weights @ insulated):.1e}")
 
-figure, (left, middle, right) = plt.subplots(1, 3, figsize=(15, 4.5), layout="constrained")
+figure, (left, middle, right) = plt.subplots(1, 3, figsize=(16, 4.2), layout="constrained")
 temperature = np.zeros(basis.N)
 temperature[free] = u
 figure.colorbar(left.tripcolor(*mesh.p, mesh.t.T, temperature))
 left.set(title="Edge held at zero", aspect="equal")
-figure.colorbar(middle.tripcolor(*mesh.p, mesh.t.T, insulated, cmap="RdBu_r"))
+figure.colorbar(middle.tripcolor(*mesh.p, mesh.t.T, insulated, cmap="RdBu_r", norm=CenteredNorm()))
 middle.set(title="Edge insulated", aspect="equal")
 plot.separators(solve, mesh.p.T[free], ax=right).set_title("Separators")
 figure.savefig("finite_elements.png")

@@ -17,4 +17,5 @@ plan = analyze(A, leaf_size=len(points) // 12)
 figure, axes = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")
 plot.packing(A, plan, ax=axes[:2])
 plot.separators(plan, points, ax=axes[2]).set_title("Separators on the mesh")
+axes[2].get_legend().remove()  # the second picture has the same
 figure.savefig("see_the_tree.png", dpi=90)

@@ -60,13 +60,14 @@ for name, estimate, true in zip(("tau", "rho", "kappa"), parameters(result.x), t
     print(f"{name:6}{estimate:8.4f}  (true {true})")
 
 _, _, posterior, mean = fit(result.x)
+shared = {"vmin": y[seen].min(), "vmax": y[seen].max()}
 pictures = {
-    "Data": np.where(seen, y, np.nan),
-    "Posterior mean": mean,
-    "Posterior standard deviation": np.sqrt(posterior.inv_diagonal()),
+    "Data": (np.where(seen, y, np.nan), shared),
+    "Posterior mean": (mean, shared),
+    "Posterior standard deviation": (np.sqrt(posterior.inv_diagonal()), {"cmap": "magma"}),
 }
 figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
-for ax, (title, values) in zip(axes, pictures.items(), strict=True):
-    figure.colorbar(ax.imshow(values.reshape(side, side)))
+for ax, (title, (values, colors)) in zip(axes, pictures.items(), strict=True):
+    figure.colorbar(ax.imshow(values.reshape(side, side), **colors))
     ax.set_title(title)
 figure.savefig("spatial_model.png")

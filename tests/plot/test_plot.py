@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import assert_dyadic, patterns, vertical_mask, with_values
 
 from scipy_dyadic import DyadicFactor, analyze, gallery, plot
+from scipy_dyadic.plot import _shown
 
 plt = pytest.importorskip("matplotlib.pyplot")
 RED, WHITE = (214 / 255, 39 / 255, 40 / 255, 1), (1, 1, 1, 1)
@@ -37,3 +41,31 @@ def test_separators_on_the_mesh(shape):
     assert np.array_equal(np.transpose(drawn), points[np.sort(F.tree.rows)])
     with pytest.raises(ValueError, match="points must have shape"):
         plot.separators(F, points[1:])
+
+
+def legend_of(axes):
+    return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+@given(pattern=patterns(), ordering=st.sampled_from(["packing", "natural"]))
+def test_what_is_shown_is_a_tree_of_the_matrix_and_its_order(monkeypatch, pattern, ordering):
+    monkeypatch.setattr(_shown, "_LEAST_SPLIT", 3)
+    A = with_values(pattern)
+    plan = analyze(A, ordering=ordering)
+    tree = _shown.shown_tree(plan)
+    assert_dyadic(A, tree)
+    P = plan.factor(A).P @ np.eye(A.shape[0])
+    assert not P[np.ix_(tree.perm, tree.perm)][~vertical_mask(tree)].any()
+
+
+def test_a_single_leaf_still_shows_separators_and_a_legend():
+    points = np.random.default_rng(0).random((800, 2))
+    A = gallery.mesh(points)
+    plan = analyze(A)
+    assert plan.tree.height == 1
+    tree = _shown.shown_tree(plan)
+    assert min(tree.left.size, tree.right.size) > 250
+    expected = [*(f"separator, level {depth}" for depth in range(1, tree.height)), "the other rows"]
+    for axes in plot.spy(A, plan), plot.packing(A, plan)[1], plot.separators(plan, points):
+        assert legend_of(axes) == expected
+    assert legend_of(plot.spy(A)) == legend_of(plot.spy(A, plan.tree)) == ["entries"]

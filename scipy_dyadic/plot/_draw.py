@@ -1,4 +1,4 @@
-"""Pictures of a matrix and of its dyadic tree. They need the extra 'plot', which is matplotlib."""
+"""The pictures."""
 
 from __future__ import annotations
 
@@ -7,20 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._errors import import_extra
-from ._input._matrix import as_pattern
-from ._input._options import as_permutation, inverse_permutation
-from ._tree import DyadicTree, levels
-from ._typing import Array, MatrixLike
+from .._errors import import_extra
+from .._input._matrix import as_pattern
+from .._input._options import as_permutation, inverse_permutation
+from .._input._pattern import Pattern
+from .._tree import DyadicTree, levels
+from .._typing import Array, MatrixLike
+from ._shown import LEVELS, shown_tree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["packing", "separators", "spy"]
-
 # Separators from the top down. Deeper ones, and leaves, share the last colour.
 _COLOURS = ("#d62728", "#1f77b4", "#2ca02c", "#ff7f0e", "#9467bd", "#17becf", "#8c8c8c")
-_LEAF = len(_COLOURS) - 1
+_LEAF = LEVELS
+# The strength of the colour behind a separator's rows and columns.
+_TINT = 0.16
 # Cells along each side of a picture. Entries are binned, so drawing takes no longer for more.
 _CELLS = 300
 # Leaves get at most this many dots; separators get all theirs.
@@ -40,7 +42,10 @@ def spy(A: MatrixLike, tree: Any = None, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    return _spy(A, tree, True, ax)
+    axes: Axes = _pyplot().subplots(layout="constrained")[1] if ax is None else ax
+    shown = None if tree is None else shown_tree(tree)
+    _legend(axes, _spy(as_pattern(A), shown, True, axes))
+    return axes
 
 
 def packing(A: MatrixLike, tree: Any, *, ax: Any = None) -> tuple[Axes, Axes]:
@@ -60,7 +65,9 @@ def packing(A: MatrixLike, tree: Any, *, ax: Any = None) -> tuple[Axes, Axes]:
         _, ax = _pyplot().subplots(1, 2, figsize=(10, 5), layout="constrained")
     if np.shape(ax) != (2,):
         raise ValueError("ax must be a pair of Axes; spy(A, tree, ax=ax) draws on one")
-    before, after = _spy(A, tree, False, ax[0]), _spy(A, tree, True, ax[1])
+    (before, after), pattern, shown = ax, as_pattern(A), shown_tree(tree)
+    _spy(pattern, shown, False, before)
+    _legend(after, _spy(pattern, shown, True, after))
     before.set_title("As given")
     after.set_title("Packed")
     return before, after
@@ -81,12 +88,12 @@ def separators(tree: Any, points: ArrayLike, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    tree, points = _tree_of(tree), np.asarray(points, float)
+    tree, points = shown_tree(tree), np.asarray(points, float)
     if points.shape not in ((tree.size, 2), (tree.size, 3)):
         raise ValueError(f"points must have shape ({tree.size}, 2 or 3), not {points.shape}")
     projection = "3d" if points.shape[1] > 2 else "rectilinear"
     if ax is None:
-        ax = _pyplot().figure().add_subplot(projection=projection)
+        ax = _pyplot().figure(layout="constrained").add_subplot(projection=projection)
     elif (ax.name == "3d") != (projection == "3d"):
         raise ValueError(f"{points.shape[1]} coordinates need an ax with projection={projection!r}")
     level, size = _levels(tree, tree.size), np.clip(250 / np.sqrt(tree.size + 1), 1.5, 8)
@@ -95,42 +102,64 @@ def separators(tree: Any, points: ArrayLike, *, ax: Axes | None = None) -> Axes:
         style: dict[str, Any] = {"color": _COLOURS[depth], "markersize": size, "mew": 0}
         if depth == _LEAF:
             own = own[np.random.default_rng(0).permutation(len(own))[:_LEAF_DOTS]]
-            style["alpha"] = 0.25
+            style |= {"alpha": 0.25, "markersize": max(1.5, 0.6 * size)}
         if len(own):
-            label = f"level {depth + 1}" if depth < _LEAF else "below"
-            ax.plot(*own.T, "o", label=label, rasterized=True, **style)
+            ax.plot(*own.T, "o", rasterized=True, **style)
     ax.set_aspect("equal")
+    beside = 1.15 if ax.name == "3d" else 1  # clear of the third axis
+    _legend(ax, level, loc="upper left", bbox_to_anchor=(beside, 1), frameon=False)
     return ax
 
 
-def _spy(A: MatrixLike, tree: Any, packed: bool, ax: Axes | None) -> Axes:
-    pattern, pyplot = as_pattern(A), _pyplot()
+def _spy(pattern: Pattern, tree: DyadicTree | None, packed: bool, axes: Axes) -> Array:
+    """Each cell shows its highest separator. Returns the level of each row."""
     n, rows, cols = pattern.n, pattern.indices, pattern.entry_columns()
-    level, position = np.full(n, _LEAF, np.int8), np.arange(n, dtype=np.int32)
-    if tree is not None:
-        level = _levels(_tree_of(tree), n)
-        position = inverse_permutation(_tree_of(tree).perm.astype(np.int32)) if packed else position
-    cells = max(1, min(n, _CELLS))
+    level = np.full(n, _LEAF, np.int8) if tree is None else _levels(tree, n)
+    position, cells = np.arange(n, dtype=np.int32), max(1, min(n, _CELLS))
+    palette = import_extra("matplotlib.colors", "plot").to_rgba_array(_COLOURS)
+    picture = np.ones((cells, cells, 4))
+    if tree is not None and packed:
+        position = inverse_permutation(tree.perm.astype(np.int32))
+        _tint_crosses(picture, tree, 0, cells / max(n, 1), 1 - _TINT * (1 - palette[:_LEAF]))
     cell = (position.astype(np.int64) * cells // max(n, 1)).astype(np.int32)
-    present = np.zeros((_LEAF + 2, cells, cells), bool)
+    present = np.zeros((_LEAF + 1, cells, cells), bool)
     present[np.minimum(level[rows], level[cols]), cell[rows], cell[cols]] = True
-    present[-1] = True  # the background; each cell shows its highest separator
-    palette = import_extra("matplotlib.colors", "plot").to_rgba_array([*_COLOURS, "white"])
-    axes: Axes = pyplot.subplots()[1] if ax is None else ax
-    edge = max(n, 1) - 0.5
-    axes.imshow(palette[present.argmax(axis=0)], extent=(-0.5, edge, edge, -0.5))
-    return axes
+    is_drawn, edge = present.any(axis=0), max(n, 1) - 0.5
+    picture[is_drawn] = palette[present.argmax(axis=0)[is_drawn]]
+    axes.imshow(picture, extent=(-0.5, edge, edge, -0.5))
+    axes.locator_params(nbins=4, integer=True)
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_major_formatter(lambda row, _: f"{int(row):,}")
+    return level
+
+
+def _tint_crosses(picture: Array, node: DyadicTree, start: int, scale: float, tints: Array) -> None:
+    """Where the separators' rows and columns may have entries."""
+    if not (node.left and node.right and len(tints)):
+        return
+    own, after = start + node.left.size, start + node.left.size + len(node.rows)
+    _tint_crosses(picture, node.left, start, scale, tints[1:])
+    _tint_crosses(picture, node.right, after, scale, tints[1:])
+    if after > own:
+        span, arm = (
+            slice(int(first * scale), int((last - 1) * scale) + 1)
+            for first, last in ((start, start + node.size), (own, after))
+        )
+        picture[span, arm] = picture[arm, span] = tints[0]
+
+
+def _legend(axes: Axes, level: Array, **place: Any) -> None:
+    """By default in the corner that the top separator leaves empty."""
+    present = np.flatnonzero(np.bincount(level)).tolist()
+    names = [f"separator, level {depth + 1}" for depth in range(_LEAF)]
+    names.append("the other rows" if len(present) > 1 else "entries")
+    patch = import_extra("matplotlib.patches", "plot").Patch
+    handles = [patch(color=_COLOURS[depth], label=names[depth]) for depth in present]
+    axes.legend(handles=handles, fontsize="small", **(place or {"loc": "upper right"}))
 
 
 def _pyplot() -> Any:
     return import_extra("matplotlib.pyplot", "plot")
-
-
-def _tree_of(source: Any) -> DyadicTree:
-    tree = getattr(source, "tree", source)
-    if not isinstance(tree, DyadicTree):
-        raise TypeError(f"tree must be a DyadicTree, a plan or a factor, not {type(source)}")
-    return tree
 
 
 def _levels(tree: DyadicTree, n: int) -> Array:
