@@ -203,8 +203,9 @@ cdef bint is_rounding(
     if job.A.start[i + 1] - job.A.start[i] < job.A.start[j + 1] - job.A.start[j]:
         j = i
     for p in range(job.A.start[j], job.A.start[j + 1]):
-        scale = max(scale, fabs(real(data[p])), fabs(imag(data[p])))
-    return isfinite(size) and size <= job.tolerance * scale
+        if size <= job.tolerance * max(fabs(real(data[p])), fabs(imag(data[p]))):
+            return isfinite(size)
+    return False
 
 
 def first_outside(part, whole):
