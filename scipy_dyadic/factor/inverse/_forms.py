@@ -62,6 +62,7 @@ def inverse_forms(factor: Numeric, B: Sparse) -> Floats:
         split = _best_split(factor.base, B)
         sparse = np.bincount(split.owners, _sparse_part(factor, split), B.shape[0])
         forms[~is_dense] = np.maximum(sparse + _dense_part(factor, B, split.is_dense), 0)
+    factor.check()
     forms *= scales
     forms *= scales  # in turn, since its square may be out of range
     return forms
