@@ -97,21 +97,21 @@ class ConstrainedFactor(Factor):
             return factorize(symbolic, pinned, self.workers, next(reports, None), storage, False)
 
         with quiet_blas(10 * symbolic.n):
-            subspace = self._subspace_of(matrix)
+            subspace = self._subspace_of(matrix, symbolic.pattern)
             pinning = Pinning(matrix, self._rounding, subspace, attempt)
             (factor, self._correction), self._pins = pinning.invert(self._pins)
         return factor
 
-    def _subspace_of(self, matrix: Matrix) -> Subspace:
+    def _subspace_of(self, matrix: Matrix, analyzed: Pattern) -> Subspace:
         zeros = np.count_nonzero(matrix.values == 0)
-        is_linked = zeros == 0 or zeros == np.count_nonzero(matrix.diagonal == 0)
-        if self._subspace and is_linked and matrix.pattern is self._linked:
+        is_linked = matrix.pattern is analyzed and zeros == np.count_nonzero(matrix.diagonal == 0)
+        if self._subspace and is_linked and analyzed is self._linked:
             return self._subspace
         components, C = components_of(matrix), self._constraints
         if not self._subspace or not np.array_equal(components, self._subspace.components):
             subspace = find_subspace(components, component_sums(components) if C is None else C)
             self._subspace, self._pins = subspace, None
-        self._linked = matrix.pattern if is_linked else None
+        self._linked = analyzed if is_linked else None
         return self._subspace
 
     def _inverse(self) -> Inverse:
