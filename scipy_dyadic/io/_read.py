@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bz2
 import gzip
+import inspect
 import io
 import os
 import tarfile
@@ -101,7 +102,9 @@ def _read_matlab(data: bytes) -> Any:
             "it is a MATLAB 7.3 file, which is HDF5. Save it with -v7, or take the collection's "
             "Matrix Market file"
         )
-    variables = scipy.io.loadmat(io.BytesIO(data))
+    # SciPy takes this option since 1.15, and warns without it since 1.18.
+    has_option = "spmatrix" in inspect.signature(scipy.io.loadmat).parameters
+    variables = scipy.io.loadmat(io.BytesIO(data), **({"spmatrix": False} if has_option else {}))
     problem = variables.get("Problem")
     if problem is None or "A" not in (problem.dtype.names or ()):
         return _only(_matrices(variables))
