@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import NotPositiveDefiniteError
-from .._input._matrix import Matrix
 from .._typing import Array
 from ..factor._factorize import factorize
 from ..factor._numeric import Numeric
 from ..factor.inverse._selected import invert
-from ..factor.solve._singular import is_singular, warn_singular
+from ..factor.solve._singular import singular_row, warn_singular
 from ..factor.solve._triangular import substitute
 from ._tiling import Tiling
 
@@ -68,15 +67,10 @@ class Batch:
             factor = factorize(tiling.symbolic, matrix, self._workers, warn=False)
         except NotPositiveDefiniteError as error:
             return error.with_traceback(None)
-        if warn and factor.n:
-            self._check(factor, matrix)
+        n, solve = self.single.symbolic.n, partial(substitute, factor)
+        if warn and (weakest := singular_row(factor, n, solve, matrix.diagonal)) is not None:
+            warn_singular(weakest % n)
         return factor
-
-    def _check(self, factor: Numeric, matrix: Matrix) -> None:
-        (ratio, position), n = factor.weakest, self.single.symbolic.n
-        row, solve = int(factor.layout.order[position]), partial(substitute, factor)
-        if is_singular(ratio, row, n, factor.dtype, solve, lambda: matrix.diagonal):
-            warn_singular(row % n)
 
     def solve(self, b: Array) -> Array:
         """For b of shape (m, n, k)."""
@@ -89,7 +83,7 @@ class Batch:
     def logdet(self) -> Array:
         logdets = np.empty(len(self.values), self.values.dtype)
         for members, tiling, factor in self._parts:
-            pivots = factor.diagonal_of(factor.values)[factor.layout.position]
+            pivots = factor.diagonal_by_row(factor.values)
             logs = np.log(pivots).reshape(tiling.count, self.single.symbolic.n)
             logdets[members] = 2 * logs.sum(axis=1)
         return self._masked(logdets)

@@ -18,7 +18,7 @@ from .._runtime._progress import Progress, Report
 from .._typing import Array, MatrixLike, Seed, Sparse
 from ..factor._base import Factor
 from ..factor._factorize import factorize
-from ..factor._numeric import Numeric, quiet_blas
+from ..factor._numeric import Numeric, quiet_vector_blas
 from ..factor.storage._state import State, own_copy
 from ._inverse import Columns, Correction, Inverse
 from ._pins import Pinning
@@ -96,7 +96,7 @@ class ConstrainedFactor(Factor):
         def attempt(pinned: Matrix) -> Numeric:
             return factorize(symbolic, pinned, self.workers, next(reports, None), storage, False)
 
-        with quiet_blas(10 * symbolic.n):
+        with quiet_vector_blas(symbolic.n):
             subspace = self._subspace_of(matrix, symbolic.pattern)
             pinning = Pinning(matrix, self._rounding, subspace, attempt)
             (factor, self._correction), self._pins = pinning.invert(self._pins)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._typing import Array, Floats, Indices, Sparse
-from ..factor._numeric import Numeric, quiet_blas
+from ..factor._numeric import Numeric, quiet_vector_blas
 from ..factor.inverse._chosen import inverse_at
 from ..factor.inverse._dense import dense_inverse
 from ..factor.inverse._forms import inverse_forms, inverse_trace
@@ -125,9 +125,8 @@ class Inverse(NamedTuple):
         return B
 
     def _quiet(self, size: int) -> AbstractContextManager[None]:
-        """BLAS threads these products from about a tenth of the volume that it does others."""
         basis = self.correction.basis
-        return quiet_blas(0 if sp.issparse(basis) else 10 * size * basis.shape[1])
+        return quiet_vector_blas(0 if sp.issparse(basis) else size * basis.shape[1])
 
 
 def _inner(U: Columns, x: Array) -> Array:

@@ -24,7 +24,7 @@ from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix
 from .._typing import Array, Floats
 from ..factor._numeric import EPSILON, Numeric
-from ..factor.solve._singular import SINGULAR_EPSILONS, is_singular
+from ..factor.solve._singular import SINGULAR_EPSILONS, singular_row
 from ..factor.solve._triangular import substitute
 from ._inverse import Correction, Inverse
 from ._subspace import Blocks, Stack, Subspace, adjoint
@@ -120,9 +120,8 @@ class Pinning:
         columns = partial(self._subspace.side_by_side, dtype=factor.dtype)
         basis, W = columns([own.basis for own in held]), columns([own.W for own in held])
         correction = Correction(basis, W, columns(freed), self._subspace.fixed, logdet)
-        inverse, (ratio, position) = Inverse(factor, correction), factor.weakest
-        row = int(factor.layout.order[position]) if factor.n else 0
-        if is_singular(ratio, row, factor.n, factor.dtype, inverse.times, lambda: self._scales):
+        inverse = Inverse(factor, correction)
+        if (row := singular_row(factor, factor.n, inverse.times, self._scales)) is not None:
             raise NotPositiveDefiniteError(row)
         return inverse
 

@@ -56,6 +56,9 @@ class Numeric:
         at = starts[layout.panel_of] + steps[layout.panel_of] * np.arange(self.n)
         return np.ascontiguousarray(values[at[: self.n - self.base.kept]].real, np.float64)
 
+    def diagonal_by_row(self, values: Array) -> Floats:
+        return self.diagonal_of(values)[self.layout.position]
+
     @lazy
     def may_flush(self) -> bool:
         """Whether subnormal numbers are negligible beside the diagonals of both A and A⁻¹."""
@@ -88,6 +91,11 @@ def quiet_blas(volume: float, least: float = 0) -> AbstractContextManager[None]:
     Those below `least` stay in our own kernels. If all do, the process is left alone.
     """
     return serial_blas() if volume >= max(least, _BLAS_THREADS_VOLUME) else _UNTOUCHED
+
+
+def quiet_vector_blas(size: float) -> AbstractContextManager[None]:
+    """The same for products with vectors, which BLAS threads from about a tenth of that volume."""
+    return quiet_blas(10 * size)
 
 
 def require_room(symbolic: Symbolic, dtype: np.dtype[Any]) -> None:

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from .._errors import warn_inaccurate
 from .._typing import Array, Floats
-from ..factor._numeric import Numeric, quiet_blas
+from ..factor._numeric import Numeric, quiet_vector_blas
 from ..factor.solve._substitution import MOST_COLUMNS
 from ..factor.solve._triangular import substitute
 from ._system import FLOORS, System
@@ -70,7 +70,7 @@ def _best(system: System, factor: Numeric, b: Array) -> _Trial:
             for column in poor[best.improve(poor, _by_plain_steps(system, spare, b[:, poor])) < 1]:
                 factors[column] = spare
     for column in np.flatnonzero(best.worst > _ENOUGH * system.eps).tolist():
-        with quiet_blas(10 * len(b)):
+        with quiet_vector_blas(len(b)):
             _accelerate(system, factors[column], best, b, column)
     return best
 

@@ -122,7 +122,7 @@ class System:
         return np.where(diagonal > 0, diagonal, scaled) if source == "own" else scaled
 
     def _squared_pivots(self, factor: Numeric) -> Floats:
-        return np.square(factor.diagonal_of(factor.values))[factor.layout.position]
+        return np.square(factor.diagonal_by_row(factor.values))
 
     def _factorize(
         self,

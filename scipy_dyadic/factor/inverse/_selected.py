@@ -51,7 +51,7 @@ def look_up(factor: Numeric, inverse: Array, rows: Indices, cols: Indices) -> Ar
 
 
 def inverse_diagonal(factor: Numeric) -> Array:
-    diagonal = factor.diagonal_of(invert(factor))[factor.layout.position]
+    diagonal = factor.diagonal_by_row(invert(factor))
     return diagonal.astype(np.finfo(factor.dtype).dtype, copy=False)
 
 

@@ -21,7 +21,7 @@ SINGULAR_EPSILONS = 4.0
 Diagonal: TypeAlias = Callable[[], Floats]
 
 
-def is_singular(
+def _is_singular(
     ratio: float, row: int, n: int, dtype: np.dtype[Any], solve: LinearMap, diagonal: Diagonal
 ) -> bool:
     """Whether the weakest pivot is small for its diagonal entry, and a solve shows why."""
@@ -43,7 +43,7 @@ def warn_singular(row: int) -> None:
 def check_weakest(
     ratio: float, row: int, n: int, dtype: np.dtype[Any], solve: LinearMap, diagonal: Diagonal
 ) -> None:
-    if is_singular(ratio, row, n, dtype, solve, diagonal):
+    if _is_singular(ratio, row, n, dtype, solve, diagonal):
         warn_singular(row)
 
 
@@ -57,6 +57,15 @@ def check_factor(factor: Numeric, weakest: tuple[float, int], diagonal: Diagonal
     if _is_suspect(ratio, n, EPSILON[factor.dtype.char]):
         row = int(layout.order[position])
         check_weakest(ratio, row, n, factor.dtype, partial(substitute, factor), eliminated)
+
+
+def singular_row(factor: Numeric, n: int, solve: LinearMap, diagonal: Floats) -> int | None:
+    """That of a new factor's weakest pivot, if `solve` shows it singular in a block of n rows."""
+    if factor.n == 0:
+        return None
+    ratio, position = factor.weakest
+    row = int(factor.layout.order[position])
+    return row if _is_singular(ratio, row, n, factor.dtype, solve, lambda: diagonal) else None
 
 
 def _is_suspect(ratio: float, n: int, eps: float) -> bool:
