@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from .._runtime._memory import require_memory
+from .._runtime.limits._memory import require_memory
 from .._typing import Array, MatrixLike
 from ._formats import as_stored, read_entries, summed
 from ._matrix import working_dtype

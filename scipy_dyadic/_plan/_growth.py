@@ -12,8 +12,8 @@ import scipy.sparse as sp
 
 from .._input._inspect import first_outside
 from .._input._pattern import Compressed, Pattern
-from .._runtime._memory import require_memory
 from .._runtime._threads import run_job
+from .._runtime.limits._memory import require_memory
 from ._analysis import analyze_pattern
 from ._cliques import Union
 from ._lazy import lazy

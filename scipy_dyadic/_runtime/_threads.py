@@ -12,9 +12,9 @@ from functools import partial
 from queue import SimpleQueue
 from typing import TypeAlias, TypeVar
 
-from ._blas import blas_limits, lower_own_limits
-from ._container import PROC, cpu_quota
 from ._job import Job
+from .limits._blas import blas_limits, lower_own_limits
+from .limits._container import PROC, cpu_quota
 
 T = TypeVar("T")
 # A step is Python, and may return further steps; a task is one of a compiled job's.

@@ -16,8 +16,8 @@ from .._input._matrix import as_matrix, as_square
 from .._input._operator import Operator
 from .._input._options import as_generator, as_integer, check_choice
 from .._input._vectors import apply
-from .._runtime._memory import require_memory
 from .._runtime._threads import count_workers
+from .._runtime.limits._memory import require_memory
 from .._tree import DyadicTree
 from .._typing import Array, MatrixLike, Seed, Sparse
 from ..factor.inverse._tree_product import places, tree_product

@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .._errors import NotPositiveDefiniteError, explain_pivot
 from .._input._options import check_choice
-from .._runtime._blas import serial_blas
+from .._runtime.limits._blas import serial_blas
 from .._typing import Array
 from ..factor._pivots import weakest_of
 from ..factor.solve._singular import check_weakest

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._input._matrix import Matrix
-from .._runtime._memory import require_memory
+from .._runtime.limits._memory import require_memory
 from .._typing import Array, Indices, Sparse
 
 # A block for each stack.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .._dense._kernels import PANEL_LIMIT
 from .._input._matrix import Matrix
 from .._plan._symbolic import find_symbolic
-from .._runtime._memory import format_bytes
+from .._runtime.limits._memory import format_bytes
 from ._fronts import Front, Group, group_fronts
 from ._room import Room
 

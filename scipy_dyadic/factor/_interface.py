@@ -29,8 +29,8 @@ from .._input._vectors import apply, oriented
 from .._plan._analysis import analyze_pattern
 from .._plan._options import Options, Ordering, as_options, own_ordering
 from .._plan._symbolic import Symbolic
-from .._runtime._memory import format_bytes
 from .._runtime._progress import Progress, Report, phase, reporting
+from .._runtime.limits._memory import format_bytes
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
 from ._base import ANALYZED, PACKED, Factor

@@ -10,8 +10,8 @@ import numpy as np
 from .._plan._growth import Growth
 from .._plan._lazy import lazy
 from .._plan._symbolic import Symbolic
-from .._runtime._blas import serial_blas
-from .._runtime._memory import ALWAYS_FITS, require_memory
+from .._runtime.limits._blas import serial_blas
+from .._runtime.limits._memory import ALWAYS_FITS, require_memory
 from .._typing import Array, Floats
 
 EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}

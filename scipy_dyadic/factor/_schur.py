@@ -10,7 +10,7 @@ from .._input._options import as_distinct_rows
 from .._plan._analysis import analyze_pattern
 from .._plan._options import Ordering, as_options, own_ordering
 from .._plan._symbolic import Symbolic
-from .._runtime._memory import require_memory
+from .._runtime.limits._memory import require_memory
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ._factorize import factorize
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix
-from .._runtime._memory import require_memory
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_all, run_job
+from .._runtime.limits._memory import require_memory
 from .._typing import Array, Floats, Indices
 from ..factor._numeric import EPSILON
 from ..packing.recursive._recursion import NO_ROWS

@@ -13,9 +13,10 @@ from support import random_values, run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from scipy_dyadic import DyadicFactor, analyze, gallery
-from scipy_dyadic._runtime import _container, _threads
-from scipy_dyadic._runtime._blas import serial_blas
+from scipy_dyadic._runtime import _threads
 from scipy_dyadic._runtime._threads import count_workers, run_all, run_steps
+from scipy_dyadic._runtime.limits import _container
+from scipy_dyadic._runtime.limits._blas import serial_blas
 from scipy_dyadic.factor.solve import _triangular
 
 A = gallery.grid(18, 18, 18)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._plan._implied_tree import tree_of_order
-from ..._runtime._memory import require_memory
 from ..._runtime._threads import count_workers
+from ..._runtime.limits._memory import require_memory
 from ..._typing import Array, Indices
 from .._numeric import Numeric
 from ..solve._explicit import BLOCK, units

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._dense._kernels import PANEL_LIMIT
 from ..._plan._symbolic import Symbolic
-from ..._runtime._memory import require_memory
 from ..._runtime._threads import count_workers, run_all, run_job
+from ..._runtime.limits._memory import require_memory
 from ..._typing import Array, Indices, Sparse
 from .._entries import locate
 from .._numeric import Numeric, quiet_blas

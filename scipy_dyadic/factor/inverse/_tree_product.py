@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime._blas import serial_blas
 from ..._runtime._job import set_flush
 from ..._runtime._threads import run_all
+from ..._runtime.limits._blas import serial_blas
 from ..._tree import DyadicTree
 from ..._typing import Array, Indices
 

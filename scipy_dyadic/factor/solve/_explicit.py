@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._plan._etree import EliminationTree
-from ..._runtime._memory import require_memory
+from ..._runtime.limits._memory import require_memory
 from ..._typing import Array, Sparse
 from .._entries import stored_rows
 from .._numeric import Numeric

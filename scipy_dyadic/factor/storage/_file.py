@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..._runtime._memory import require_memory
+from ..._runtime.limits._memory import require_memory
 from ._state import State, check_format
 
 _MAGIC = b"\x89DYADIC\n"

@@ -9,8 +9,8 @@ import numpy as np
 from ..._input._matrix import Matrix
 from ..._input._pattern import Compressed, Pattern
 from ..._plan._symbolic import Symbolic
-from ..._runtime._memory import require_memory
 from ..._runtime._threads import run_job
+from ..._runtime.limits._memory import require_memory
 from ..._typing import Array, Sparse
 from .._numeric import Numeric, new_values
 from ._recover import Recovery

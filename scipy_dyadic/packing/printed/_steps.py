@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from ..._input._options import as_distinct_rows, as_integer, as_rows, as_seed
 from ..._input._pattern import Compressed, Pattern
-from ..._runtime._memory import require_memory
 from ..._runtime._threads import count_workers, run_all
+from ..._runtime.limits._memory import require_memory
 from ..._typing import Array, Floats, Indices, MatrixLike, Seed, Sparse
 from ...graph._numbered import Numbered
 from ...graph._view import numbered

@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from scipy_dyadic import DyadicFactor, gallery, schur_complement
 from scipy_dyadic._dense import _kernels
-from scipy_dyadic._runtime import _blas
 from scipy_dyadic._runtime._threads import run_all
+from scipy_dyadic._runtime.limits import _blas
 
 
 class Library:

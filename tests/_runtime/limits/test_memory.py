@@ -5,7 +5,7 @@ import pytest
 from support import run_python, star, with_values
 
 from scipy_dyadic import DyadicFactor, analyze, gallery, schur_complement
-from scipy_dyadic._runtime import _container, _memory
+from scipy_dyadic._runtime.limits import _container, _memory
 
 SIZES = r"needs [\d.]+ [GT]B, but only [\d.]+ [MG]B is available"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

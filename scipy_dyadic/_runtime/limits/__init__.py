@@ -1,0 +1,1 @@
+"""What the system and the user allow: memory, processors, and the threads of BLAS."""
