@@ -1,4 +1,4 @@
-# Dense kernels: our own for small blocks (contracts in micro.h), and BLAS for large ones.
+# Our own dense kernels. Their contracts are in micro.h.
 
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t
@@ -47,16 +47,4 @@ cdef struct Dense:
     double blas_volume  # products of at least this many multiplications go to BLAS
 
 
-cdef struct Block:
-    void* data
-    int step
-    char form  # for an operand: "N" as it is, or "C" for its conjugate transpose
-
-
 cdef Dense dense_for(Precision precision) noexcept
-cdef void gemm(
-    const Dense* dense, int m, int n, int k, Block A, Block B, double keep, Block C
-) noexcept nogil
-cdef void herk(const Dense* dense, int n, int k, Block A, double keep, Block C) noexcept nogil
-cdef int potrf(const Dense* dense, int n, Block D) noexcept nogil
-cdef void trsm(const Dense* dense, int m, int n, Block D, Block B) noexcept nogil

@@ -1,12 +1,9 @@
 """A pattern with cliques added: that of A + C C^H, in no more memory than it takes itself."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arrays cimport Compressed, are_twins, compressed, ints, longs
 from .._runtime._job cimport Job, Worker
-
-cnp.import_array()
 
 
 cdef class Union(Job):

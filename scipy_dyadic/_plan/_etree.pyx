@@ -1,15 +1,12 @@
 """The elimination tree of an ordered pattern, and the size of its Cholesky factor."""
 
 cimport cython
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arena cimport Arena
 from .._runtime._arrays cimport Compressed, are_twins, compressed, ints, prefetch_column
 
 import numpy as np
-
-cnp.import_array()
 
 # A node is never split, so it must fit the narrowest panel.
 cdef int32_t MOST_TWINS = 32

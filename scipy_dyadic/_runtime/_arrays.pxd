@@ -1,8 +1,7 @@
-# Types of the kernels, and the one checked step from a NumPy array to a pointer.
+# Types of the kernels, and the small functions that their loops share.
 #
 # A row number is an int32_t; an offset into the entries of a matrix or factor is an int64_t.
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
@@ -26,62 +25,18 @@ cdef struct Compressed:
     const int32_t* index
 
 
-cdef inline void* address(cnp.ndarray array, char kind, int itemsize) except? NULL:
-    if not (cnp.PyArray_ISCARRAY_RO(array) and cnp.PyArray_ITEMSIZE(array) == itemsize
-            and array.descr.kind == kind):
-        raise TypeError(f"a kernel cannot read this {array.dtype} array")
-    return cnp.PyArray_DATA(array)
+cdef void* address(array, char kind, int itemsize) except? NULL
+cdef int32_t* ints(array) except? NULL
+cdef int64_t* longs(array) except? NULL
+cdef double* doubles(array) except? NULL
+cdef void* scalars(array, Precision precision) except? NULL
+cdef Precision precision_of(array) except *
+cdef Compressed compressed(pattern) except *
 
-
-cdef inline int32_t* ints(cnp.ndarray array) except? NULL:
-    return <int32_t*>address(array, c"i", 4)
-
-
-cdef inline int64_t* longs(cnp.ndarray array) except? NULL:
-    return <int64_t*>address(array, c"i", 8)
-
-
-cdef inline double* doubles(cnp.ndarray array) except? NULL:
-    return <double*>address(array, c"f", 8)
-
-
-cdef inline cnp.ndarray new_ints(cnp.npy_intp count):
-    """`numpy.empty`, without the Python call that small matrices would feel."""
-    return cnp.PyArray_EMPTY(1, &count, cnp.NPY_INT32, False)
-
-
-cdef inline cnp.ndarray new_longs(cnp.npy_intp count):
-    return cnp.PyArray_EMPTY(1, &count, cnp.NPY_INT64, False)
-
-
-cdef inline cnp.ndarray new_doubles(cnp.npy_intp count):
-    return cnp.PyArray_EMPTY(1, &count, cnp.NPY_FLOAT64, False)
-
-
-cdef inline cnp.ndarray counting(int32_t count):
-    """The numbers from 0 up to `count`."""
-    cdef cnp.ndarray result = new_ints(count)
-    cdef int32_t* numbers = ints(result)
-    cdef int32_t i
-    for i in range(count):
-        numbers[i] = i
-    return result
-
-
-cdef inline void* scalars(cnp.ndarray array, Precision precision) except? NULL:
-    cdef int itemsize = 4 if precision == FLOAT32 else 16 if precision == COMPLEX128 else 8
-    return address(array, c"f" if precision <= FLOAT64 else c"c", itemsize)
-
-
-cdef inline Precision precision_of(cnp.ndarray array) noexcept:
-    if cnp.PyArray_ISCOMPLEX(array):
-        return COMPLEX64 if cnp.PyArray_ITEMSIZE(array) == 8 else COMPLEX128
-    return FLOAT32 if cnp.PyArray_ITEMSIZE(array) == 4 else FLOAT64
-
-
-cdef inline Compressed compressed(object pattern) except *:
-    indptr = pattern.indptr
-    return Compressed(len(indptr) - 1, longs(indptr), ints(pattern.indices))
+cdef new_ints(Py_ssize_t count)
+cdef new_longs(Py_ssize_t count)
+cdef new_doubles(Py_ssize_t count)
+cdef counting(int32_t count)
 
 
 cdef inline bint are_twins(Compressed A, int32_t i, int32_t j) noexcept nogil:

@@ -4,14 +4,11 @@ Threads take tasks in order, and a task waits only for earlier ones. So the earl
 task can always run, and the caller completes the job alone if no helper ever arrives.
 """
 
-cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t
 
 from ._arena cimport Arena
 from ._arrays cimport precision_of, scalars
-
-cnp.import_array()
 
 # Some tens of milliseconds of work: prompt for Ctrl-C, and too seldom for the GIL to matter.
 cdef double POLL_FLOPS = 1e9

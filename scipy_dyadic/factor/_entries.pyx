@@ -1,14 +1,11 @@
 """Which entry of the factor is stored where."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arrays cimport ints, longs, lower_bound
 from .._plan.panels._layout cimport Layout, Panel, Structure, panel_at, row_at
 
 import numpy as np
-
-cnp.import_array()
 
 
 def stored_rows(Layout layout):

@@ -4,7 +4,6 @@ Each panel is one block step of the paper's Algorithm 1, kept only on the rows t
 Given signs, it is A = L S L^H: see _signs.pyx.
 """
 
-cimport numpy as cnp
 from libc.math cimport sqrt
 from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memset
@@ -14,17 +13,14 @@ from .._runtime._arrays cimport (
     scalar, scalars, scaled, squared,
 )
 from .._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
-from .._dense._kernels cimport (
-    Block, Dense, Lines, Slab, Weights, dense_for, gemm, herk, potrf, trsm,
-)
+from .._dense._blas cimport Block, gemm, herk, potrf, trsm
+from .._dense._kernels cimport Dense, Lines, Slab, Weights, dense_for
 from .._plan.panels._layout cimport (
     Layout, Link, Panel, Structure, map_rows, panel_at, row_at, rows_before,
 )
 from .._plan.tasks._schedule cimport Schedule, Task
 from ._pivots cimport Weakest, note_pivot, note_ratio
 from ._signs cimport Signs, factor_signed, floored, is_negative, negate_columns, times_signs
-
-cnp.import_array()
 
 cdef enum:
     BUFFER_ROWS = 384  # of a BLAS product that has to be scattered: it should stay in cache

@@ -1,11 +1,8 @@
 """The weakest pivot, by which a singular matrix shows itself."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t
 
 from .._runtime._arrays cimport doubles
-
-cnp.import_array()
 
 
 def weakest_of(pivots, references):

@@ -1,13 +1,10 @@
 """Breadth-first search on a pattern."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t
 
 from .._runtime._arrays cimport Compressed, compressed, ints, new_ints
 
 import numpy as np
-
-cnp.import_array()
 
 
 def reach(pattern, int32_t row, int32_t order):

@@ -5,7 +5,6 @@ forward it writes only to its own rows, and going back only to those of its subt
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arena cimport Arena
@@ -13,8 +12,6 @@ from .._runtime._arrays cimport (
     conj, doubles, ints, precision_of, prefetch, scalar, scalars, scaled,
 )
 from .._runtime._job cimport Job, Worker, shared_add
-
-cnp.import_array()
 
 cdef enum:
     # A block's count rises by one when each of its sides has gone forward, and so on.

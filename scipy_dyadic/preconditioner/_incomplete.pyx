@@ -10,7 +10,6 @@ vector v, whose like a plain incomplete factor leaves nearly unsolved (Gustafsso
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport qsort
@@ -24,8 +23,6 @@ from .._runtime._arrays cimport (
 from .._runtime._job cimport Job, Worker
 
 import numpy as np
-
-cnp.import_array()
 
 cdef enum:
     FEW_ROWS = 48

@@ -3,7 +3,6 @@
 It is found from A alone, in such a way that scaling a row of A scales its entry inversely.
 """
 
-cimport numpy as cnp
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 
@@ -14,8 +13,6 @@ from .._runtime._job cimport Job, Worker
 from ..graph._search cimport Search, go_on, start_at
 
 import numpy as np
-
-cnp.import_array()
 
 # A tie is strong from this share of its row's strongest on. It is no round number, as stencils have
 # those, and rounding would then decide.

@@ -5,7 +5,6 @@ Each row of the smaller block then gets the largest term of its Schur complement
 its own diagonal entry. So the scaled matrix does not depend on the units of the rows.
 """
 
-cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
@@ -13,8 +12,6 @@ from .._runtime._arrays cimport (
     Compressed, address, compressed, doubles, imag, new_doubles, real, scalar,
 )
 from .._runtime._job cimport Job, Worker
-
-cnp.import_array()
 
 
 cdef class Scaling(Job):

@@ -1,21 +1,10 @@
 """Each set of kernels that this processor runs, against dense LAPACK."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
-from support import (
-    DTYPES,
-    ROOT,
-    assert_close,
-    dense,
-    random_values,
-    run_python,
-    with_values,
-)
+from support import DTYPES, assert_close, dense, random_values, with_values
 
 from scipy_dyadic import DyadicFactor, gallery
 
@@ -42,27 +31,3 @@ def test_fronts_wider_than_a_panel(kernels, dtype):
     assert_close(F.solve(b), inverse @ b, dtype)
     assert_close(F.solve(b[:, 0]), inverse @ b[:, 0], dtype)
     assert_close(F.inv_diagonal(), inverse.diagonal().real, dtype)
-
-
-@pytest.mark.heavy
-def test_the_kernels_translate_for_a_blas_with_64_bit_integers(tmp_path):
-    pytest.importorskip("Cython")
-    typedef = "from libc.stdint cimport int64_t\nctypedef int64_t blas_int\nctypedef float s"
-    (tmp_path / "scipy/linalg").mkdir(parents=True)
-    for name in ("cython_blas.pxd", "cython_lapack.pxd"):
-        declared = re.sub("ctypedef .* blas_int", "", Path(la.__file__).with_name(name).read_text())
-        wide = re.sub(r"\b(blas_)?int \*", "blas_int *", declared)
-        (tmp_path / "scipy/linalg" / name).write_text(wide.replace("ctypedef float s", typedef))
-    for package in ("scipy", "scipy/linalg"):
-        (tmp_path / package / "__init__.pxd").touch()
-    source, result = ROOT / "scipy_dyadic/_dense/_kernels.pyx", tmp_path / "kernels.c"
-    run_python(
-        "import runpy; runpy.run_module('cython', run_name='__main__')",
-        "-3",
-        "-I",
-        tmp_path,
-        source,
-        "-o",
-        result,
-    )
-    assert "cython_blas_blas_int *" in result.read_text()

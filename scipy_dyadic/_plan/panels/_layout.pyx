@@ -7,15 +7,12 @@ panel gets its rows sorted.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
     Compressed, are_twins, compressed, ints, longs, new_ints, new_longs, prefetch_column,
 )
-
-cnp.import_array()
 
 
 cdef struct Found:  # of one panel, so far

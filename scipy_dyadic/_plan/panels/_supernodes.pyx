@@ -1,13 +1,10 @@
 """Group the nodes of an elimination tree into panels: supernodes of bounded width."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport counting, ints, new_ints
 from .._etree cimport EliminationTree, postorder
-
-cnp.import_array()
 
 
 cdef struct Rules:

@@ -5,7 +5,6 @@ stand-ins up in a fixed order, so there is neither a lock nor any dependence on 
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arrays cimport ints, lower_bound, new_ints
@@ -15,8 +14,6 @@ from ._schedule cimport Schedule, Task
 from bisect import bisect
 
 import numpy as np
-
-cnp.import_array()
 
 
 @cython.final

@@ -4,7 +4,6 @@ A schedule does not depend on the number of threads, and no result does.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
@@ -13,8 +12,6 @@ from ..._runtime._arrays cimport doubles, new_doubles
 from ..panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
 
 import numpy as np
-
-cnp.import_array()
 
 
 def factor_costs(Layout layout, double link_cost):

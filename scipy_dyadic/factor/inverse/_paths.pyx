@@ -7,7 +7,6 @@ solve is then a product with the selected inverse, on rows of that one panel.
 The vectors come in batches of up to BATCH, which share a stop and are solved together.
 """
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memmove, memset
 
@@ -18,8 +17,6 @@ from ..._runtime._arrays cimport Compressed, compressed, conj, ints, scalar, sca
 from ..._runtime._job cimport Job, Worker
 from ..solve._sweep cimport Sweep, backward_step, forward_step, sweep_of
 from ._gather cimport GATHERED, gather
-
-cnp.import_array()
 
 cdef enum:
     MOST_BATCHED = 16  # neighboring vectors share most of their paths

@@ -4,15 +4,12 @@ The *stop* of a set of rows is the lowest panel that has each of them either amo
 its diagonal or below, or in its subtree. Eliminating that subtree leaves nothing outside the panel.
 """
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
 from ..._runtime._arrays cimport Compressed, compressed, ints, lower_bound, new_ints
 
 import numpy as np
-
-cnp.import_array()
 
 
 cdef struct Climb:

@@ -5,18 +5,16 @@ For a panel with diagonal block D, block B below it and rows r, Z L = L^-H gives
     Z[r, own] = -Z[r, r] B D^-1,        Z[own, own] = (D^-H - Z[r, own]^H B) D^-1.
 """
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from ..._runtime._arrays cimport conj, real, scalar, scalars, scaled
 from ..._runtime._job cimport Job, Worker, shared_write
-from ..._dense._kernels cimport Block, Dense, Lines, Slab, Weights, dense_for, gemm
+from ..._dense._blas cimport Block, gemm
+from ..._dense._kernels cimport Dense, Lines, Slab, Weights, dense_for
 from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
 from ..._plan.tasks._schedule cimport Schedule, Task
 from ._gather cimport GATHERED, gather
-
-cnp.import_array()
 
 
 cdef class SelectedInversion(Job):

@@ -1,13 +1,10 @@
 """Multiply by the factor."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, row_at
 from ..._runtime._arrays cimport conj, scalar, scalars
 from ..._runtime._job cimport Job, Worker
-
-cnp.import_array()
 
 
 cdef class Product(Job):

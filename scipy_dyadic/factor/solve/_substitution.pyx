@@ -87,7 +87,7 @@ cdef class Substitution(Job):
         self.round_tasks = copies + self.parts[FORWARD] + self.parts[BACKWARD] + stores
         Job.__init__(self, rounds if self.alone else rounds * self.round_tasks, workers)
         self.routes, self.inputs = routes, (b, signs)
-        self.signs = NULL if signs is None else <const int8_t*>address(signs, c"i", 1)
+        self.signs = NULL if signs is None else <int8_t*>address(signs, c"i", 1)
         self.hold(values)
         self.boost, self.flush = boost, boost > 1
         self.source, self.result = strided(b), strided(self.out)

@@ -1,15 +1,13 @@
 """One panel's step of forward and of backward substitution, on one vector or on several."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport precision_of, scalars
-from ..._dense._kernels cimport Block, Lines, Slab, Weights, dense_for, gemm
+from ..._dense._blas cimport Block, gemm
+from ..._dense._kernels cimport Lines, Slab, Weights, dense_for
 from ..._plan.panels._layout cimport Panel, Structure
-
-cnp.import_array()
 
 cdef enum:
     # A panel is applied in blocks of this size, so that each is read from memory just once.

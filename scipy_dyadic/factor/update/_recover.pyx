@@ -1,13 +1,10 @@
 """A from its factor: the entries of L L^H, summed panel by panel."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at, row_at
 from ..._runtime._arrays cimport Compressed, compressed, conj, lower_bound, scalar, scalars
 from ..._runtime._job cimport Job, Worker
-
-cnp.import_array()
 
 cdef enum:
     SEARCH_COST = 8  # a search of a column takes as long as reading this many of its entries

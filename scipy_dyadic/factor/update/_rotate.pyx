@@ -1,6 +1,5 @@
 """Turn the factor of A into that of A + c c^H or A - c c^H, by rotations along one tree path."""
 
-cimport numpy as cnp
 from libc.math cimport hypot, sqrt
 from libc.stdint cimport int32_t, int64_t
 
@@ -10,8 +9,6 @@ from ..._runtime._arrays cimport (
 from ..._runtime._job cimport Job, Worker
 from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
 from .._pivots cimport Weakest, note_ratio
-
-cnp.import_array()
 
 
 def path_entries(Layout layout, starts, double limit):

@@ -1,14 +1,11 @@
 """The entries of A + sign C C^H, on a pattern that holds both."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arrays cimport (
     Compressed, compressed, conj, doubles, real, scalar, scalars, scaled,
 )
 from ..._runtime._job cimport Job, Worker
-
-cnp.import_array()
 
 
 cdef struct Operand:

@@ -1,14 +1,11 @@
 """Copy a factor into the layout of a larger pattern in the same elimination order."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from ..._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at, row_at
 from ..._runtime._arrays cimport ints, scalar, scalars
 from ..._runtime._job cimport Job, Worker
-
-cnp.import_array()
 
 
 cdef class Transplant(Job):

@@ -1,6 +1,5 @@
 """Local configurations by classical scaling, and the paper's Algorithm 3, which aligns them."""
 
-cimport numpy as cnp
 from libc.math cimport NAN, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
@@ -11,8 +10,6 @@ from .._random cimport draw
 from .._scaling cimport leading_axis, square_and_centre
 
 import numpy as np
-
-cnp.import_array()
 
 # The leading axis of a neighborhood stands well apart, so power iteration needs few of these.
 cdef int32_t MOST_STEPS = 300

@@ -1,6 +1,5 @@
 """Neighborhoods of higher order, and the paper's Algorithm 4: the choice of a skeleton."""
 
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ..._runtime._arena cimport Arena
@@ -9,8 +8,6 @@ from ...graph._search cimport ball
 from .._random cimport draw
 
 import numpy as np
-
-cnp.import_array()
 
 
 def widen(pattern, int32_t order, reserve):

@@ -1,6 +1,5 @@
 """Improve an order by swapping rows: for the sum of the half-widths, or for the largest."""
 
-cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport abs
@@ -11,8 +10,6 @@ from ..._runtime._arrays cimport Compressed, compressed, ints, lower_bound
 from .._random cimport draw
 
 import numpy as np
-
-cnp.import_array()
 
 # The neighborhoods of the search: from one to this many random swaps.
 cdef int32_t LARGEST_SHAKE = 20

@@ -20,7 +20,6 @@ Most vertices of a very sparse network go with at most two neighbors. They are *
 which needs no elements.
 """
 
-cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
@@ -30,8 +29,6 @@ from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport ints, new_ints
 from ._buckets cimport Buckets, dequeue, enqueue, make_buckets, pop_least
 from ._subgraph cimport Graph, MergedGraph
-
-cnp.import_array()
 
 cdef enum:
     SCORE_BITS = 5  # scores are compared to this many bits

@@ -1,7 +1,6 @@
 """The weighted graph that recursive packing works on, and its induced subgraphs."""
 
 cimport cython
-cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memset
 
@@ -12,8 +11,6 @@ from ..._runtime._arrays cimport (
 from ...graph._search cimport Search, go_on, visit_next
 
 import numpy as np
-
-cnp.import_array()
 
 
 cdef class Subgraph:

@@ -1,7 +1,6 @@
 """Ways to cut a subgraph in two. Each suits a kind of graph, and the best score wins."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
@@ -20,8 +19,6 @@ from ._refine cimport (
 from .._subgraph cimport Graph, Subgraph, edges_of
 
 import numpy as np
-
-cnp.import_array()
 
 BY_CLUSTERS, BY_PAIRS, BY_NEIGHBORHOODS = CLUSTERS, PAIRS, NEIGHBORHOODS
 

@@ -1,0 +1,3 @@
+from typing import Any
+
+def link(routines: dict[str, Any]) -> None: ...
