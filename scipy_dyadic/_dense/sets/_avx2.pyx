@@ -1,4 +1,6 @@
-# distutils: define_macros = ISA=AVX2
 """The micro-kernels on AVX2 and FMA. Import it only where the processor has them."""
+
+cdef extern from *:
+    "#define ISA AVX2"
 
 include "table.pxi"
