@@ -177,7 +177,8 @@ def test_models(name, dtype, ordering):
 
 def test_it_is_exact_to_rounding_where_a_shift_is_not():
     A, b = laplacian(gallery.grid(30, 30)), random_values(900)
-    x, expected = ConstrainedFactor(A, np.ones(900))(b), la.pinvh(dense(A)) @ b
+    x = ConstrainedFactor(A, np.ones(900))(b)
+    expected = la.solve(dense(A) + 1 / 900, b - b.mean())  # pinvh itself is off by up to 1e-12
     assert abs(x - expected).max() < 1e-12 * abs(expected).max()
     assert abs(A @ x - (b - b.mean())).max() < 1e-13 * abs(x).max()
     assert abs(x.sum()) < 1e-15 * abs(x).sum()
