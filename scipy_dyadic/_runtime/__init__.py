@@ -1,1 +1,1 @@
-"""What every kernel stands on: threads, jobs, scratch memory, memory limits and progress."""
+"""What every kernel stands on: threads, jobs, arrays, scratch memory, limits and progress."""

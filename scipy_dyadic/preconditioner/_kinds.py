@@ -8,6 +8,7 @@ from .._input._matrix import Matrix
 from .._input._pattern import Pattern
 from .._typing import Indices
 from ..packing.recursive._policy import NETWORK_UNEVENNESS
+from ..packing.recursive._subgraph import dense_degree
 
 # A row with this many times the mean number of entries is a hub.
 _HUB = 3
@@ -28,7 +29,7 @@ def find_hubs(pattern: Pattern) -> Indices:
 def is_network(pattern: Pattern) -> bool:
     """Whether its degrees are very uneven, even without its dense rows."""
     degrees = np.diff(pattern.indptr) - 1
-    degrees = degrees[degrees <= max(10 * pattern.n**0.5, degrees.min())]
+    degrees = degrees[degrees <= max(dense_degree(pattern.n), degrees.min())]
     return bool(degrees.var() > NETWORK_UNEVENNESS * degrees.mean() ** 2)
 
 

@@ -16,6 +16,9 @@ from ._triangular import substitute
 
 # Rounding perturbs a matrix of unit diagonal by a few epsilons, so a smaller eigenvalue is noise.
 SINGULAR_EPSILONS = 4.0
+# Yet a pivot that should be zero gathers the rounding of many rows. So one is worth a test if its
+# share of its diagonal entry is below this power of epsilon, or this many epsilons for each row.
+_SUSPECT_POWER, _SUSPECT_EPSILONS = 0.4, 1000
 
 # The diagonal of A, which is seldom needed and may be costly to find.
 Diagonal: TypeAlias = Callable[[], Floats]
@@ -69,7 +72,7 @@ def singular_row(factor: Numeric, n: int, solve: LinearMap, diagonal: Floats) ->
 
 
 def _is_suspect(ratio: float, n: int, eps: float) -> bool:
-    return ratio <= 0.5 and (ratio <= eps**0.4 or ratio <= 1000 * n * eps)
+    return ratio <= 0.5 and (ratio <= eps**_SUSPECT_POWER or ratio <= _SUSPECT_EPSILONS * n * eps)
 
 
 def _least_eigenvalue(solve: LinearMap, dtype: np.dtype[Any], row: int, diagonal: Floats) -> float:

@@ -28,7 +28,7 @@ from libc.string cimport memcpy, memmove
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport ints, new_ints
 from ._buckets cimport Buckets, dequeue, enqueue, make_buckets, pop_least
-from ._subgraph cimport Graph, MergedGraph
+from ._subgraph cimport Graph, MergedGraph, dense_degree
 
 cdef enum:
     SCORE_BITS = 5  # scores are compared to this many bits
@@ -107,7 +107,7 @@ def order_leaf(MergedGraph graph, vertices, Rule rule, bint is_hasty=True):
     cdef int32_t* origin
     cdef Quotient Q
     Q.rule, Q.order = rule, ints(result)
-    Q.dense_degree = 10 * sqrt(graph.G.n) if is_hasty else graph.G.n
+    Q.dense_degree = dense_degree(graph.G.n) if is_hasty else graph.G.n
     with nogil:
         origin = copy_leaf(&Q, &graph.G, chosen, n, label, arena)
         prepare(&Q, is_hasty, arena)

@@ -34,6 +34,9 @@ cdef class MergedGraph(Subgraph):
     cdef object borrow_map(self)
 
 
+cpdef double dense_degree(int32_t n) noexcept
+
+
 cdef inline Compressed edges_of(const Graph* G) noexcept nogil:
     return Compressed(G.n, G.start, G.index)
 

@@ -1,6 +1,8 @@
 from ..._input._pattern import Pattern
 from ..._typing import Indices
 
+def dense_degree(n: int) -> float: ...
+
 class Subgraph:
     vertices: Indices
     weight: int

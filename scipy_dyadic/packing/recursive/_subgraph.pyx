@@ -1,6 +1,7 @@
 """The weighted graph that recursive packing works on, and its induced subgraphs."""
 
 cimport cython
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memset
 
@@ -11,6 +12,11 @@ from ..._runtime._arrays cimport (
 from ...graph._search cimport Search, go_on, visit_next
 
 import numpy as np
+
+
+cpdef double dense_degree(int32_t n) noexcept:
+    """Of n vertices, one with more neighbors than this is *dense*: it brings the rest close."""
+    return 10 * sqrt(n)
 
 
 cdef class Subgraph:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._runtime._threads import run_all
 from .._policy import ANOTHER, CLUSTERS, FLOW, NEIGHBORHOODS, OUTSKIRTS, PAIRS, Budget, Work
-from .._subgraph import MergedGraph, Subgraph
+from .._subgraph import MergedGraph, Subgraph, dense_degree
 from ._cut import (
     BY_CLUSTERS,
     BY_NEIGHBORHOODS,
@@ -26,6 +26,11 @@ from ._cut import (
 
 # A component with a larger share of the rows must itself be cut to balance the sides.
 _GIANT_SHARE = 0.65
+# Hubs may hold a graph together if one has this share of its vertices, and this many times the mean
+# number of neighbors. Their cut is final if it is under this share of a square grid's.
+_HUB_SHARE, _HUB_RATIO, _PLAIN_HUB_CUT = 0.1, 1.5, 0.25
+# A dense row must also have this many times the mean, or a nearly full graph would have no others.
+_DENSE_RATIO = 4
 # Outskirts within this many neighborhoods in size mark a band, which they cut as well as anything.
 _THIN = 2.5
 # Flow moves a cut to the middle if its sides differ by less than this many separators.
@@ -87,11 +92,11 @@ def _separate_connected(
     if mean == n - 1:
         return None, budget
     by_hubs = None
-    if most > max(0.1 * n, 1.5 * mean):
+    if most > max(_HUB_SHARE * n, _HUB_RATIO * mean):
         by_hubs = cut_hubs(part, degrees.argsort(kind="stable").astype(np.int32))
-        if by_hubs.score < 0.25 * math.sqrt(part.weight):
+        if by_hubs.score < _PLAIN_HUB_CUT * math.sqrt(part.weight):
             return _centered(part, by_hubs), budget
-    if most > (limit := max(10 * math.sqrt(n), 4 * mean)):  # they would bring all the others close
+    if most > (limit := max(dense_degree(n), _DENSE_RATIO * mean)):
         ordinary = graph.induce(part.vertices[degrees <= limit])
         cut, budget = separate(graph, ordinary, budget, seed, workers)
         return _best(by_hubs, cut and cut_as_given(part, cut.left, cut.right, moves=True)), budget
