@@ -35,6 +35,8 @@ def test_a_build_reuses_the_last_and_needs_no_fork(tmp_path):
         "import multiprocessing, os\nmultiprocessing.set_start_method('spawn')\nos.fork = None\n"
     )
 
+    search = os.pathsep.join([str(site), *filter(None, [os.environ.get("PYTHONPATH")])])
+
     def build(name="inner.h", old="", new=""):
         """After an edit, and in fresh folders as pip does: what is compiled, and the values."""
         (package / name).write_text((package / name).read_text().replace(old, new))
@@ -42,7 +44,7 @@ def test_a_build_reuses_the_last_and_needs_no_fork(tmp_path):
         printed = subprocess.check_output(
             [sys.executable, "setup.py", "build_ext", "-i", "-b", "fresh/lib", "-t", "fresh/temp"],
             cwd=tmp_path,
-            env=os.environ | {"SCIPY_DYADIC_BUILD": "quick", "PYTHONPATH": str(site)},
+            env=os.environ | {"SCIPY_DYADIC_BUILD": "quick", "PYTHONPATH": search},
             stderr=subprocess.STDOUT,
             text=True,
         )

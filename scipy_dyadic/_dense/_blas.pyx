@@ -21,7 +21,8 @@ cdef union Argument:  # a number, as a routine reads it from its address
 
 ctypedef Argument* Number
 ctypedef void (*Gemm)(
-    char*, char*, Number, Number, Number, Number, void*, Number, void*, Number, Number, void*, Number
+    char*, char*, Number, Number, Number, Number, void*, Number, void*, Number, Number, void*,
+    Number,
 ) noexcept nogil
 ctypedef void (*Herk)(
     char*, char*, Number, Number, Number, void*, Number, Number, void*, Number
