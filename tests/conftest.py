@@ -2,9 +2,11 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import ThreadpoolController
 
 from scipy_dyadic._dense import _kernels
 from scipy_dyadic._plan import _symbolic
+from scipy_dyadic._runtime import _threads
 from scipy_dyadic.packing.recursive import _dissect, _policy, _recursion
 
 os.environ["MPLBACKEND"] = "agg"
@@ -18,6 +20,19 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+LIBRARIES = ThreadpoolController()
+
+
+@pytest.fixture(autouse=True)
+def serial_references(request, monkeypatch):
+    """BLAS's threads would only spin beside other tests. Ours stay as many as they would be."""
+    if "_runtime" in request.path.parts:  # where those very limits are tested
+        yield
+    else:
+        monkeypatch.setattr(_threads, "blas_limits", list)
+        with LIBRARIES.limit(limits=1):
+            yield
+
 
 # Settings that send small matrices down the paths that only some large ones take.
 THREADED = {"THREADED_COST": 0, "LEAST_GRAIN": 0}

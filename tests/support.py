@@ -51,7 +51,7 @@ def random_values(shape, dtype=np.float64, seed=0):
 
 def with_values(pattern, dtype=np.float64, seed=0):
     """A well-conditioned Hermitian positive definite matrix on a pattern."""
-    half = sp.csc_array(sp.triu(pattern, 1), dtype=dtype)
+    half = sp.csc_array(sp.triu(sp.coo_array(pattern), 1), dtype=dtype)
     half.data = random_values(half.nnz, dtype, seed)
     A = half + half.conj().T
     return sp.csc_array(A + sp.diags_array(1.2 * abs(A).sum(axis=1) + 1), dtype=dtype)
@@ -118,7 +118,8 @@ def assert_close(actual, expected, dtype=np.float64):
     """Equal to within the rounding of `dtype`, relative to the largest entry."""
     assert np.shape(actual) == np.shape(expected)
     tolerance = 200 * np.finfo(dtype).eps * abs(np.asarray(expected)).max(initial=0)
-    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
+    if not (abs(np.subtract(actual, expected)) <= tolerance).all():  # which is far quicker
+        np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
 
 
 def backward_error(A, x, b):

@@ -20,13 +20,18 @@ def test_every_kernel_on_every_layout(layout, kernels, dtype):
     assert_close(F.inv_entries(np.arange(40), 449), inverse[:40, 449], dtype)
 
 
-@pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.heavy
-def test_fronts_wider_than_a_panel(kernels, dtype):
+@pytest.fixture(scope="module", params=DTYPES)
+def wide_fronts(request):
     pattern = sp.block_diag([np.ones((300, 300))] * 2 + [np.ones((600, 600))], format="lil")
     pattern[:300, 600::2] = pattern[300:600, 700:] = 1
-    A = with_values(pattern, dtype)
-    F, inverse = DyadicFactor(A, ordering="natural"), la.inv(dense(A))
+    A = with_values(pattern, request.param)
+    return A, la.inv(dense(A)), request.param
+
+
+@pytest.mark.heavy
+def test_fronts_wider_than_a_panel(kernels, wide_fronts):
+    A, inverse, dtype = wide_fronts
+    F = DyadicFactor(A, ordering="natural")
     b = random_values((1200, 3), dtype)
     assert_close(F.solve(b), inverse @ b, dtype)
     assert_close(F.solve(b[:, 0]), inverse @ b[:, 0], dtype)
