@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import signal
 import sys
 import tempfile
 from functools import partial
@@ -110,8 +111,9 @@ def main():
     )
     parser.add_argument("--triangle", choices=("lower", "upper"), help="read only that of files")
     parser.add_argument("--kkt", action="store_true", help="race QuasiDefiniteFactor")
-    parser.add_argument("--rounds", type=int, default=4, choices=range(1, 100), metavar="N")
+    parser.add_argument("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
     args = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no solver outlives us
     chosen = [*problems(args.matrices or ["saddles" if args.kkt else "meshes"], args.triangle)]
     ours, rivals = (peers.DyadicSigned, INDEFINITE) if args.kkt else (peers.Dyadic, DEFINITE)
     rivals, rows = dict(installed(rivals)), []

@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 TIMED = "first", "refactor", "solve", "solve32"
 # A peer is stopped once it has taken this many times as long as we did, and these seconds more.
 PATIENCE, GRACE = 10, 3
-# One that is this many times slower than another peer in every phase gets no more turns.
-OUTRUN = 2
+# It gets no more turns in a phase that takes it these seconds, and this many times another peer's.
+BRIEF, OUTRUN = 0.1, 2
 # An answer with a larger backward error does not count.
 WRONG = 1e-10
 
@@ -79,8 +79,8 @@ class Entrant:
             raise ValueError(f"its backward error is {error:.0e}")
         return figures
 
-    def turn(self):
-        return {phase: fastest(getattr(self, phase), 0.03, 1) for phase in TIMED}
+    def turn(self, *phases):
+        return {phase: fastest(getattr(self, phase), 0.03, 1) for phase in phases}
 
 
 def serve(solver, path, pipe):
@@ -88,8 +88,8 @@ def serve(solver, path, pipe):
     try:
         entrant = Entrant(solver, path)
         pipe.send({})
-        for step in iter(pipe.recv, None):
-            figures = getattr(entrant, step)()
+        for step, *phases in iter(pipe.recv, None):
+            figures = getattr(entrant, step)(*phases)
             come_to_rest()
             pipe.send(figures)
     except Exception as error:
@@ -108,7 +108,7 @@ class Lane:
         self.process.start()
         theirs.close()
 
-    def run(self, step, limit=None):
+    def run(self, *step, limit=None):
         if not self.pipe.closed:
             self.pipe.send(step)
             self.listen(limit)
@@ -124,10 +124,10 @@ class Lane:
             return self.close()
         self.figures |= {key: min(new, self.figures.get(key, new)) for key, new in reply.items()}
 
-    def is_outrun_by(self, other):
-        return all(
-            self.figures.get(key, 0) > OUTRUN * other.figures.get(key, math.inf) for key in TIMED
-        )
+    def contested(self, peers):
+        """The phases in which another turn is cheap, or may give it the best time of the peers."""
+        best = {key: min(peer.figures.get(key, math.inf) for peer in peers) for key in TIMED}
+        return [key for key in TIMED if self.figures.get(key, 0) < max(BRIEF, OUTRUN * best[key])]
 
     def close(self):
         self.process.kill()
@@ -145,13 +145,11 @@ def race(solvers, path, rounds):
         if not ours.figures:
             return None
         for lane in peers:
-            lane.run("opening", PATIENCE * ours.figures["first"] + GRACE)
+            lane.run("opening", limit=PATIENCE * ours.figures["first"] + GRACE)
         for _ in range(rounds):
-            for lane in lanes:
-                lane.run("turn")
+            ours.run("turn", *TIMED)
             for lane in peers:
-                if any(map(lane.is_outrun_by, peers)):
-                    lane.close()
+                lane.run("turn", *lane.contested(peers))
     finally:
         for lane in lanes:
             lane.close()

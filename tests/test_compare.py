@@ -32,23 +32,21 @@ def test_it_races_files_and_names_those_that_it_leaves_out(tmp_path):
 
 def test_solvers_take_turns_until_they_are_outrun(monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
-    turns, steps = importlib.import_module("turns"), []
+    turns, solves = importlib.import_module("turns"), []
 
     class Lane(turns.Lane):
         def __init__(self, seconds, path):
-            self.seconds, self.figures, self.is_open = seconds, {}, True
+            self.seconds, self.figures = seconds, {}
 
-        def run(self, step, limit=None):
-            if self.is_open:
-                steps.append(self.seconds)
-                self.figures = dict.fromkeys(turns.TIMED, self.seconds)
+        def run(self, step, *phases, limit=None):
+            solves.extend(self.seconds for phase in phases if phase == "solve")
+            self.figures |= dict.fromkeys(phases or ["first"], self.seconds)
 
         def listen(self):
             pass
 
-        def close(self):
-            self.is_open = False
+        close = listen
 
     monkeypatch.setattr(turns, "Lane", Lane)
     assert [figures["solve"] for figures in turns.race([9, 2, 3, 5], None, 3)] == [9, 2, 3, 5]
-    assert steps == [9, 2, 3, 5] * 2 + [9, 2, 3] * 2
+    assert solves == [9, 2, 3, 5] + [9, 2, 3] * 2
