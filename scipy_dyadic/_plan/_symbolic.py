@@ -22,8 +22,9 @@ from .tasks._schedule import Schedule, factor_costs, solve_costs
 
 # Below this many flops for each row, plain columns beat supernodes.
 COLUMN_FLOPS = 280.0
-# Their indices take twice the memory of their values, so above this size only the sparsest stay.
-_COLUMN_ENTRIES = 400_000
+# Their indices take twice the memory of their values, so above this size only the sparsest stay:
+# those with fewer than so many entries for each node of the elimination tree.
+_COLUMN_ENTRIES, _SPARSEST = 400_000, 4
 # See `Rules` in _supernodes.pyx. Zeros cost memory and slow every solve, so few are allowed.
 PANEL_RULES = {
     "narrowest": 48,
@@ -38,6 +39,8 @@ LINK_COST = 1000.0
 ENTRY_COST, PANEL_COST = 40.0, 1000.0
 # ...and waking a thread pays from about this many on.
 THREADED_COST = 1.5e7
+# Before the links are counted, a panel is taken to have this many.
+_USUAL_LINKS = 4
 # A subtree is one task if it has under this share of the work, so that many threads stay level.
 # But a task must outweigh its start, and whole subtrees stay in cache.
 _FACTOR_SHARE, _SOLVE_SHARE = 1 / 512, 1 / 64
@@ -108,7 +111,7 @@ class Symbolic:
         """The tasks of a factorization."""
         if self.layout.widest == 1:  # a column's work is in proportion to its entries
             return self.routes.schedule
-        if self.flops + 4 * LINK_COST * len(self.panels.below) <= THREADED_COST:
+        if self.flops + _USUAL_LINKS * LINK_COST * len(self.panels.below) <= THREADED_COST:
             return Schedule(self.layout)
         costs = factor_costs(self.layout, LINK_COST)
         grain = max(_FACTOR_SHARE * costs.sum(), LEAST_GRAIN)
@@ -147,7 +150,8 @@ def find_symbolic(
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:
     n = len(forest.order)
-    if forest.flops < COLUMN_FLOPS * n and forest.nnz < max(_COLUMN_ENTRIES, 4 * forest.nodes):
+    most_entries = max(_COLUMN_ENTRIES, _SPARSEST * forest.nodes)
+    if forest.flops < COLUMN_FLOPS * n and forest.nnz < most_entries:
         order, first, below = single_columns(forest, kept)
     else:
         order, first, below = find_panels(forest, PANEL_RULES, kept)

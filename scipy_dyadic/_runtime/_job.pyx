@@ -12,6 +12,8 @@ from ._arrays cimport precision_of, scalars
 
 # Some tens of milliseconds of work: prompt for Ctrl-C, and too seldom for the GIL to matter.
 cdef double POLL_FLOPS = 1e9
+# A nap counts as this much work, so that a caller who only waits still looks for signals.
+cdef double NAP_FLOPS = 1e6
 
 
 def set_flush(bint flush):
@@ -79,14 +81,17 @@ cdef class Job:
         """Wait until earlier tasks bring `counter` to `goal`. Return 1 to abandon the task."""
         cdef int64_t attempt = 0
         while shared_read(counter) < goal:
-            if self.spend(worker, 1e6 if attempt > 20000 else 0):
+            if self.spend(worker, NAP_FLOPS if attempt > FIRST_NAP else 0):
                 return 1
             back_off(attempt)
             attempt += 1
         return 0
 
     cdef int spend(self, Worker* worker, double flops) except -1 nogil:
-        """Count work done, and now and then look for signals. Return 1 to abandon the task."""
+        """Count work done, and now and then look for signals. Return 1 to abandon the task.
+
+        The count is in flops at full speed. It only paces those looks, so a rough guess does.
+        """
         worker.effort += flops
         if worker.effort > POLL_FLOPS and worker.slot == 0:
             worker.effort = 0

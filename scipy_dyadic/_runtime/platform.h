@@ -74,10 +74,12 @@ static inline int flush_subnormals(int flush) {
 #define flush_subnormals(flush) ((void)(flush), 0)
 #endif
 
+enum { FIRST_YIELD = 200, FIRST_NAP = 20000 }; /* in attempts */
+
 /* Wait a moment for another thread, more politely the longer it has taken. */
 static inline void back_off(int64_t attempt) {
-    if (attempt < 200) pause_core();
-    else if (attempt < 20000) yield_thread();
+    if (attempt < FIRST_YIELD) pause_core();
+    else if (attempt < FIRST_NAP) yield_thread();
     else nap();
 }
 

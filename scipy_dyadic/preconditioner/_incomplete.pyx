@@ -25,10 +25,13 @@ from .._runtime._job cimport Job, Worker
 import numpy as np
 
 cdef enum:
-    FEW_ROWS = 48
+    FEW_ROWS = 48  # up to so many are sorted sooner by comparing all pairs
+    AHEAD = 6  # columns of A, which come in no order, are asked for this early
 
 # The smooth vector's entries are near 1. One whose square is below this says nothing.
 cdef double ROUGH = 1e-6
+# Full arrays grow by at least this share: little, since they are most of the memory.
+cdef double GROWTH = 0.3
 
 
 cdef struct Entry:
@@ -154,7 +157,7 @@ cdef class Incomplete(Job):
 
     cdef int grow(self) except -1 with gil:
         cdef Work* work = &self.work
-        wanted = max(0.3 * work.capacity, len(self.held) / work.A.n * work.own)
+        wanted = max(GROWTH * work.capacity, len(self.held) / work.A.n * work.own)
         more = int(min(wanted, work.room + work.gain * work.own)) + work.front
         self.reserve(more)
         return self.resize(work.capacity + more)
@@ -212,8 +215,8 @@ cdef inline int32_t gather(Work* work, int32_t j, scalar* sums, int64_t* terms) 
     cdef scalar weight
     cdef Cursor cursor
     prefetch_column(work.A, work.order, j, work.own)
-    if j < work.own - 6:
-        prefetch(entries + work.A.start[work.order[j + 6]])
+    if j < work.own - AHEAD:
+        prefetch(entries + work.A.start[work.order[j + AHEAD]])
     for p in range(work.A.start[column], work.A.start[column + 1]):
         i = work.front + work.places[work.A.index[p]]
         if i > j:

@@ -17,6 +17,7 @@ import numpy as np
 # A tie is strong from this share of its row's strongest on. It is no round number, as stencils have
 # those, and rounding would then decide.
 cdef double STRONG = 0.43
+# A smaller pull is rounding, and gives no sign.
 cdef double NO_PULL = 1e-12
 
 

@@ -28,10 +28,12 @@ _SKELETONS = 3
 _WIDENING_PER_ENTRY = 40
 # ...and on any graph it scales only neighborhoods of up to this many rows.
 _LARGEST_NEIGHBORHOOD = 1000
-# Sweeps of swapping consecutive rows.
-_SWEEPS = 20
+# Sweeps of swapping consecutive rows, on a small graph and on a large one.
+_SWEEPS, _FEW_SWEEPS = 20, 2
 # Rounds of moving each row to the middle of its neighborhood, and how many may fail in a row.
 _CENTRING_ROUNDS, _CENTRING_PATIENCE = 30, 3
+# A round fails unless it leaves less than this share of the half-widths.
+_CENTRING_HELPED = 0.999
 # Pruning removes this share of the entries in a round, and at most this many rounds' worth.
 _PRUNED_SHARE, _PRUNING_ROUNDS = 0.003, 30
 # It stops once this many rounds in a row have gained less than this share.
@@ -112,7 +114,7 @@ def minimize_bandwidth(
     iterations: int = 1000,
     rng: Seed = 0,
 ) -> Packing:
-    """Lower the largest half-width by variable neighbourhood search, the paper's baseline.
+    """Lower the largest half-width by variable neighborhood search, the paper's baseline.
 
     Parameters
     ----------
@@ -178,7 +180,7 @@ def _pack_auto(pattern: Pattern, seed: int) -> Indices:
             if sizes.max(initial=0) <= _LARGEST_NEIGHBORHOOD:
                 candidates.append(printed_order(wide, seed))
     _, best = min((_centred(pattern, rows) for rows in candidates), key=lambda pair: pair[0])
-    return swap_adjacent(pattern, best, _SWEEPS if work < _QUICK_WORK else _SWEEPS // 10)
+    return swap_adjacent(pattern, best, _SWEEPS if work < _QUICK_WORK else _FEW_SWEEPS)
 
 
 def _centred(pattern: Pattern, order: Indices) -> tuple[int, Indices]:
@@ -188,7 +190,7 @@ def _centred(pattern: Pattern, order: Indices) -> tuple[int, Indices]:
         position = inverse_permutation(order).astype(np.int64)
         first, last = extents(pattern, position.astype(np.int32))
         cost = int(np.maximum(position - first, last - position).sum())
-        failures = 0 if cost < 0.999 * best[0] else failures + 1
+        failures = 0 if cost < _CENTRING_HELPED * best[0] else failures + 1
         best = (cost, order) if cost < best[0] else best
         if failures == _CENTRING_PATIENCE:
             break

@@ -13,6 +13,8 @@ import numpy as np
 
 # The neighborhoods of the search: from one to this many random swaps.
 cdef int32_t LARGEST_SHAKE = 20
+# A shake moves rows whose half-width is within this percentage of the largest.
+cdef int32_t SHAKEN_PERCENT = 10
 
 
 cdef struct Span:
@@ -99,7 +101,7 @@ cdef inline int64_t follow(const Order* order, Span* spans, int32_t u, int32_t v
 
 
 def search_bandwidth(pattern, start, int64_t iterations, uint64_t random):
-    """Variable neighbourhood search: shake the best order, descend, and keep it if no worse."""
+    """Variable neighborhood search: shake the best order, descend, and keep it if no worse."""
     cdef Arena arena = Arena()
     cdef Compressed A = compressed(pattern)
     cdef Order order = Order(A, arena.ints(A.n), arena.ints(A.n), arena.longs(A.n + 1), 0)
@@ -193,7 +195,8 @@ cdef void descend(Order* order) noexcept nogil:
 
 cdef void shake(Order* order, int32_t swaps, uint64_t* random) noexcept nogil:
     """Swap rows of nearly full half-width, each with a random row within its span."""
-    cdef int32_t k, v, low, high, wide = order.bandwidth - order.bandwidth // 10
+    cdef int32_t k, v, low, high
+    cdef int64_t wide = order.bandwidth - <int64_t>order.bandwidth * SHAKEN_PERCENT // 100
     for _ in range(swaps if order.bandwidth > 1 else 0):
         v = <int32_t>draw(random, order.A.n)
         for k in range(order.A.n):

@@ -35,6 +35,7 @@ cdef enum:
     HUB_DEGREE = 100  # a hub has more neighbors than this...
     HUB_RATIO = 6  # ...and this many times more than the mean, or than the pivot that woke others
     PEELED_LIST = 32  # the longest that is searched, to join the two neighbors of a vertex
+    FARTHEST_MOVE = 64  # of a vertex within its group, so that ranking a large one stays linear
     POLL_ENTRIES = 1 << 21  # of lists are read between looks for signals
 
 cdef enum Rule:
@@ -138,7 +139,9 @@ cdef inline void rank_group(
     cdef int32_t k, j, v
     for k in range(1, size):
         v, j = group[k], k
-        while j > max(0, k - 64) and degree_of(G, origin[group[j - 1]]) > degree_of(G, origin[v]):
+        while j > max(0, k - FARTHEST_MOVE) and (
+            degree_of(G, origin[group[j - 1]]) > degree_of(G, origin[v])
+        ):
             group[j] = group[j - 1]
             j -= 1
         group[j] = v

@@ -12,6 +12,11 @@ cdef enum:
     LEAST_CLUSTERED = 2000  # vertices; a smaller graph takes no time in pairs
     MOST_COMPARED = 200  # of a hub's neighbors, which say little about who belongs together
 
+# A cluster weighs at most this many times the mean of the coarsest graph, so that cuts can balance.
+cdef double HEAVIEST = 2.0
+# A coarser graph repays its time only if it keeps less than this share of the vertices.
+cdef double SHRUNK = 0.9
+
 
 cdef struct Clusters:
     int32_t count
@@ -33,7 +38,7 @@ cdef Graph* coarsen(
     """
     if G.n <= fewest:
         return NULL
-    cdef int32_t heaviest = <int32_t>min(2.0 * G.total / fewest + 1, G.total // 2)
+    cdef int32_t heaviest = <int32_t>min(HEAVIEST * G.total / fewest + 1, G.total // 2)
     cdef int64_t edges = G.start[G.n] + 2
     cdef Graph* C = <Graph*>arena.take(sizeof(Graph))
     C[0] = Graph(
@@ -61,7 +66,7 @@ cdef Graph* coarsen(
     C.n = clusters.count
     contract(G, &clusters, C, arena.longs(C.n))
     arena.release(mark)
-    return C if C.n < 0.9 * G.n else NULL
+    return C if C.n < SHRUNK * G.n else NULL
 
 
 cdef inline void join(const Graph* G, Clusters* clusters, int32_t v, int32_t c) noexcept nogil:

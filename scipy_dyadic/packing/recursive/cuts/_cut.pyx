@@ -27,6 +27,9 @@ cdef enum:
     COARSEST = 100  # vertices at which coarsening stops
     DIRECTIONS = 4  # lines tried on the coarsest graph; more find no better cut
 
+# The share of the rows that one piece may hold between hubs. It is near the largest side of a cut.
+cdef double LARGEST_PIECE = 0.6
+
 
 cdef struct Descent:
     Grouping grouping
@@ -244,7 +247,7 @@ def cut_hubs(Subgraph part, by_degree):
                     seen[u], pieces[count] = v, u
                     count += 1
                     weight[v] += weight[u]
-            if weight[v] <= 0.6 * G.total:
+            if weight[v] <= LARGEST_PIECE * G.total:
                 above[v] = u = v
                 for p in range(count):  # under the largest piece, so that paths stay short
                     u = pieces[p] if u == v or weight[pieces[p]] > weight[u] else u

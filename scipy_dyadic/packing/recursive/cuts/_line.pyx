@@ -15,6 +15,11 @@ cdef enum:
     LANDMARKS = 8
     POWER_STEPS = 12  # the axes need only be rough: several mixtures of them are tried
 
+# A line is seldom worth scoring where a side has less than this share of the rows.
+cdef double LEAST_SIDE = 0.25
+# An axis with a smaller eigenvalue is rounding: the graph has fewer dimensions.
+cdef double NO_AXIS = 1e-6
+
 
 cdef float* scale_landmarks(const Graph* G, uint64_t* random, Arena arena) except NULL nogil:
     """Global classical scaling: AXES coordinates for each vertex, one axis after the other.
@@ -79,7 +84,7 @@ cdef double deflate(
     for a in range(LANDMARKS):
         direction[a] = draw(random, 1000) - 499.5
     cdef double value = leading_axis(&gram[0][0], LANDMARKS, 0, POWER_STEPS, direction, image)
-    if value < 1e-6:  # the graph has fewer dimensions
+    if value < NO_AXIS:
         return 0
     for a in range(LANDMARKS):
         for b in range(LANDMARKS):
@@ -119,10 +124,10 @@ cdef int32_t best_length(const Graph* G, const int32_t* line, const int32_t* rea
     for k in range(G.n - 1):
         weight[LEFT] += G.weight[line[k]]
         weight[RIGHT], weight[SEPARATOR] = G.total - reach[k], reach[k] - weight[LEFT]
-        if length and weight[RIGHT] < 0.25 * G.total:
+        if length and weight[RIGHT] < LEAST_SIDE * G.total:
             break
         if weight[SEPARATOR] < best and (
-            weight[LEFT] > 0.25 * G.total or weight[RIGHT] < 0.5 * G.total or k == 0
+            weight[LEFT] > LEAST_SIDE * G.total or weight[RIGHT] < 0.5 * G.total or k == 0
         ):
             now = score(weight)
             if now < best:

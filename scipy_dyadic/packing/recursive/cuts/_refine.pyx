@@ -12,8 +12,21 @@ cdef int32_t MOST_PASSES = 20
 
 cdef enum:
     PATIENCE = 3  # a push turns back after this many fruitless moves for each separator vertex
+    MOST_COUNTED = 300  # of those vertices, lest pushes on a large separator wander for long
+    HOPELESS_MOVES = 4  # a move to a hopeless cut counts as so many fruitless ones
     KEYS = 128
     GAINFUL_KEYS = 16  # most moves lose, so most keys tell losses apart
+    KEYS_PER_VERTEX = 4  # of mean weight, where the weights differ
+
+# A cut is hopeless at this many times the best score: a push seldom comes back from there.
+cdef double HOPELESS = 1.2
+# A push has helped if it leaves less than this share of the score.
+cdef double HELPED = 0.998
+# The weight of an empty separator, so that balance still ranks such cuts.
+cdef double NO_SEPARATOR = 1e-3
+# A lopsided cut costs steeply more, lest a corner with few neighbors look like a cut: once more for
+# each percent beyond the largest side, and in proportion as the other falls below this share.
+cdef double CORNER_SHARE = 0.1
 
 
 cdef double score(const int32_t* weight) noexcept nogil:
@@ -22,10 +35,11 @@ cdef double score(const int32_t* weight) noexcept nogil:
         return INFINITY
     cdef double total = <double>weight[LEFT] + weight[RIGHT] + weight[SEPARATOR]
     cdef double gap = (<double>weight[LEFT] - weight[RIGHT]) / total
-    cdef double cost = (weight[SEPARATOR] + 1e-3) * (1 + gap * gap)
+    cdef double corner, cost = (weight[SEPARATOR] + NO_SEPARATOR) * (1 + gap * gap)
     cdef double excess = max(weight[LEFT], weight[RIGHT]) / total - LARGEST_SIDE_PERCENT / 100.0
-    if excess > 0:  # steeply, lest a corner with few neighbors look like a cut
-        cost *= (1 + 100 * excess) * max(1.0, 0.1 * total / min(weight[LEFT], weight[RIGHT]))
+    if excess > 0:
+        corner = CORNER_SHARE * total / min(weight[LEFT], weight[RIGHT])
+        cost *= (1 + 100 * excess) * max(1.0, corner)
     return cost
 
 
@@ -69,7 +83,7 @@ cdef void refine(const Graph* G, Split* split, Refiner* refiner) noexcept nogil:
     """Push the separator left and right in turn, until neither helps."""
     cdef int32_t idle = 0
     cdef int8_t to = lighter_side(split)
-    refiner.scale = 1 if G.total == G.n else 4.0 * G.n / G.total
+    refiner.scale = 1 if G.total == G.n else KEYS_PER_VERTEX * <double>G.n / G.total
     for _ in range(MOST_PASSES):
         idle = 0 if push(G, split, refiner, to) else idle + 1
         if idle == 2:
@@ -100,7 +114,7 @@ cdef bint push(const Graph* G, Split* split, Refiner* refiner, int8_t to) noexce
         for p in range(G.start[v], G.start[v + 1]):
             gain -= G.weight[G.index[p]] * (side[G.index[p]] == other)
         offer(refiner, v, gain)
-    cdef int32_t patience = PATIENCE * min(split.size + PATIENCE, 300)
+    cdef int32_t patience = PATIENCE * min(split.size + PATIENCE, MOST_COUNTED)
     while stale <= patience and weight[other] > 0:
         v = pop_least(&refiner.queue)
         if v < 0:
@@ -117,18 +131,18 @@ cdef bint push(const Graph* G, Split* split, Refiner* refiner, int8_t to) noexce
                 logged += 1
                 weight[other] -= G.weight[u]
                 weight[SEPARATOR] += G.weight[u]
-        now = score(weight) if weight[SEPARATOR] < 1.2 * best else INFINITY
+        now = score(weight) if weight[SEPARATOR] < HOPELESS * best else INFINITY
         if now < best:
             best, kept, stale = now, logged, 0
             split.weight = weight
         else:
-            stale += 1 if now < 1.2 * best else 4
+            stale += 1 if now < HOPELESS * best else HOPELESS_MOVES
     for k in range(logged - 1, kept - 1, -1):
         v = refiner.log[k]
         side[v if v >= 0 else ~v] = SEPARATOR if v >= 0 else other
     if kept:
         relist(split, refiner.log, kept)
-    return best < initial * 0.998
+    return best < HELPED * initial
 
 
 cdef inline void draw_in(const Graph* G, int8_t* side, Refiner* refiner, int32_t u) noexcept nogil:
