@@ -62,7 +62,10 @@ def client():
 @pytest.fixture
 def doomed():
     """A cluster of its own, for a test that loses a worker."""
-    with local_cluster(2) as client:
+    # Dask looks once, 15 s after a loss, and closes for good a nanny that has no worker just then.
+    # On a busy machine that is one whose successor is still starting, or restarting.
+    patient = {"distributed.deploy.lost-worker-timeout": "1h"}
+    with dask.config.set(patient), local_cluster(2) as client:
         yield client
 
 
