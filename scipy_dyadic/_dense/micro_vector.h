@@ -30,13 +30,6 @@ INLINE V NAME(swap)(V a) { return INTRINSIC(permute)(a, BY_PRECISION(0xB1, 0x55)
 #define TILE_N 4
 #define INTRINSIC(op) BY_PRECISION(_mm256_##op##_ps, _mm256_##op##_pd)
 typedef BY_PRECISION(__m256, __m256d) V;
-typedef __m256i MASK;
-INLINE MASK NAME(mask_reals)(int count) {
-    return _mm256_cmpgt_epi32(_mm256_set1_epi32(count * (int)sizeof(REAL) / 4),
-                              _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-}
-INLINE V NAME(load_some)(const void *p, MASK m) { return INTRINSIC(maskload)((const REAL *)p, m); }
-INLINE void NAME(store_some)(void *p, MASK m, V a) { INTRINSIC(maskstore)((REAL *)p, m, a); }
 INLINE V NAME(fnma)(V c, V a, V b) { return INTRINSIC(fnmadd)(a, b, c); }
 INLINE V NAME(swap)(V a) { return INTRINSIC(permute)(a, BY_PRECISION(0xB1, 0x5)); }
 
@@ -87,9 +80,29 @@ INLINE V NAME(add)(V a, V b) { return INTRINSIC(add)(a, b); }
 INLINE V NAME(multiply)(V a, V b) { return INTRINSIC(mul)(a, b); }
 #endif
 
-#if ISA < AVX2 /* these have no masks of their own */
+/* Only AVX-512 has masks that cost nothing. Those of AVX2 take a register from the tile, and on some
+ * AMD processors many times as long as a plain move. So a full vector never gets one. */
+#define FREE_MASKS (ISA == AVX512)
+
+#if !FREE_MASKS
 typedef int MASK;
 INLINE MASK NAME(mask_reals)(int count) { return count; }
+#endif
+
+#if ISA == AVX2
+INLINE __m256i NAME(places_below)(int count) {
+    return _mm256_cmpgt_epi32(_mm256_set1_epi32(count * (int)sizeof(REAL) / 4),
+                              _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+}
+INLINE V NAME(load_some)(const void *p, MASK count) {
+    if (count == WIDTH) return NAME(load)(p);
+    return INTRINSIC(maskload)((const REAL *)p, NAME(places_below)(count));
+}
+INLINE void NAME(store_some)(void *p, MASK count, V a) {
+    if (count == WIDTH) NAME(store)(p, a);
+    else INTRINSIC(maskstore)((REAL *)p, NAME(places_below)(count), a);
+}
+#elif ISA < AVX2
 INLINE V NAME(load_some)(const void *p, MASK count) {
     if (count == WIDTH) return NAME(load)(p);
     REAL places[WIDTH];
