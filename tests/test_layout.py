@@ -15,7 +15,7 @@ SOURCES = [
 ROOMS = """
     _typing _errors _public _runtime _input _dense graph _tree
     packing._random packing._scaling packing.printed packing.recursive packing
-    _plan factor factor.solve factor._factorize factor._schur
+    _plan factor factor.cholesky factor.solve factor._factorize factor._schur
     factor.update factor.inverse factor.storage factor._base factor._interface
 """.split()  # noqa: SIM905
 # Nothing imports these but the package's own __init__, and they do not import each other.
@@ -79,7 +79,7 @@ def test_every_form_of_import_is_read(imports):
     """
     names = "_tree", "gallery", "_runtime._job", "_dense._kernels", "graph"
     assert imports_in(text, "scipy_dyadic") == {f"scipy_dyadic.{name}" for name in names}
-    assert "scipy_dyadic._dense._kernels" in imports["scipy_dyadic.factor._left_looking"]
+    assert "scipy_dyadic._dense._kernels" in imports["scipy_dyadic.factor.cholesky._left_looking"]
     assert "scipy_dyadic.algebra._strips" in imports["scipy_dyadic.algebra._matrix"]
 
 

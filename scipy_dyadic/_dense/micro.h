@@ -1,9 +1,11 @@
 /* Dense micro-kernels: their contracts, and the instruction sets that they come in.
  *
- * The kernels are written once, in micro_body.h, over the scalars of micro_scalar.h and the vectors
- * of micro_vector.h. micro_set.h makes them for one instruction set.
+ * The kernels are written once, over the scalars of micro_scalar.h and the vectors of
+ * micro_vector.h: products of blocks in micro_product.h, triangular blocks in micro_triangle.h, and
+ * the sweeps of a solve in micro_sweep.h. micro_set.h makes them for one instruction set.
  *
- * Blocks are column-major. No kernel allocates, or touches memory outside its operands. In an
+ * Blocks are column-major. A diagonal block D is packed: its lower triangle, column by column, as
+ * in LAPACK's packed storage. No kernel allocates, or touches memory outside its operands. In an
  * update or a substitution, an entry gets the same bits whichever other rows are done with it.
  */
 #ifndef DYADIC_MICRO_H
@@ -36,29 +38,50 @@ typedef struct {
     const int32_t *rows;
 } Slab;
 
+/* `count` consecutive panels of one shape. */
+typedef struct {
+    int32_t count;
+    uint16_t width, below;
+} Run;
+
+/* A place between two of some consecutive panels: the runs, the values, the rows below and the
+ * entries of the vector all go on from here. The rows are places in that vector. */
+typedef struct {
+    const Run *run;
+    const void *values;
+    const uint16_t *rows;
+    void *own;
+} Cursor;
+
 typedef struct {
     /* to[j] -= sum over p < inputs of weight(j, p) from[p], for j < outputs */
     void (*subtract)(int length, int outputs, int inputs, const Lines *to, const Weights *weights,
                      const Lines *from);
-    /* x[j] = (x[j] - sum over p < j of weight(j, p) x[p]) / weight(j, j), for j < count */
-    void (*substitute)(int length, int count, const Lines *x, const Weights *weights);
     /* target[rows[i], rows[j]] -= (S W^H)[i, j], for j < columns, i >= first and at least i >= j.
      * W is laid out as S is. It is S itself, or a copy of its top with some signs changed. */
     void (*update)(const Slab *S, const void *W, int first, int columns, void *target,
                    ptrdiff_t step);
-    /* Factor a panel's first `height` rows in place. Returns the first failed pivot, or -1. */
-    int (*cholesky)(void *panel, ptrdiff_t step, int height, int width);
-    /* own = D^-1 own if the diagonal block D is given; then x[rows] -= S own */
-    void (*forward)(const void *D, const Slab *S, void *own, void *x);
+    /* The same, with a buffer of (columns + 64) * width + 16 scalars. NULL if portable. */
+    void (*update_large)(const Slab *S, const void *W, int first, int columns, void *target,
+                         ptrdiff_t step, void *buffer);
+    /* X = B D^-H, or B D^-1 if `backward`. The lines are columns, and X may be B. */
+    void (*substitute)(int length, int width, const Lines *X, const Lines *B, const void *D,
+                       int backward);
+    /* D D^H = the square block, which is overwritten. Returns the first failed pivot, or -1. */
+    int (*cholesky)(void *square, ptrdiff_t step, int width, void *D);
+    /* own = D^-1 own if D is given; then x[rows] -= S own. Without rows it is x[:count], and with
+     * them the buffer holds `count` scalars. */
+    void (*forward)(const void *D, const Slab *S, void *own, void *x, void *buffer);
     /* own -= S^H x[rows]; then own = D^-H own if D is given */
-    void (*backward)(const void *D, const Slab *S, void *own, const void *x);
+    void (*backward)(const void *D, const Slab *S, void *own, const void *x, void *buffer);
+    /* The same for all the panels of so many runs, which start at the cursor; or end there, going
+     * backward. A panel's values are D and then the block below. */
+    void (*forward_runs)(const Cursor *start, int runs, void *x, void *buffer);
+    void (*backward_runs)(const Cursor *end, int runs, const void *x, void *buffer);
     /* The same for a panel of one column, whose pivot precedes S, on `length` conjugated vectors
      * whose rows are `step` apart. */
     void (*forward_column)(const Slab *S, int length, void *own, void *x, ptrdiff_t step);
     void (*backward_column)(const Slab *S, int length, void *own, const void *x, ptrdiff_t step);
-    /* As `update`, with a buffer of (columns + 64) * width + 16 scalars. NULL if portable. */
-    void (*update_large)(const Slab *S, const void *W, int first, int columns, void *target,
-                         ptrdiff_t step, void *buffer);
 } Kernels;
 
 #define PLAIN_C 0

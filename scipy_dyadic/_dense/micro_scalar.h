@@ -58,10 +58,24 @@ INLINE V NAME(minus_scaled)(V c, V a, T w, int conjugate) {
     return NAME(fnma)(c, NAME(turn)(a, conjugate), NAME(spread)(NAME(part)(w, 1)));
 }
 
+/* a, with zeros in its first `count` lanes */
+INLINE V NAME(without_first)(V a, int count) {
+    static const REAL kept[32] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
+                                  1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
+    return NAME(multiply)(a, NAME(load)(kept + 16 - count * PARTS));
+}
+
 /* The sum of all the real numbers in a vector. */
 INLINE REAL NAME(total)(V a) {
 #if ISA == AVX512
     return INTRINSIC(reduce_add)(a);
+#elif ISA == AVX2 && defined(SINGLE)
+    __m128 half = _mm_add_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
+    half = _mm_add_ps(half, _mm_movehl_ps(half, half));
+    return _mm_cvtss_f32(_mm_add_ss(half, _mm_movehdup_ps(half)));
+#elif ISA == AVX2
+    __m128d half = _mm_add_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
+    return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
 #else
     REAL places[WIDTH], sum = 0;
     NAME(store)(places, NAME(add)(a, NAME(swap)(a)));
@@ -70,27 +84,42 @@ INLINE REAL NAME(total)(V a) {
 #endif
 }
 
-/* x[rows[i]] for i < count, and then zeros; and x[rows[i]] += a[i] for i < count. */
+/* x[rows[i]] in each lane i; and x[rows[i]] += a[i]. AVX2 has gathers, but plain loads are quicker. */
 #if ISA == AVX512 && !defined(COMPLEX)
-#define ROWS(rows, m) BY_PRECISION(_mm512_maskz_loadu_epi32, _mm256_maskz_loadu_epi32)(m, rows)
-INLINE V NAME(gather)(const T *x, const int32_t *rows, int count) {
-    MASK m = NAME(mask)(count);
-    return INTRINSIC(mask_i32gather)(NAME(zero)(), m, ROWS(rows, m), x, sizeof(T));
+#define WIDENED(rows)                                                               \
+    BY_PRECISION(_mm512_cvtepu16_epi32(_mm256_loadu_si256((const __m256i *)(rows))), \
+                 _mm256_cvtepu16_epi32(_mm_loadu_si128((const __m128i *)(rows))))
+INLINE V NAME(gather)(const T *x, const uint16_t *rows) {
+    return INTRINSIC(i32gather)(WIDENED(rows), x, sizeof(T));
 }
-INLINE void NAME(scatter_add)(T *x, const int32_t *rows, int count, V a) {
-    MASK m = NAME(mask)(count);
-    a = NAME(add)(NAME(gather)(x, rows, count), a);
-    INTRINSIC(mask_i32scatter)(x, m, ROWS(rows, m), a, sizeof(T));
+INLINE void NAME(scatter_add)(T *x, const uint16_t *rows, V a) {
+    INTRINSIC(i32scatter)(x, WIDENED(rows), NAME(add)(NAME(gather)(x, rows), a), sizeof(T));
 }
 #else
-INLINE V NAME(gather)(const T *x, const int32_t *rows, int count) {
+INLINE V NAME(gather)(const T *x, const uint16_t *rows) {
     T lanes[LANES];
-    EACH(i, LANES) lanes[i] = i == 0 || i < count ? x[rows[i]] : NAME(of_real)(0);
+    EACH(i, LANES) lanes[i] = x[rows[i]];
     return NAME(load)(lanes);
 }
-INLINE void NAME(scatter_add)(T *x, const int32_t *rows, int count, V a) {
+INLINE void NAME(scatter_add)(T *x, const uint16_t *rows, V a) {
     T lanes[LANES];
     NAME(store)(lanes, a);
-    EACH(i, LANES) if (i == 0 || i < count) x[rows[i]] = NAME(plus)(x[rows[i]], lanes[i]);
+    EACH(i, LANES) x[rows[i]] = NAME(plus)(x[rows[i]], lanes[i]);
 }
 #endif
+
+/* x[rows[i]] += a[skip + i] for i < count. With free masks, `skip` is 0. */
+INLINE void NAME(scatter_some)(T *x, const int32_t *rows, int count, int skip, V a) {
+#if ISA == AVX512 && !defined(COMPLEX)
+    const MASK m = NAME(mask)(count);
+    const BY_PRECISION(__m512i, __m256i) at =
+        BY_PRECISION(_mm512_maskz_loadu_epi32, _mm256_maskz_loadu_epi32)(m, rows);
+    a = NAME(add)(INTRINSIC(mask_i32gather)(NAME(zero)(), m, at, x, sizeof(T)), a);
+    INTRINSIC(mask_i32scatter)(x, m, at, a, sizeof(T));
+    (void)skip;
+#else
+    T lanes[LANES];
+    NAME(store)(lanes, a);
+    EACH(i, LANES) if (i == 0 || i < count) x[rows[i]] = NAME(plus)(x[rows[i]], lanes[skip + i]);
+#endif
+}

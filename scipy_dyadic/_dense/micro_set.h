@@ -37,12 +37,15 @@ static const Kernels *const KERNELS[4] = {NULL};
 #if defined(_MSC_VER)
 #define INLINE static __forceinline
 #define UNROLL
+#define KEEP_ROLLED
 #elif defined(DYADIC_SANITIZE)
 #define INLINE static inline TARGET
 #define UNROLL
+#define KEEP_ROLLED
 #else
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define UNROLL _Pragma("GCC unroll 8")
+#define KEEP_ROLLED _Pragma("GCC unroll 1")
 #endif
 #define EACH(i, n) UNROLL for (int i = 0; i < (n); i++)
 #define prefetch_at(p, ahead) prefetch_far((void *)((uintptr_t)(p) + (size_t)(ahead) * sizeof *(p)))

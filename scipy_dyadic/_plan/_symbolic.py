@@ -17,7 +17,7 @@ from ._implied_tree import tree_of_order
 from ._lazy import lazy
 from .panels._layout import Layout
 from .panels._supernodes import count_stored, find_panels, single_columns
-from .tasks._routes import Routes
+from .tasks._routes import MOST_LOCAL_ROWS, Routes
 from .tasks._schedule import Schedule, factor_costs, solve_costs
 
 # Below this many flops for each row, plain columns beat supernodes.
@@ -89,7 +89,7 @@ class Symbolic:
         """The memory of the values, the pattern, and the layout at its usual size."""
         return (
             itemsize * self.size
-            + 8 * self.listed
+            + 6 * self.listed
             + 4 * len(self.pattern.indices)
             + 32 * self.n
             + 56 * len(self.panels.below)
@@ -121,11 +121,12 @@ class Symbolic:
     def routes(self) -> Routes:
         """The tasks of a solve."""
         total = ENTRY_COST * self.size + PANEL_COST * len(self.panels.below)
-        if total <= THREADED_COST:
+        if total <= THREADED_COST and self.n <= MOST_LOCAL_ROWS:
             return Routes(self.layout, Schedule(self.layout))
         costs = solve_costs(self.layout, ENTRY_COST, PANEL_COST)
         grain = max(_SOLVE_SHARE * total, LEAST_GRAIN)
-        return Routes(self.layout, Schedule(self.layout, costs, grain, HEAVY_SOLVE_COST), STEP_ROWS)
+        schedule = Schedule(self.layout, costs, grain, HEAVY_SOLVE_COST, most_rows=MOST_LOCAL_ROWS)
+        return Routes(self.layout, schedule, STEP_ROWS)
 
 
 def find_symbolic(

@@ -15,12 +15,11 @@ from .._typing import Array, Indices
 from ..factor._factorize import factorize
 from ..factor._numeric import Numeric
 from ..factor._pivots import weakest_of
+from ..factor._schur import KeptPanel, kept_panels
 from ..factor.solve._triangular import substitute
 from ._fronts import Front
 
-# The lower triangle of a Schur complement, as the panels of a factor: `panel[j, i]` is the entry
-# i rows below the panel's first row, in its column j.
-Schur: TypeAlias = list[Array]
+Schur: TypeAlias = list[KeptPanel]
 
 
 class Pivots(NamedTuple):
@@ -41,11 +40,7 @@ class Resident:
 
     @property
     def schur(self) -> Schur:
-        first, offset = self.factor.layout.first, self.factor.layout.offset
-        return [
-            self.factor.values[offset[k] : offset[k + 1]].reshape(first[k + 1] - first[k], -1)
-            for k in np.flatnonzero(first[:-1] >= len(self.front.own))
-        ]
+        return kept_panels(self.factor)
 
     def __sizeof__(self) -> int:
         return self.factor.base.nbytes(self.factor.dtype.itemsize)
@@ -87,17 +82,17 @@ def _with_children(front: Front, matrix: Matrix, schurs: tuple[Schur, ...]) -> M
     dense, n = matrix.tocsc().toarray(order="F"), len(front.rows)
     for (_, places), schur in zip(front.children, schurs, strict=True):
         for panel in schur:
-            _add_panel(dense, places[-panel.shape[1] :], panel)
+            _add_panel(dense, places[-sum(panel.below.shape) :], panel)
     full = Pattern(np.arange(n + 1, dtype=np.int64) * n, np.tile(np.arange(n, dtype=np.int32), n))
     return Matrix(full, dense.ravel("F"), dense.diagonal().real.astype(float))
 
 
-def _add_panel(dense: Array, rows: Indices, panel: Array) -> None:
+def _add_panel(dense: Array, rows: Indices, panel: KeptPanel) -> None:
     """Add a panel that stands on these rows, and its mirror image."""
-    columns, below = rows[: len(panel)], np.triu(panel, 1)
-    dense.T[np.ix_(columns, rows)] += below
-    dense.T[np.ix_(rows, columns)] += below.conj().T
-    dense[columns, columns] += panel.diagonal().real
+    own, others = np.split(rows, [len(panel.below)])
+    dense[np.ix_(own, own)] += panel.diagonal_block()
+    dense.T[np.ix_(own, others)] += panel.below
+    dense.T[np.ix_(others, own)] += panel.below.conj().T
 
 
 def results_of(residents: list[Resident]) -> list[tuple[Schur, Pivots]]:

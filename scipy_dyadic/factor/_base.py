@@ -169,7 +169,7 @@ class Factor:
 
     def _restore(self, state: State, values: Array) -> None:
         symbolic, self._options = restore_plan(state)
-        self._numeric = restore_factor(symbolic, self._options, values)
+        self._numeric = restore_factor(symbolic, self._options, values, state["format"])
         self._timings = dict(state.get("timings", {}))
 
     def __getstate__(self) -> State:

@@ -1,27 +1,70 @@
 """Which entry of the factor is stored where."""
 
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
-from .._runtime._arrays cimport ints, longs, lower_bound
-from .._plan.panels._layout cimport Layout, Panel, Structure, panel_at, row_at
+from .._plan.panels._layout cimport (
+    Layout, Panel, Structure, below_of, offset_of, panel_at, row_at, top_of,
+)
+from .._runtime._arrays cimport (
+    Precision, ints, longs, lower_bound, new_longs, precision_of, scalars,
+)
 
 import numpy as np
 
 
-def stored_rows(Layout layout):
-    """The row of each stored value, or -1 above the diagonal."""
+def stored_places(Layout layout):
+    """The row and the column of each stored value, as positions."""
     cdef const Structure* L = &layout.L
-    result = np.empty(L.offset[L.panels], np.int32)
+    result = np.empty((2, L.offset[L.panels]), np.int32)
     cdef int32_t* rows = ints(result)
+    cdef int32_t* cols = rows + L.offset[L.panels]
     cdef int32_t s, i, j
+    cdef int64_t at
     cdef Panel panel
     with nogil:
         for s in range(L.panels):
             panel = panel_at(L, s)
             for j in range(panel.width):
-                for i in range(panel.height):
-                    rows[i] = row_at(&panel, i) if i >= j else -1
-                rows += panel.height
+                for i in range(j, panel.height):
+                    at = offset_of(&panel, i, j)
+                    rows[at], cols[at] = row_at(&panel, i), panel.first + j
+    return result
+
+
+def pivot_offsets(Layout layout):
+    """Where the diagonal entry of each eliminated column is stored."""
+    cdef const Structure* L = &layout.L
+    result = new_longs(L.first[L.eliminated])
+    cdef int64_t* offsets = longs(result)
+    cdef int32_t s, j
+    cdef Panel panel
+    for s in range(L.eliminated):
+        panel = panel_at(L, s)
+        for j in range(panel.width):
+            offsets[panel.first + j] = offset_of(&panel, j, j)
+    return result
+
+
+def from_rectangles(Layout layout, rectangles):
+    """The stored values, from those of each panel as one column-major block."""
+    cdef const Structure* L = &layout.L
+    result = np.empty(L.offset[L.panels], rectangles.dtype)
+    cdef Precision precision = precision_of(result)
+    cdef const char* column = <char*>scalars(rectangles, precision)
+    cdef char* values = <char*>scalars(result, precision)
+    cdef int64_t size = result.itemsize
+    cdef int32_t s, j
+    cdef Panel panel
+    with nogil:
+        for s in range(L.panels):
+            panel = panel_at(L, s)
+            for j in range(panel.width):
+                memcpy(values + size * (top_of(&panel, j) + j), column + size * j,
+                       size * (panel.width - j))
+                memcpy(values + size * below_of(&panel, j), column + size * panel.width,
+                       size * panel.below)
+                column += size * panel.height
     return result
 
 
@@ -45,5 +88,5 @@ def locate(Layout layout, rows, cols):
                 at = panel.width + lower_bound(panel.rows, 0, panel.below, i)
             offsets[k] = -1
             if at < panel.height and row_at(&panel, <int32_t>at) == i:
-                offsets[k] = panel.offset + <int64_t>(j - panel.first) * panel.height + at
+                offsets[k] = offset_of(&panel, <int32_t>at, j - panel.first)
     return result

@@ -12,8 +12,8 @@ from .._plan._symbolic import Symbolic
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_job
 from .._typing import Array, Floats
-from ._left_looking import Factorization
 from ._numeric import FLUSH_ABOVE, Numeric, new_values, quiet_blas
+from .cholesky._left_looking import Factorization
 from .solve._singular import check_factor
 
 # Each part of a panel reads the top of every update again. So with few threads they are joined:
@@ -23,7 +23,7 @@ _JOINED_PARTS, _BLAS_JOINED_PARTS = 384, 18
 
 
 class Signs(NamedTuple):
-    """For a factorization with signs. See _signs.pyx."""
+    """For a factorization with signs. See cholesky/_signs.pyx."""
 
     signs: Array  # int8, by position
     floors: Floats  # by row

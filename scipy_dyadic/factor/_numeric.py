@@ -13,6 +13,7 @@ from .._plan._symbolic import Symbolic
 from .._runtime.limits._blas import serial_blas
 from .._runtime.limits._memory import ALWAYS_FITS, require_memory
 from .._typing import Array, Floats
+from ._entries import pivot_offsets
 
 EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
 # Beside a number above this, subnormal ones are far below the rounding error.
@@ -50,11 +51,7 @@ class Numeric:
 
     def diagonal_of(self, values: Array) -> Floats:
         """The diagonal, by position, of a matrix that is stored as L is."""
-        layout = self.layout
-        steps = np.diff(layout.first) + np.diff(layout.row_start) + 1
-        starts = layout.offset[:-1] - steps * layout.first[:-1]
-        at = starts[layout.panel_of] + steps[layout.panel_of] * np.arange(self.n)
-        return np.ascontiguousarray(values[at[: self.n - self.base.kept]].real, np.float64)
+        return np.ascontiguousarray(values[pivot_offsets(self.layout)].real, np.float64)
 
     def diagonal_by_row(self, values: Array) -> Floats:
         return self.diagonal_of(values)[self.layout.position]

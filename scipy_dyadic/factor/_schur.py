@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -13,10 +15,35 @@ from .._plan._symbolic import Symbolic
 from .._runtime.limits._memory import require_memory
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ._factorize import factorize
+from ._numeric import Numeric
+
+
+class KeptPanel(NamedTuple):
+    """Some columns of a Schur complement's lower triangle, as views of a partial factor."""
+
+    triangle: Array  # packed
+    below: Array  # with a row for each column
+
+    def diagonal_block(self) -> Array:
+        """All of it, which is Hermitian."""
+        block = np.zeros((len(self.below),) * 2, self.below.dtype)
+        block.T[np.triu_indices(len(block))] = self.triangle
+        strict = np.tril(block, -1)
+        return np.asarray(strict + strict.conj().T + np.diag(block.diagonal().real))
+
+
+def kept_panels(factor: Numeric) -> list[KeptPanel]:
+    """The last panels of a partial factor, in which it has collected the Schur complement."""
+    first, offset, panels = factor.layout.first, factor.layout.offset, []
+    for s in np.flatnonzero(first[:-1] >= factor.n - factor.base.kept):
+        width, below = int(first[s + 1] - first[s]), factor.n - int(first[s + 1])
+        block = offset[s + 1] - width * below
+        triangle, rest = factor.values[offset[s] : block], factor.values[block : offset[s + 1]]
+        panels.append(KeptPanel(triangle, rest.reshape(width, below)))
+    return panels
 
 
 def _kept_block(symbolic: Symbolic, matrix: Matrix, workers: int | None) -> Array:
-    """The Schur complement, which a partial factor collects in its last panels."""
     kept = symbolic.kept
     require_memory(
         2 * kept * kept * matrix.values.itemsize,
@@ -24,15 +51,11 @@ def _kept_block(symbolic: Symbolic, matrix: Matrix, workers: int | None) -> Arra
         "Keep fewer rows, or apply it through solves with a DyadicFactor of the other rows",
     )
     factor = factorize(symbolic, matrix, workers)
-    first, offset = factor.layout.first - (symbolic.n - kept), factor.layout.offset
-    S = np.empty((kept, kept), factor.dtype)
-    for panel in np.flatnonzero(first[:-1] >= 0):
-        start, stop = first[panel : panel + 2]
-        columns = factor.values[offset[panel] : offset[panel + 1]].reshape(stop - start, -1)
-        S[start:, start:stop], S[start:stop, start:] = columns.T, columns.conj()
-        corner = columns[:, : stop - start].T
-        below = np.tril(corner, -1)
-        S[start:stop, start:stop] = below + below.conj().T + np.diag(corner.diagonal().real)
+    S, stop = np.empty((kept, kept), factor.dtype), 0
+    for panel in kept_panels(factor):
+        start, stop = stop, stop + len(panel.below)
+        S[start:stop, start:stop] = panel.diagonal_block()
+        S[stop:, start:stop], S[start:stop, stop:] = panel.below.T, panel.below.conj()
     return S
 
 

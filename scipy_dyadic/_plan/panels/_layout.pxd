@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport scalar
 
 
 cdef struct Link:
@@ -11,10 +12,10 @@ cdef struct Link:
 
 
 cdef struct Structure:
-    # Panel s is the columns first[s]:first[s + 1] of L = R^H, stored column-major from offset[s]:
-    # the diagonal block, whose upper triangle means nothing, and then the rows
-    # rows[row_start[s]:row_start[s + 1]], ascending. Its links ascend by source, unless all panels
-    # are single columns.
+    # Panel s is the columns first[s]:first[s + 1] of L = R^H. Its values start at offset[s]: the
+    # lower triangle of its diagonal block, packed by columns, and then the column-major block on
+    # the rows rows[row_start[s]:row_start[s + 1]], which ascend. So a panel of one column is a
+    # plain compressed column. A panel's links ascend by source.
     int32_t n
     int32_t panels
     int32_t eliminated  # panels from here on only collect a Schur complement
@@ -36,7 +37,8 @@ cdef struct Panel:
     int32_t width
     int32_t below
     int32_t height
-    int64_t offset
+    int64_t offset  # of its triangle,
+    int64_t block  # and of the block below that
     const int32_t* rows
 
 
@@ -47,6 +49,10 @@ cdef class Layout:
     cdef readonly object order, position, first, panel_of, offset, row_start, rows
 
 
+cdef inline int64_t triangle_size(int64_t width) noexcept nogil:
+    return width * (width + 1) >> 1
+
+
 cdef inline Panel panel_at(const Structure* L, int32_t s) noexcept nogil:
     cdef Panel panel
     panel.first = L.first[s]
@@ -54,8 +60,46 @@ cdef inline Panel panel_at(const Structure* L, int32_t s) noexcept nogil:
     panel.below = <int32_t>(L.row_start[s + 1] - L.row_start[s])
     panel.height = panel.width + panel.below
     panel.offset = L.offset[s]
+    panel.block = panel.offset + triangle_size(panel.width)
     panel.rows = L.rows + L.row_start[s]
     return panel
+
+
+cdef inline int64_t top_of(const Panel* panel, int64_t j) noexcept nogil:
+    """Column j of the triangle has its row i, from j on, at this offset plus i."""
+    return panel.offset + (j * (2 * panel.width - j - 1) >> 1)
+
+
+cdef inline int64_t below_of(const Panel* panel, int64_t j) noexcept nogil:
+    """The offset of column j of the block below."""
+    return panel.block + j * panel.below
+
+
+cdef inline int64_t offset_of(const Panel* panel, int32_t i, int32_t j) noexcept nogil:
+    """Of the panel's entry in row i and column j, for i >= j."""
+    return top_of(panel, j) + i if i < panel.width else below_of(panel, j) + i - panel.width
+
+
+cdef inline void pack_triangle(
+    const scalar* square, int64_t step, int32_t width, scalar* triangle
+) noexcept nogil:
+    cdef int32_t i, j
+    for j in range(width):
+        for i in range(j, width):
+            triangle[i - j] = square[i]
+        square += step
+        triangle += width - j
+
+
+cdef inline void unpack_triangle(
+    const scalar* triangle, int32_t width, scalar* square
+) noexcept nogil:
+    cdef int32_t i, j
+    for j in range(width):
+        for i in range(j, width):
+            square[i] = triangle[i - j]
+        square += width
+        triangle += width - j
 
 
 cdef inline int32_t parent_of(const Structure* L, int32_t s) noexcept nogil:

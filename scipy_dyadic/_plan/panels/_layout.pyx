@@ -88,7 +88,7 @@ cdef void measure_panels(
     for s in range(L.panels):
         width = L.first[s + 1] - L.first[s]
         row_start[s + 1] = row_start[s] + below[s]
-        offset[s + 1] = offset[s] + <int64_t>width * (width + below[s])
+        offset[s + 1] = offset[s] + triangle_size(width) + <int64_t>width * below[s]
         L.tallest, L.widest = max(L.tallest, width + below[s]), max(L.widest, width)
     L.offset, L.row_start = offset, row_start
 

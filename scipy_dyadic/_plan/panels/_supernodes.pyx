@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport counting, ints, new_ints
 from .._etree cimport EliminationTree, postorder
+from ._layout cimport triangle_size
 
 
 cdef struct Rules:
@@ -30,7 +31,7 @@ def count_stored(first, below):
     cdef int64_t s, width, values = 0, rows = 0
     for s in range(len(below)):
         width = starts[s + 1] - starts[s]
-        values += width * (width + counts[s])
+        values += triangle_size(width) + width * counts[s]
         rows += counts[s]
     return values, rows
 

@@ -1,8 +1,10 @@
 cimport cython
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint16_t
 
-from ..panels._layout cimport Structure
-from ._schedule cimport Schedule, Task
+from ..._dense._kernels cimport Run
+from ..._runtime._arena cimport Arena
+from ..panels._layout cimport Layout, Structure
+from ._schedule cimport Schedule
 
 
 cdef struct Route:
@@ -15,11 +17,24 @@ cdef struct Route:
     int32_t ends_step
 
 
+cdef struct Share:
+    # What one task works on. Its local rows are its own, and then its stand-ins.
+    int32_t start  # the panels start:stop, which it eliminates
+    int32_t stop
+    int32_t first  # its own rows are the positions first:last
+    int32_t last
+    int32_t before  # its stand-ins are before:after, being numbered in the panel order
+    int32_t after
+    const Run* runs  # of its panels; NULL if it has one, which goes in steps
+    int32_t run_count
+
+
 @cython.final
 cdef class Routes:
-    cdef Structure L  # the layout, with stand-in k as row n + k
-    cdef const Task* tasks
+    cdef const Structure* L
+    cdef Share* shares  # by task
     cdef readonly int32_t count  # of tasks
+    cdef uint16_t* local_rows  # as `L.rows`, for the tasks with runs
     cdef int32_t stand_ins
     cdef const int32_t* real_row  # of each stand-in
     cdef const Route* by_source
@@ -27,4 +42,8 @@ cdef class Routes:
     cdef const int32_t* outgoing  # task k has by_source[outgoing[k]:outgoing[k + 1]]
     cdef const int32_t* incoming
     cdef readonly Schedule schedule
-    cdef list held
+    cdef Layout layout
+    cdef Arena arena
+    cdef tuple held
+
+    cdef int _connect(self, list routes, list real_rows) except -1

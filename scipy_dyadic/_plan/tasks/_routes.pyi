@@ -1,6 +1,8 @@
 from ..panels._layout import Layout
 from ._schedule import Schedule
 
+MOST_LOCAL_ROWS: int
+
 class Routes:
     count: int
     schedule: Schedule

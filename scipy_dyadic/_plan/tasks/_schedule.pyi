@@ -17,5 +17,6 @@ class Schedule:
         grain: float = 0,
         heavy: float = ...,
         part_rows: int = 0,
+        most_rows: float = ...,
     ) -> None: ...
     def listed(self) -> list[dict[str, int]]: ...

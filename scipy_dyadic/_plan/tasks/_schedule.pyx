@@ -14,6 +14,12 @@ from ..panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, row
 import numpy as np
 
 
+cdef struct Limits:  # see `Schedule`
+    double grain
+    double heavy
+    double most_rows
+
+
 def factor_costs(Layout layout, double link_cost):
     """The flops that factoring spends on each panel, with `link_cost` for each update."""
     cdef const Structure* L = &layout.L
@@ -48,11 +54,13 @@ def solve_costs(Layout layout, double entry_cost, double panel_cost):
 cdef class Schedule:
     """Subtrees that cost up to `grain` stay whole. Above them, a panel that costs `heavy` is a
     task of its own, which can overlap with its parent's; lighter ones run in chains. With
-    `part_rows`, such a panel is shared out further if each part is still that heavy.
+    `part_rows`, such a panel is shared out further if each part is still that heavy. With
+    `most_rows`, the panels of a task have no more rows than that together, unless it has just one.
     """
 
     def __init__(
-        self, Layout layout, costs=None, double grain=0, double heavy=INFINITY, int32_t part_rows=0
+        self, Layout layout, costs=None, double grain=0, double heavy=INFINITY, int32_t part_rows=0,
+        double most_rows=INFINITY,
     ):
         """Without costs, there is just one task."""
         cdef const Structure* L = &layout.L
@@ -68,7 +76,7 @@ cdef class Schedule:
         cdef int32_t k, count, part, at = 0
         cdef void* mark = scratch.mark()
         with nogil:
-            count = cut_tasks(L, cost, grain, heavy, tasks, scratch)
+            count = cut_tasks(L, cost, Limits(grain, heavy, most_rows), tasks, scratch)
             scratch.release(mark)
         ready, loads, parts = np.zeros(count), np.zeros(count), np.empty(count, np.int32)
         time_tasks(L, cost, tasks, count, doubles(ready), doubles(loads), scratch)
@@ -98,33 +106,39 @@ cdef int32_t count_parts(
     return parts if panel.width > 1 and cost[task.start] >= heavy * parts else 1
 
 
+cdef inline int64_t height_of(const Structure* L, int32_t s) noexcept nogil:
+    return L.first[s + 1] - L.first[s] + L.row_start[s + 1] - L.row_start[s]
+
+
 cdef int32_t cut_tasks(
-    const Structure* L, const double* cost, double grain, double heavy, Task* tasks, Arena arena
+    const Structure* L, const double* cost, Limits limits, Task* tasks, Arena arena
 ) except -1 nogil:
     cdef double* subtree = <double*>arena.zeros(8 * (<int64_t>L.panels + 1)) + 1
     cdef int32_t* large_children = <int32_t*>arena.zeros(4 * (<int64_t>L.panels + 1)) + 1
-    cdef int32_t s, up, count = 0
-    cdef double load = 0
+    cdef int32_t s, up = -1, unfinished = -1, count = 0
+    cdef double grain = limits.grain, load = 0, rows = 0
+    cdef double row_cost = 2 * grain / limits.most_rows  # so that whole subtrees keep to that limit
     cdef bint joins
     for s in range(L.panels):
-        subtree[s] += cost[s] if s < L.eliminated else INFINITY
-        up = parent_of(L, s)
-        subtree[up] += subtree[s]
+        subtree[s] += max(cost[s], row_cost * height_of(L, s)) if s < L.eliminated else INFINITY
+        subtree[parent_of(L, s)] += subtree[s]
         if subtree[s] >= grain:
-            large_children[up] += 1
+            large_children[parent_of(L, s)] += 1
     for s in range(L.panels):
-        up = parent_of(L, s - 1) if s else -1
+        rows += height_of(L, s)
         if s == 0 or s >= L.eliminated or (subtree[s] >= grain) != (subtree[s - 1] >= grain):
             joins = False
         elif subtree[s] >= grain:
-            joins = up == s and large_children[s] == 1 and max(cost[s], cost[s - 1]) < heavy
-        else:  # a task that is full still finishes the subtree that it is in
-            joins = load < grain / 2 or (up >= 0 and subtree[up] < grain)
-        if not joins:
-            tasks[count], load = Task(s, s, 0, 1), 0
+            joins = up == s and large_children[s] == 1 and max(cost[s], cost[s - 1]) < limits.heavy
+        else:  # a task that is full still finishes the subtrees that it has begun
+            joins = max(load, row_cost * rows) < grain / 2 or s <= unfinished
+        if not joins or rows > limits.most_rows:
+            tasks[count], load, rows = Task(s, s, 0, 1), 0, height_of(L, s)
             count += 1
         load += cost[s]
-        tasks[count - 1].stop = s + 1
+        tasks[count - 1].stop, up = s + 1, parent_of(L, s)
+        if up > unfinished and subtree[up] < grain:
+            unfinished = up
     return count
 
 

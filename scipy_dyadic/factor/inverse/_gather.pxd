@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arrays cimport conj, lower_bound, scalar
-from ..._plan.panels._layout cimport Panel, Structure, panel_at, rows_before
+from ..._plan.panels._layout cimport Panel, Structure, below_of, panel_at, rows_before, top_of
 
 cdef enum:
     GATHERED = 96  # columns at a time; their top square is mirrored within the cache
@@ -15,16 +15,20 @@ cdef inline void gather(
 ) noexcept nogil:
     """G = Z[rows[start:], rows[start:stop]], for rows that all lie in one panel."""
     cdef int64_t step = panel.below - start
-    cdef int32_t begin = start, end, i, j
+    cdef int32_t begin = start, own, end, i, j
     cdef const scalar* column
     cdef Panel above
     while begin < stop:
         above = panel_at(L, L.panel_of[panel.rows[begin]])
-        end = min(stop, rows_before(panel, begin, above.first + above.width))
-        find_places(panel, begin, &above, places)
+        own = rows_before(panel, begin, above.first + above.width)
+        end = min(stop, own)
+        find_places(panel, own, &above, places)
         for j in range(begin, end):
-            column = inverse + above.offset + <int64_t>places[j] * above.height
-            for i in range(j, panel.below):
+            column = inverse + top_of(&above, panel.rows[j] - above.first)
+            for i in range(j, own):
+                G[(j - start) * step + i - start] = column[panel.rows[i] - above.first]
+            column = inverse + below_of(&above, panel.rows[j] - above.first)
+            for i in range(own, panel.below):
                 G[(j - start) * step + i - start] = column[places[i]]
         begin = end
     for j in range(1, stop - start):
@@ -35,16 +39,13 @@ cdef inline void gather(
 cdef inline void find_places(
     const Panel* panel, int32_t begin, const Panel* above, int32_t* places
 ) noexcept nogil:
-    """Where the panel's rows from `begin` on, which all are rows of `above`, stand in that."""
+    """Where the panel's rows from `begin` on, which all are below `above`, stand there."""
     cdef int32_t i, row, at = 0
     for i in range(begin, panel.below):
         row = panel.rows[i]
-        if row < above.first + above.width:
-            places[i] = row - above.first
-            continue
         if above.rows[at] != row:  # rows differ, so it is at most this many places on
             at = <int32_t>lower_bound(
                 above.rows, at + 1, min(<int64_t>at + row - above.rows[at], above.below), row
             )
-        places[i] = above.width + at
+        places[i] = at
         at += 1

@@ -215,7 +215,7 @@ cdef void solve_on_paths(const Scratch* own, const scalar* inverse) noexcept nog
 
 cdef void multiply_reached(const Scratch* own, const scalar* inverse) noexcept nogil:
     """x[reached] = Z[reached, reached] x[reached], from blocks of its lower triangle."""
-    cdef Panel reached = Panel(0, 0, own.height, own.height, 0, own.reached)
+    cdef Panel reached = Panel(0, 0, own.height, own.height, 0, 0, own.reached)
     cdef scalar* x = <scalar*>own.sweep.x
     cdef scalar* G = <scalar*>own.block
     cdef scalar* product = <scalar*>own.product

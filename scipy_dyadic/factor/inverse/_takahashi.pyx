@@ -12,7 +12,7 @@ from ..._runtime._arrays cimport conj, real, scalar, scalars, scaled
 from ..._runtime._job cimport Job, Worker, shared_write
 from ..._dense._blas cimport Block, gemm
 from ..._dense._kernels cimport Dense, Lines, Slab, Weights, dense_for
-from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
+from ..._plan.panels._layout cimport Layout, Panel, Structure, pack_triangle, panel_at, parent_of
 from ..._plan.tasks._schedule cimport Schedule, Task
 from ._gather cimport GATHERED, gather
 
@@ -41,6 +41,7 @@ cdef class SelectedInversion(Job):
         self.places = self.arena.ints(<int64_t>self.workers * self.L.tallest)
         self.blocks = <void**>self.arena.take(sizeof(void*) * self.workers)
         cdef int64_t size = <int64_t>self.L.tallest * min(self.L.tallest, GATHERED)
+        size = max(size, self.L.widest * self.L.widest)
         for slot in range(self.workers):
             self.blocks[slot] = self.arena.take(size * values.itemsize)
 
@@ -64,7 +65,7 @@ cdef int run_task(SelectedInversion job, Worker* worker, scalar* inverse) except
         return 0
     for s in range(task.stop - 1, task.start - 1, -1):
         panel, up, start = panel_at(job.L, s), parent_of(job.L, s), 0
-        memset(inverse + panel.offset, 0, sizeof(scalar) * <int64_t>panel.width * panel.height)
+        memset(inverse + panel.block, 0, sizeof(scalar) * <int64_t>panel.width * panel.below)
         if up >= task.stop and job.wait(worker, job.done + up, 1):
             return 1
         while start < panel.below:
@@ -74,7 +75,7 @@ cdef int run_task(SelectedInversion job, Worker* worker, scalar* inverse) except
             if job.spend(worker, 4.0 * (panel.width + 8) * panel.height * (stop - start)):
                 return 1
             start = stop
-        finish(&job.dense, &panel, <scalar*>job.values + panel.offset, inverse + panel.offset)
+        finish(&job.dense, &panel, <scalar*>job.values, inverse, G)
         shared_write(job.done + s, 1)
     return 0
 
@@ -84,9 +85,9 @@ cdef void apply_columns(
     scalar* inverse,
 ) noexcept nogil:
     """Subtract from Z[r, own] the part of Z[r, r] B that G and its mirror image hold."""
-    cdef int32_t count = panel.below - start, columns = stop - start, step = panel.height
-    cdef scalar* B = values + panel.offset + panel.width
-    cdef scalar* Z = inverse + panel.offset + panel.width
+    cdef int32_t count = panel.below - start, columns = stop - start, step = panel.below
+    cdef scalar* B = values + panel.block
+    cdef scalar* Z = inverse + panel.block
     cdef Lines to = Lines(Z + start, step, NULL), source = Lines(G, count, NULL)
     cdef Weights weights = Weights(B + start, step, 1, False)
     if <double>count * columns * panel.width < dense.blas_volume:
@@ -108,26 +109,29 @@ cdef inline void finish_column(int32_t height, const scalar* column, scalar* Z) 
     Z[0] = <scalar>(total * reciprocal)
 
 
-cdef void finish(const Dense* dense, const Panel* panel, scalar* D, scalar* Z) noexcept nogil:
-    cdef int32_t width = panel.width, step = panel.height
+cdef void finish(
+    const Dense* dense, const Panel* panel, scalar* values, scalar* inverse, scalar* square
+) noexcept nogil:
+    """Divide Z[r, own] by D, and find Z[own, own] in the square."""
+    cdef int32_t width = panel.width, step = panel.below, j
+    cdef scalar* D = values + panel.offset
+    cdef scalar* B = values + panel.block
+    cdef scalar* Z = inverse + panel.block
     if width == 1:
-        finish_column(step, D, Z)
+        finish_column(panel.height, D, inverse + panel.offset)
         return
-    cdef int64_t j, last = <int64_t>(width - 1) * step
-    cdef Weights by_inverse = Weights(D + last + width - 1, -step, -1, False)
-    cdef Weights by_inverse_adjoint = Weights(D, 1, step, True)
-    cdef Lines lines = Lines(Z + last + width, -step, NULL)
-    cdef Slab below = Slab(Z + width, step, width, panel.below, NULL)
-    dense.own.substitute(panel.below, width, &lines, &by_inverse)
+    cdef Lines below = Lines(Z, step, NULL), own = Lines(square, width, NULL)
+    cdef Slab slab = Slab(Z, step, width, step, NULL)
+    dense.own.substitute(step, width, &below, &below, D, True)
+    memset(square, 0, sizeof(scalar) * width * width)
     for j in range(width):
-        Z[j * step + j] = 1
-    lines = Lines(Z, step, NULL)
-    dense.own.substitute(width, width, &lines, &by_inverse_adjoint)
-    if 16.0 * width * width * panel.below < dense.blas_volume:
+        square[j * width + j] = 1
+    dense.own.substitute(width, width, &own, &own, D, False)
+    if step and 16.0 * width * width * step >= dense.blas_volume:
+        gemm(dense, width, width, step, Block(Z, step, c"C"), Block(B, step, c"N"), 1,
+             Block(square, width, 0))
+    elif step:
         for j in range(width):
-            dense.own.backward(NULL, &below, Z + j * step, D + j * step + width)
-    else:
-        gemm(dense, width, width, panel.below, Block(Z + width, step, c"C"),
-             Block(D + width, step, c"N"), 1, Block(Z, step, 0))
-    lines = Lines(Z + last, -step, NULL)
-    dense.own.substitute(width, width, &lines, &by_inverse)
+            dense.own.backward(NULL, &slab, square + j * width, B + <int64_t>j * step, NULL)
+    dense.own.substitute(width, width, &own, &own, D, True)
+    pack_triangle(square, width, width, inverse + panel.offset)

@@ -16,17 +16,34 @@ cdef struct Strided:  # the caller's vectors
     int64_t column_step
 
 
+cdef inline void load_one(
+    const int32_t* order, scalar* x, Strided vector, int32_t start, int32_t stop, double factor
+) noexcept nogil:
+    """Copy these positions of a single vector from the caller's rows."""
+    cdef int64_t i
+    for i in range(start, stop):
+        x[i] = scaled((<scalar*>element(vector, order[i], 0))[0], factor)
+
+
+cdef inline bint store_one(
+    const int32_t* order, const scalar* x, Strided vector, int32_t start, int32_t stop,
+    double factor,
+) noexcept nogil:
+    """Copy them back, and tell whether all are finite."""
+    cdef int64_t i
+    cdef uint64_t faults = 0
+    for i in range(start, stop):
+        faults |= fault_of(x[i])
+        (<scalar*>element(vector, order[i], 0))[0] = scaled(x[i], factor)
+    return faults == 0
+
+
 cdef inline void load(
     const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, double factor
 ) noexcept nogil:
-    """Copy a share of the caller's rows into the panel order."""
-    cdef const int32_t* order = sweep.L.order
+    """Copy a share of the caller's rows of several vectors into the panel order."""
     cdef int64_t i, k, count = sweep.count
     cdef scalar* ours
-    if count == 1:
-        for i in range(start, stop):
-            x[i] = scaled((<scalar*>element(vectors, order[i], 0))[0], factor)
-        return
     for i in range(start, stop):
         ours = row_of(sweep, x, i, stop)
         for k in range(i % 8, count if i + 4 * AHEAD < stop else 0, 8):  # they may lie far apart
@@ -39,15 +56,9 @@ cdef inline bint store(
     const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, double factor
 ) noexcept nogil:
     """Copy them back, into contiguous rows, and tell whether all are finite."""
-    cdef const int32_t* position = sweep.L.position
     cdef int64_t i
     cdef scalar* theirs
     cdef uint64_t faults = 0
-    if sweep.count == 1:
-        for i in range(start, stop):
-            faults |= fault_of(x[position[i]])
-            (<scalar*>element(vectors, i, 0))[0] = scaled(x[position[i]], factor)
-        return faults == 0
     for i in range(start, stop):
         theirs = <scalar*>element(vectors, i, 0)
         faults |= store_row(theirs, row_of(sweep, x, i, stop), sweep.count, factor)

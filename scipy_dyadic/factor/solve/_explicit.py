@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from ..._plan._etree import EliminationTree
 from ..._runtime.limits._memory import require_memory
 from ..._typing import Array, Sparse
-from .._entries import stored_rows
+from .._entries import stored_places
 from .._numeric import Numeric
 from ._triangular import substitute
 
@@ -19,15 +19,13 @@ BLOCK = 128
 def explicit_r(factor: Numeric) -> Sparse:
     layout, n = factor.layout, factor.n
     require_memory(
-        len(factor.values) * (3 * factor.dtype.itemsize + 17),
+        len(factor.values) * (3 * factor.dtype.itemsize + 21),
         "R as a sparse array",
         "Apply it without forming it, as F.R @ x",
     )
-    rows = stored_rows(layout)
-    wanted = (rows >= 0) & (factor.values != 0)
-    heights = (np.diff(layout.first) + np.diff(layout.row_start))[layout.panel_of]
-    columns = np.repeat(layout.order, heights)[wanted]
-    entries = factor.values[wanted].conj(), (columns, layout.order[rows[wanted]])
+    wanted = factor.values != 0
+    rows, columns = (layout.order[positions[wanted]] for positions in stored_places(layout))
+    entries = factor.values[wanted].conj(), (columns, rows)
     return sp.coo_array(entries, shape=(n, n)).tocsc()
 
 

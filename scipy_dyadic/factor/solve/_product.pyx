@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, row_at
+from ..._plan.panels._layout cimport Layout, Panel, Structure, offset_of, panel_at, row_at
 from ..._runtime._arrays cimport conj, scalar, scalars
 from ..._runtime._job cimport Job, Worker
 
@@ -45,7 +45,7 @@ cdef int run_task(Product job, Worker* worker, scalar* values) except -1 nogil:
         panel = panel_at(job.L, s)
         for j in range(panel.width):
             for i in range(j, panel.height):
-                entry = values[panel.offset + <int64_t>j * panel.height + i]
+                entry = values[offset_of(&panel, i, j)]
                 to, source = row_at(&panel, i) * count, (panel.first + j) * count
                 if job.adjoint:
                     to, source, entry = source, to, conj(entry)

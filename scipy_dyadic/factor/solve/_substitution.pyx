@@ -7,6 +7,9 @@ The vectors go in rounds of up to MOST_VECTORS, and a round has four phases:
     BACKWARD    the same tasks, from the root down; each first applies any signs to its rows
     STORE       copy the vectors back
 
+A single vector has only the sweeps, in which each task copies its own rows. A task that shares no
+row with another, as one of whole components does, goes backward at once, while it is in cache.
+
 The job's tasks are those of each phase of each round in turn. A task waits until all earlier phases
 have ended, and within a sweep for the tasks that it shares rows with. Both come earlier, as a job
 requires. But if there are rounds enough, each is one task, and goes *alone* through the same
@@ -24,14 +27,12 @@ cimport numpy as cnp
 from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from ..._runtime._arrays cimport address, conj, precision_of, real, scalar, scaled
+from ..._runtime._arrays cimport address, precision_of, scalar, scaled
 from ..._runtime._job cimport Job, Worker, flush_subnormals, shared_write
-from ..._plan.panels._layout cimport Panel, Structure, panel_at
-from ..._plan.tasks._routes cimport Route, Routes
-from ._copies cimport Strided, load, store, store_in_place
-from ._sweep cimport (
-    CACHE_LINE, MOST_VECTORS, Sweep, backward_step, forward_step, sweep_buffer, sweep_of,
-)
+from ..._plan.tasks._routes cimport Route, Routes, Share
+from ._copies cimport Strided, load, load_one, store, store_in_place, store_one
+from ._shares cimport own_rows, stand_ins, sweep_panels, sweep_step
+from ._sweep cimport CACHE_LINE, MOST_VECTORS, Sweep, sweep_of, with_own_buffers
 
 import numpy as np
 
@@ -50,7 +51,7 @@ cdef struct Stage:  # where one of the job's tasks stands
     int32_t phase
     int32_t part  # which of the phase's tasks it is,
     int32_t parts  # and how many those are
-    int32_t first  # the job's number for the phase's first task, which rises from phase to phase
+    int32_t first  # the job's number for the phase's first task
 
 
 cdef class Substitution(Job):
@@ -64,8 +65,8 @@ cdef class Substitution(Job):
     cdef bint alone, in_place
     cdef char* moved  # by task and row, when they are stored in place
     cdef Strided source, result
-    cdef int32_t* done  # for each of the schedule's tasks, `first` of its latest backward sweep,
-    cdef int32_t* sent  # and for each route, of its latest forward one
+    cdef int32_t* done  # for each of the schedule's tasks, the rounds that it has gone backward;
+    cdef int32_t* sent  # and for each route, forward
     cdef const int8_t* signs  # by position, or NULL
     cdef double boost
     cdef object inputs
@@ -81,7 +82,7 @@ cdef class Substitution(Job):
         self.columns = b.shape[1] if b.ndim == 2 else 1
         cdef int32_t rounds = (self.columns + MOST_VECTORS - 1) // MOST_VECTORS
         self.alone = rounds >= min(workers, 1 + routes.count)
-        cdef int32_t copies = 1 if self.alone else 2 * workers
+        cdef int32_t copies = 0 if self.columns == 1 else 1 if self.alone else 2 * workers
         cdef int32_t stores = self.make_result(b, routes, min(copies, workers)) or copies
         self.parts = [copies, forward * routes.count, backward * routes.count, stores]
         self.round_tasks = copies + self.parts[FORWARD] + self.parts[BACKWARD] + stores
@@ -97,11 +98,10 @@ cdef class Substitution(Job):
         for slot in range(self.workers):
             if self.alone or slot == 0:
                 self.sweeps[slot] = sweep_of(
-                    &routes.L, values, routes.stand_ins, count, x, self.arena
+                    routes.L, values, routes.stand_ins, count, x, self.arena
                 )
             else:
-                self.sweeps[slot] = self.sweeps[0]
-                self.sweeps[slot].buffer = sweep_buffer(self.sweeps, self.arena)
+                self.sweeps[slot] = with_own_buffers(self.sweeps[0], self.arena)
         if self.in_place:
             self.moved = <char*>self.arena.zeros(<int64_t>stores * routes.L.n)
         if routes.count > 1 and not self.alone:
@@ -153,31 +153,37 @@ cdef int run_task(Substitution job, Worker* worker, scalar* values) except -1 no
             sweep.step = 1
         if not job.alone and job.wait(worker, &job.finished, stage.first):
             return 1
-        if stage.phase == LOAD or stage.phase == STORE:
-            copy_share(job, stage, &sweep, <scalar*>sweep.x)
-        elif sweep_task(job, worker, stage, &sweep, <scalar*>sweep.x):
-            return 1
+        if stage.phase == FORWARD or stage.phase == BACKWARD:
+            if sweep_task(job, worker, stage, &sweep, <scalar*>sweep.x):
+                return 1
+        elif sweep.count > 1:
+            copy_rows(job, stage, &sweep, <scalar*>sweep.x)
     return 0
 
 
-cdef void copy_share(Substitution job, Stage stage, const Sweep* sweep, scalar* x) noexcept nogil:
-    cdef Strided vectors = job.source if stage.phase == LOAD else job.result
+cdef inline Strided in_round(Strided vectors, Stage stage) noexcept nogil:
+    vectors.data += vectors.column_step * stage.round * MOST_VECTORS
+    return vectors
+
+
+cdef void copy_rows(Substitution job, Stage stage, const Sweep* sweep, scalar* x) noexcept nogil:
     cdef int32_t start = <int64_t>sweep.L.n * stage.part // stage.parts
     cdef int32_t stop = <int64_t>sweep.L.n * (stage.part + 1) // stage.parts
     cdef char* moved
-    cdef bint is_finite
-    vectors.data += vectors.column_step * stage.round * MOST_VECTORS
     if stage.phase == LOAD:
-        load(sweep, x, vectors, start, stop, job.boost)
+        load(sweep, x, in_round(job.source, stage), start, stop, job.boost)
         return
     flush_subnormals(False)  # a result that is itself subnormal stays so
     if job.in_place:  # its share is of the vectors
         start = sweep.count * stage.part // stage.parts
         stop = sweep.count * (stage.part + 1) // stage.parts
         moved = job.moved + <int64_t>sweep.L.n * stage.part
-        is_finite = store_in_place(sweep, x + start, stop - start, moved, 1 / job.boost)
+        end_store(job, store_in_place(sweep, x + start, stop - start, moved, 1 / job.boost))
     else:
-        is_finite = store(sweep, x, vectors, start, stop, 1 / job.boost)
+        end_store(job, store(sweep, x, in_round(job.result, stage), start, stop, 1 / job.boost))
+
+
+cdef inline void end_store(Substitution job, bint is_finite) noexcept nogil:
     if not is_finite:
         shared_write(&job.overflowed, 1)
     flush_subnormals(job.flush)
@@ -187,23 +193,113 @@ cdef int sweep_task(
     Substitution job, Worker* worker, Stage stage, const Sweep* sweep, scalar* x
 ) except -1 nogil:
     cdef int32_t task = stage.part if stage.phase == FORWARD else stage.parts - 1 - stage.part
-    cdef int32_t start = job.routes.tasks[task].start
-    cdef int32_t stop = max(start, min(job.routes.tasks[task].stop, sweep.L.eliminated))
-    if job.signs and stage.phase == BACKWARD:
-        apply_signs(job.signs, sweep, x, sweep.L.first[start], sweep.L.first[stop])
-    if stage.parts == 1 and stage.phase == FORWARD:
-        forward(sweep, x, start, stop)
-    elif stage.parts == 1:
-        backward(sweep, x, start, stop)
-    elif stage.phase == FORWARD:
-        if collect(job, worker, sweep, x, task, stage.first):
-            return 1
-        forward_and_send(job, sweep, x, task, start, stop, stage.first)
-    elif fetch_and_backward(job, worker, sweep, x, task, start, stop, stage.first):
+    cdef const Share* share = job.routes.shares + task
+    cdef const int32_t* order = sweep.L.order
+    cdef bint both = job.parts[FORWARD] and job.parts[BACKWARD]
+    cdef bint at_once = both and not has_routes(job.routes, task)
+    if at_once and stage.phase == BACKWARD:
+        return 0
+    x = <scalar*>own_rows(sweep, share)
+    if sweep.count == 1 and (stage.phase == FORWARD or not both):
+        load_one(order, x, in_round(job.source, stage), share.first, share.last, job.boost)
+    if stage.phase == FORWARD and forward(job, worker, sweep, x, task, stage.round + 1):
         return 1
-    return job.spend(
-        worker, (sweep.L.offset[stop] - sweep.L.offset[start]) * (30.0 + 2 * sweep.count)
-    )
+    if (stage.phase == BACKWARD or at_once) and backward(job, worker, sweep, x, task,
+                                                         stage.round + 1):
+        return 1
+    if sweep.count == 1 and (stage.phase == BACKWARD or at_once or not both):
+        flush_subnormals(False)
+        end_store(job, store_one(
+            order, x, in_round(job.result, stage), share.first, share.last, 1 / job.boost
+        ))
+    cdef int64_t entries = sweep.L.offset[share.stop] - sweep.L.offset[share.start]
+    return job.spend(worker, entries * (30.0 + 2 * sweep.count))
+
+
+cdef inline bint has_routes(Routes routes, int32_t task) noexcept nogil:
+    return routes.count > 1 and (routes.outgoing[task] < routes.outgoing[task + 1]
+                                 or routes.incoming[task] < routes.incoming[task + 1])
+
+
+cdef int forward(
+    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t goal
+) except -1 nogil:
+    """Add what earlier tasks have left in their stand-ins, and leave the updates in its own."""
+    cdef const Share* share = job.routes.shares + task
+    cdef const Route* routes = job.routes.by_source
+    if not has_routes(job.routes, task):
+        sweep_panels(sweep, share, job.routes.local_rows, True)
+        return 0
+    cdef int64_t size = sizeof(scalar) * sweep.step
+    cdef int32_t r, begin = job.routes.outgoing[task]
+    memset(stand_ins(sweep, share) + size * share.before, 0, size * (share.after - share.before))
+    for r in job.routes.by_target[job.routes.incoming[task]:job.routes.incoming[task + 1]]:
+        if not job.alone and job.wait(worker, job.sent + r, goal):
+            return 1
+        collect(job.routes, routes[r], sweep, x)
+    if share.runs != NULL:
+        sweep_panels(sweep, share, job.routes.local_rows, True)
+    for r in range(begin, job.routes.outgoing[task + 1]):
+        if share.runs == NULL and routes[r].ends_step:
+            sweep_step(sweep, share, routes[begin].start, routes[r].stop, True)
+        while begin <= r and routes[r].ends_step:
+            if not job.alone:
+                shared_write(job.sent + begin, goal)
+            begin += 1
+    return 0
+
+
+cdef int backward(
+    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t goal
+) except -1 nogil:
+    """Its stand-ins get the rows that the tasks above have solved for, the farthest first."""
+    cdef const Share* share = job.routes.shares + task
+    cdef const Route* routes = job.routes.by_source
+    if job.signs:
+        apply_signs(job.signs, sweep, x, share.first, sweep.L.first[share.stop])
+    if not has_routes(job.routes, task):
+        sweep_panels(sweep, share, job.routes.local_rows, False)
+        return 0
+    cdef int32_t r, first = job.routes.outgoing[task], end = share.after
+    for r in range(job.routes.outgoing[task + 1] - 1, first - 1, -1):
+        if not job.alone and job.wait(worker, job.done + routes[r].target, goal):
+            return 1
+        fetch_rows(job.routes, routes[r], sweep, <scalar*>stand_ins(sweep, share))
+        if share.runs == NULL and (r == first or routes[r - 1].ends_step):
+            sweep_step(sweep, share, routes[r].start, end, False)
+            end = routes[r].start
+    if share.runs != NULL:
+        sweep_panels(sweep, share, job.routes.local_rows, False)
+    if not job.alone:
+        shared_write(job.done + task, goal)
+    return 0
+
+
+cdef inline void collect(Routes routes, Route route, const Sweep* sweep, scalar* x) noexcept nogil:
+    """Add a route's stand-ins to the rows of its target, which are in x."""
+    cdef const scalar* held = <scalar*>stand_ins(sweep, routes.shares + route.source)
+    cdef int64_t step = sweep.step, i, k
+    cdef scalar* row
+    for i in range(route.start, route.stop):
+        row = x + step * routes.real_row[i]
+        if sweep.count == 1:
+            row[0] = row[0] + held[i]
+        else:
+            for k in range(sweep.count):
+                row[k] = row[k] + held[step * i + k]
+
+
+cdef inline void fetch_rows(
+    Routes routes, Route route, const Sweep* sweep, scalar* held
+) noexcept nogil:
+    """Copy those rows to the stand-ins, which are in `held`."""
+    cdef const scalar* x = <scalar*>own_rows(sweep, routes.shares + route.target)
+    cdef int64_t step = sweep.step, i
+    for i in range(route.start, route.stop):
+        if sweep.count == 1:
+            held[i] = x[routes.real_row[i]]
+        else:
+            memcpy(held + step * i, x + step * routes.real_row[i], sizeof(scalar) * sweep.count)
 
 
 cdef void apply_signs(
@@ -213,145 +309,3 @@ cdef void apply_signs(
     for i in range(start, stop):
         for k in range(i * sweep.step, i * sweep.step + sweep.count):
             x[k] = scaled(x[k], signs[i])
-
-
-cdef int collect(
-    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t goal
-) except -1 nogil:
-    """Clear a task's stand-ins, and add to its rows what earlier tasks have left in theirs."""
-    cdef int64_t step = sweep.step, i, k
-    cdef scalar* stand_in = x + step * sweep.L.n
-    cdef scalar* row
-    cdef Route route
-    cdef int32_t r
-    for route in job.routes.by_source[job.routes.outgoing[task]:job.routes.outgoing[task + 1]]:
-        memset(stand_in + step * route.start, 0, sizeof(scalar) * step * (route.stop - route.start))
-    for r in job.routes.by_target[job.routes.incoming[task]:job.routes.incoming[task + 1]]:
-        if not job.alone and job.wait(worker, job.sent + r, goal):
-            return 1
-        route = job.routes.by_source[r]
-        for i in range(route.start, route.stop):
-            row = x + step * job.routes.real_row[i]
-            for k in range(sweep.count):
-                row[k] = row[k] + stand_in[step * i + k]
-    return 0
-
-
-cdef void forward_and_send(
-    Substitution job, const Sweep* sweep, scalar* x, int32_t task, int32_t start, int32_t stop,
-    int32_t goal,
-) noexcept nogil:
-    """A single panel goes in steps. Its stand-ins are just its rows below, in their order."""
-    cdef int32_t first = job.routes.outgoing[task], last = job.routes.outgoing[task + 1]
-    cdef const Route* routes = job.routes.by_source
-    cdef bint in_steps = stop == start + 1 and first < last
-    cdef int32_t r, begin = first, base = routes[first].start if in_steps else 0
-    cdef Panel panel
-    if not in_steps:
-        forward(sweep, x, start, stop)
-    for r in range(first, last):
-        if in_steps and routes[r].ends_step:
-            panel = panel_at(sweep.L, start)
-            forward_step(sweep, &panel, routes[begin].start - base, routes[r].stop - base)
-        while begin <= r and routes[r].ends_step:
-            if not job.alone:
-                shared_write(job.sent + begin, goal)
-            begin += 1
-
-
-cdef int fetch_and_backward(
-    Substitution job, Worker* worker, const Sweep* sweep, scalar* x, int32_t task, int32_t start,
-    int32_t stop, int32_t goal,
-) except -1 nogil:
-    """Its stand-ins get the rows that the tasks above have solved for, the farthest first."""
-    cdef int32_t first = job.routes.outgoing[task], last = job.routes.outgoing[task + 1]
-    cdef const Route* routes = job.routes.by_source
-    cdef bint in_steps = stop == start + 1 and first < last
-    cdef int32_t r, end = last - 1, base = routes[first].start if in_steps else 0
-    cdef int64_t i
-    cdef Panel panel
-    for r in range(last - 1, first - 1, -1):
-        if not job.alone and job.wait(worker, job.done + routes[r].target, goal):
-            return 1
-        for i in range(routes[r].start, routes[r].stop):
-            copy_row(sweep, x, sweep.L.n + i, job.routes.real_row[i])
-        if in_steps and (r == first or routes[r - 1].ends_step):
-            panel = panel_at(sweep.L, start)
-            backward_step(sweep, &panel, routes[r].start - base, routes[end].stop - base)
-            end = r - 1
-    if not in_steps:
-        backward(sweep, x, start, stop)
-    if not job.alone:
-        shared_write(job.done + task, goal)
-    return 0
-
-
-cdef inline void copy_row(const Sweep* sweep, scalar* x, int64_t to, int64_t source) noexcept nogil:
-    if sweep.count == 1:
-        x[to] = x[source]
-    else:
-        memcpy(x + sweep.step * to, x + sweep.step * source, sizeof(scalar) * sweep.count)
-
-
-cdef void forward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) noexcept nogil:
-    cdef const Structure* L = sweep.L
-    cdef const scalar* values = <const scalar*>sweep.values
-    cdef int32_t s
-    cdef Panel panel
-    if sweep.count == 1 and L.first[stop] == stop:  # plain compressed columns
-        for s in range(start, stop):
-            forward_scalar(values + s, L.rows, L.row_start[s], L.row_start[s + 1], x + s, x)
-        return
-    for s in range(start, stop):
-        panel = panel_at(L, s)
-        if sweep.count == 1 and panel.width == 1:
-            forward_scalar(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
-        elif sweep.count > 1 or not is_zero(x + panel.first, panel.width):
-            forward_step(sweep, &panel, 0, panel.below)
-
-
-cdef inline bint is_zero(const scalar* x, int32_t count) noexcept nogil:
-    """As a sparse right-hand side is on all but a few paths."""
-    cdef int32_t i
-    for i in range(count):
-        if x[i] != 0:
-            return False
-    return True
-
-
-cdef void backward(const Sweep* sweep, scalar* x, int32_t start, int32_t stop) noexcept nogil:
-    cdef const Structure* L = sweep.L
-    cdef const scalar* values = <const scalar*>sweep.values
-    cdef int32_t s
-    cdef Panel panel
-    if sweep.count == 1 and L.first[stop] == stop:
-        for s in range(stop - 1, start - 1, -1):
-            backward_scalar(values + s, L.rows, L.row_start[s], L.row_start[s + 1], x + s, x)
-        return
-    for s in range(stop - 1, start - 1, -1):
-        panel = panel_at(L, s)
-        if sweep.count == 1 and panel.width == 1:
-            backward_scalar(values + panel.offset, panel.rows, 0, panel.below, x + panel.first, x)
-        else:
-            backward_step(sweep, &panel, 0, panel.below)
-
-
-cdef inline void forward_scalar(
-    const scalar* column, const int32_t* rows, int64_t start, int64_t stop, scalar* own, scalar* x
-) noexcept nogil:
-    """The forward step of one column, whose pivot is column[start] and whose entries follow."""
-    cdef scalar value = scaled(own[0], 1 / real(column[start]))
-    cdef int64_t p
-    own[0] = value
-    for p in range(start, stop):
-        x[rows[p]] = x[rows[p]] - column[p + 1] * value
-
-
-cdef inline void backward_scalar(
-    const scalar* column, const int32_t* rows, int64_t start, int64_t stop, scalar* own, scalar* x
-) noexcept nogil:
-    cdef scalar value = own[0]
-    while stop > start:  # the nearest row, the last to be known, comes last
-        value = value - conj(column[stop]) * x[rows[stop - 1]]
-        stop -= 1
-    own[0] = scaled(value, 1 / real(column[start]))

@@ -19,13 +19,14 @@ cdef struct Sweep:
     char* x
     int32_t count
     int32_t step
-    char* buffer  # one for each thread
+    char* buffer  # one for each thread, and so is
+    int32_t* rows  # room for those of a panel
 
 
 cdef Sweep sweep_of(
     const Structure* L, object values, int64_t extra_rows, int32_t count, char* x, Arena arena
 ) except *
-cdef char* sweep_buffer(const Sweep* sweep, Arena arena) except NULL nogil
+cdef Sweep with_own_buffers(Sweep sweep, Arena arena) except *
 cdef void forward_step(
     const Sweep* sweep, const Panel* panel, int32_t start, int32_t stop
 ) noexcept nogil

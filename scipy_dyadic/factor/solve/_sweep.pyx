@@ -30,18 +30,20 @@ cdef Sweep sweep_of(
     if x == NULL:
         x = <char*>arena.take(sweep.itemsize * sweep.step * (L.n + extra_rows) + CACHE_LINE)
     sweep.x = x + -<size_t>x % CACHE_LINE
-    sweep.buffer = sweep_buffer(&sweep, arena)
+    return with_own_buffers(sweep, arena)
+
+
+cdef Sweep with_own_buffers(Sweep sweep, Arena arena) except *:
+    """The same sweep, for another thread."""
+    sweep.buffer = <char*>arena.take(
+        sweep.itemsize * max(sweep.L.tallest, sweep.count * BLOCK_ROWS)
+    )
+    sweep.rows = arena.ints(sweep.L.tallest)
     return sweep
 
 
-cdef char* sweep_buffer(const Sweep* sweep, Arena arena) except NULL nogil:
-    return <char*>arena.take(sweep.itemsize * sweep.count * BLOCK_ROWS if sweep.count > 1 else 0)
-
-
-cdef inline char* entry(
-    const Sweep* sweep, const Panel* panel, int64_t i, int64_t j
-) noexcept nogil:
-    return sweep.values + sweep.itemsize * (panel.offset + i + j * panel.height)
+cdef inline char* entry(const Sweep* sweep, int64_t offset) noexcept nogil:
+    return sweep.values + sweep.itemsize * offset
 
 
 cdef inline char* row(const Sweep* sweep, int64_t i) noexcept nogil:
@@ -51,8 +53,8 @@ cdef inline char* row(const Sweep* sweep, int64_t i) noexcept nogil:
 cdef inline Slab slab_of(
     const Sweep* sweep, const Panel* panel, int32_t start, int32_t stop
 ) noexcept nogil:
-    return Slab(entry(sweep, panel, panel.width + start, 0), panel.height, panel.width,
-                stop - start, panel.rows + start)
+    return Slab(entry(sweep, panel.block + start), panel.below, panel.width, stop - start,
+                panel.rows + start)
 
 
 cdef void forward_step(
@@ -60,17 +62,15 @@ cdef void forward_step(
 ) noexcept nogil:
     """Update the rows start:stop below the panel. At 0, solve with the diagonal block first."""
     cdef Slab slab = slab_of(sweep, panel, start, stop)
-    cdef char* own = row(sweep, panel.first)
-    cdef char* diagonal = entry(sweep, panel, 0, 0) if start == 0 else NULL
-    cdef Lines lines = Lines(own, sweep.step, NULL)
-    cdef Weights weights = Weights(diagonal, 1, panel.height, True)
+    cdef Lines own = Lines(row(sweep, panel.first), sweep.step, NULL)
+    cdef char* diagonal = entry(sweep, panel.offset) if start == 0 else NULL
     if sweep.count == 1:
-        sweep.dense.own.forward(diagonal, &slab, own, sweep.x)
+        sweep.dense.own.forward(diagonal, &slab, own.data, sweep.x, sweep.buffer)
     elif panel.width == 1 and start == 0:
-        sweep.dense.own.forward_column(&slab, sweep.count, own, sweep.x, sweep.step)
+        sweep.dense.own.forward_column(&slab, sweep.count, own.data, sweep.x, sweep.step)
     else:
         if start == 0:
-            sweep.dense.own.substitute(sweep.count, panel.width, &lines, &weights)
+            sweep.dense.own.substitute(sweep.count, panel.width, &own, &own, diagonal, False)
         apply_slab(sweep, &slab, panel.first, True)
 
 
@@ -79,21 +79,16 @@ cdef void backward_step(
 ) noexcept nogil:
     """Update the panel's own rows from those below. At 0, then solve with the diagonal block."""
     cdef Slab slab = slab_of(sweep, panel, start, stop)
-    cdef char* own = row(sweep, panel.first)
-    cdef char* diagonal = entry(sweep, panel, 0, 0) if start == 0 else NULL
-    cdef int32_t last = panel.width - 1
-    cdef Lines lines
-    cdef Weights weights
+    cdef Lines own = Lines(row(sweep, panel.first), sweep.step, NULL)
+    cdef char* diagonal = entry(sweep, panel.offset) if start == 0 else NULL
     if sweep.count == 1:
-        sweep.dense.own.backward(diagonal, &slab, own, sweep.x)
+        sweep.dense.own.backward(diagonal, &slab, own.data, sweep.x, sweep.buffer)
     elif panel.width == 1 and start == 0:
-        sweep.dense.own.backward_column(&slab, sweep.count, own, sweep.x, sweep.step)
+        sweep.dense.own.backward_column(&slab, sweep.count, own.data, sweep.x, sweep.step)
     else:
         apply_slab(sweep, &slab, panel.first, False)
         if start == 0:
-            lines = Lines(row(sweep, panel.first + last), -sweep.step, NULL)
-            weights = Weights(entry(sweep, panel, last, last), -panel.height, -1, False)
-            sweep.dense.own.substitute(sweep.count, panel.width, &lines, &weights)
+            sweep.dense.own.substitute(sweep.count, panel.width, &own, &own, diagonal, True)
 
 
 cdef inline void apply_slab(

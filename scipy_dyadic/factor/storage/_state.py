@@ -17,16 +17,17 @@ from ..._plan._options import Options, as_options
 from ..._plan._symbolic import Panels, Symbolic, find_symbolic
 from ..._tree import checked_order, flatten, unflatten
 from ..._typing import Array
+from .._entries import from_rectangles
 from .._numeric import Numeric
 
-FORMAT = 1
+FORMAT = 2
 
 # "format", "options", and arrays by name
 State: TypeAlias = dict[str, Any]
 
 
 def check_format(version: object) -> None:
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise ValueError(
             f"it has format {version}, which is newer than the format {FORMAT} that this release "
             "reads. Upgrade scipy_dyadic"
@@ -80,9 +81,13 @@ def restore_plan(state: State) -> tuple[Symbolic, Options]:
     return find_symbolic(pattern, order, tree, options.leaf_size, panels=panels), options
 
 
-def restore_factor(symbolic: Symbolic, options: Options, values: Array) -> Numeric:
-    if values.dtype not in DTYPES or values.shape != (symbolic.size,):
+def restore_factor(symbolic: Symbolic, options: Options, values: Array, version: int) -> Numeric:
+    widths = np.diff(symbolic.panels.first).astype(np.int64)
+    unused = int((widths * (widths - 1)).sum()) // 2 if version == 1 else 0  # above the diagonal
+    if values.dtype not in DTYPES or values.shape != (symbolic.size + unused,):
         raise ValueError("its values do not fill its panels")
+    if unused:
+        values = from_rectangles(symbolic.layout, values)
     factor = Numeric(symbolic, values, options.workers)
     pivots = factor.diagonal_of(values)
     if not ((pivots > 0) & (pivots < np.inf)).all():

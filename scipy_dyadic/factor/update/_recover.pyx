@@ -2,7 +2,9 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at, row_at
+from ..._plan.panels._layout cimport (
+    Layout, Panel, Structure, map_rows, offset_of, panel_at, row_at,
+)
 from ..._runtime._arrays cimport Compressed, compressed, conj, lower_bound, scalar, scalars
 from ..._runtime._job cimport Job, Worker
 
@@ -43,13 +45,13 @@ cdef int run_task(Recovery job, Worker* worker, scalar* values) except -1 nogil:
         panel = panel_at(job.L, s)
         map_rows(&panel, job.local)
         for j in range(panel.height):
-            add_column(job, &panel, values + panel.offset, j)
+            add_column(job, &panel, values, j)
         job.spend(worker, 100.0 * panel.width * panel.height)
     return 0
 
 
 cdef inline void add_column(
-    Recovery job, const Panel* panel, const scalar* block, int32_t j
+    Recovery job, const Panel* panel, const scalar* values, int32_t j
 ) noexcept nogil:
     """What the panel gives to the column of A that its row j stands for.
 
@@ -64,20 +66,24 @@ cdef inline void add_column(
             row = job.L.order[row_at(panel, i)]
             p = lower_bound(job.A.index, start, stop - 1, row)
             if job.A.index[p] == row:
-                entries[p] = entries[p] + product_of_rows(panel, block, i, j)
+                entries[p] = entries[p] + product_of_rows(panel, values, i, j)
         return
     for p in range(start, stop):
         row = job.L.position[job.A.index[p]]
         i = job.local[row]
         if i < panel.height and row_at(panel, i) == row:
-            entries[p] = entries[p] + product_of_rows(panel, block, i, j)
+            entries[p] = entries[p] + product_of_rows(panel, values, i, j)
 
 
 cdef inline scalar product_of_rows(
-    const Panel* panel, const scalar* block, int32_t i, int32_t j
+    const Panel* panel, const scalar* values, int32_t i, int32_t j
 ) noexcept nogil:
     cdef scalar total = 0
-    for _ in range(min(i + 1, j + 1, panel.width)):
-        total = total + block[i] * conj(block[j])
-        block += panel.height
+    cdef const scalar* first = values + offset_of(panel, i, 0)
+    cdef const scalar* second = values + offset_of(panel, j, 0)
+    cdef int32_t k
+    for k in range(1, 1 + min(i + 1, j + 1, panel.width)):
+        total = total + first[0] * conj(second[0])
+        first += panel.width - k if i < panel.width else panel.below
+        second += panel.width - k if j < panel.width else panel.below
     return total

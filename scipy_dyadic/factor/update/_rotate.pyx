@@ -7,7 +7,9 @@ from ..._runtime._arrays cimport (
     Compressed, compressed, conj, ints, real, scalar, scalars, scaled, squared,
 )
 from ..._runtime._job cimport Job, Worker
-from ..._plan.panels._layout cimport Layout, Panel, Structure, panel_at, parent_of
+from ..._plan.panels._layout cimport (
+    Layout, Panel, Structure, below_of, panel_at, parent_of, top_of,
+)
 from .._pivots cimport Weakest, note_ratio
 
 
@@ -95,23 +97,34 @@ cdef int run_task(Rotation job, Worker* worker, scalar* values) except -1 nogil:
 
 cdef bint rotate_column(Rotation job, const Panel* panel, int32_t j, scalar* c) noexcept nogil:
     """Zero c[j] against column j: a plane rotation, or a hyperbolic one in its stable form."""
-    cdef scalar* column = <scalar*>job.data + panel.offset + <int64_t>j * panel.height
+    cdef scalar* column = <scalar*>job.data + top_of(panel, j)
     cdef double old = real(column[j]), size = sqrt(squared(scaled(c[j], 1 / old)))
     cdef double ratio = (1 - size) * (1 + size) if job.downdate else 1
     note_ratio(&job.shrunk, ratio, panel.first + j)
     if not ratio > 0:
         return False
-    cdef double growth = sqrt(ratio) if job.downdate else hypot(1, size), shrink = 1 / growth
-    cdef scalar sine = scaled(c[j], shrink / old), tangent = scaled(c[j], 1 / old), entry
-    cdef int32_t i
+    cdef double growth = sqrt(ratio) if job.downdate else hypot(1, size)
+    cdef scalar sine = scaled(c[j], 1 / growth / old), tangent = scaled(c[j], 1 / old)
     column[j] = <scalar>(old * growth)
-    if job.downdate:
-        for i in range(j + 1, panel.height):
+    rotate(job.downdate, growth, sine, tangent, panel.width - j - 1, column + j + 1, c + j + 1)
+    column = <scalar*>job.data + below_of(panel, j)
+    rotate(job.downdate, growth, sine, tangent, panel.below, column, c + panel.width)
+    return True
+
+
+cdef inline void rotate(
+    bint downdate, double growth, scalar sine, scalar tangent, int32_t count, scalar* column,
+    scalar* c,
+) noexcept nogil:
+    cdef double shrink = 1 / growth
+    cdef scalar entry
+    cdef int32_t i
+    if downdate:
+        for i in range(count):
             column[i] = scaled(column[i], shrink) - conj(sine) * c[i]
             c[i] = scaled(c[i], growth) - tangent * column[i]
     else:
-        for i in range(j + 1, panel.height):
+        for i in range(count):
             entry = column[i]
             column[i] = scaled(entry, shrink) + conj(sine) * c[i]
             c[i] = scaled(c[i], shrink) - sine * entry
-    return True

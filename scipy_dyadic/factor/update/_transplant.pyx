@@ -3,7 +3,9 @@
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from ..._plan.panels._layout cimport Layout, Panel, Structure, map_rows, panel_at, row_at
+from ..._plan.panels._layout cimport (
+    Layout, Panel, Structure, map_rows, offset_of, panel_at, row_at,
+)
 from ..._runtime._arrays cimport ints, scalar, scalars
 from ..._runtime._job cimport Job, Worker
 
@@ -43,21 +45,21 @@ cdef int run_task(Transplant job, Worker* worker, scalar* values) except -1 nogi
     for s in range(job.L.panels):
         panel = panel_at(job.L, s)
         map_rows(&panel, job.local)
-        memset(values + panel.offset, 0, sizeof(scalar) * <int64_t>panel.width * panel.height)
+        memset(values + panel.offset, 0, sizeof(scalar) * (job.L.offset[s + 1] - panel.offset))
         for j in range(panel.width):
-            copy_column(job, job.old.position[job.L.order[panel.first + j]],
-                        values + panel.offset + <int64_t>j * panel.height, panel.height)
+            copy_column(job, &panel, j, values)
         job.spend(worker, 50.0 * panel.width * panel.height)
     return 0
 
 
 cdef inline void copy_column(
-    Transplant job, int32_t old_position, scalar* column, int32_t height
+    Transplant job, const Panel* panel, int32_t j, scalar* values
 ) noexcept nogil:
-    cdef Panel old = panel_at(job.old, job.old.panel_of[old_position])
-    cdef int32_t j = old_position - old.first, i, place
-    cdef const scalar* source = <const scalar*>job.old_values + old.offset + <int64_t>j * old.height
-    for i in range(j, old.height):
+    cdef int32_t position = job.old.position[job.L.order[panel.first + j]], i, place
+    cdef Panel old = panel_at(job.old, job.old.panel_of[position])
+    cdef scalar value
+    for i in range(position - old.first, old.height):
+        value = (<const scalar*>job.old_values)[offset_of(&old, i, position - old.first)]
         place = job.local[job.moved[row_at(&old, i)]]
-        if source[i] != 0 and place < height:  # even a forged file cannot write out of bounds
-            column[place] = source[i]
+        if value != 0 and j <= place < panel.height:  # even a forged file cannot write elsewhere
+            values[offset_of(panel, place, j)] = value

@@ -14,7 +14,7 @@ typedef struct {
 } Array;
 
 static int dtype, checks; /* float32, float64, complex64, complex128 */
-static Array S, X, Y;
+static Array S, X, Y, Z, D; /* D has a packed triangle */
 static int32_t rows[ROWS];
 
 static Number bar(Number z) { return __builtin_conj(z); }
@@ -39,8 +39,8 @@ static Number get(Array *a, int i) {
 
 /* S gets a heavy diagonal. The rows ascend, in runs and with gaps. */
 static void draw(int count) {
-    Array *arrays[] = {&S, &X, &Y};
-    for (int k = 0; k < 3; k++)
+    Array *arrays[] = {&S, &X, &Y, &Z, &D};
+    for (int k = 0; k < 5; k++)
         for (int i = 0; i < SIZE; i++)
             set(arrays[k], i, __builtin_complex(uniform(), dtype / 2 * uniform()));
     for (int j = 0; j < ROWS; j++) set(&S, j * (ROWS + 1), 64 + uniform());
@@ -64,61 +64,114 @@ static void compare(const char *kernel, Array *a) {
 #define OF(array, i, j) array.want[(i) + (j) * ROWS]
 #define FOR(i, n) for (int i = 0; i < (n); i++)
 
+/* Pack the top of S, with its diagonal, into D from `start` on. Returns where it ends. */
+static int pack(int width, int start) {
+    FOR(j, width) for (int i = j; i < width; i++) set(&D, start++, OF(S, i, j));
+    return start;
+}
+
 static void check_lines(const Kernels *K, int length, int outputs, int inputs, int conjugate) {
     Weights w = {S.stored, 1, ROWS, conjugate};
-    Lines x = {X.stored, ROWS, NULL}, picked = {Y.stored, ROWS, rows};
+    Lines x = {X.stored, ROWS, NULL}, z = {Z.stored, ROWS, NULL}, picked = {Y.stored, ROWS, rows};
     draw(outputs);
     K->subtract(length, outputs, inputs, &picked, &w, &x);
     FOR(j, outputs) FOR(p, inputs) FOR(i, length)
         OF(Y, i, rows[j]) -= (conjugate ? bar(OF(S, j, p)) : OF(S, j, p)) * OF(X, i, p);
     compare("subtract", &Y);
-    K->substitute(length, outputs, &x, &w);
+    pack(outputs, 0);
+    K->substitute(length, outputs, &z, &x, D.stored, 0);
     FOR(j, outputs) FOR(i, length) {
-        FOR(p, j) OF(X, i, j) -= (conjugate ? bar(OF(S, j, p)) : OF(S, j, p)) * OF(X, i, p);
+        OF(Z, i, j) = OF(X, i, j);
+        FOR(p, j) OF(Z, i, j) -= bar(OF(S, j, p)) * OF(Z, i, p);
+        OF(Z, i, j) /= OF(S, j, j);
+    }
+    compare("substitute", &Z);
+    K->substitute(length, outputs, &x, &x, D.stored, 1);
+    for (int j = outputs - 1; j >= 0; j--) FOR(i, length) {
+        for (int p = j + 1; p < outputs; p++) OF(X, i, j) -= OF(S, p, j) * OF(X, i, p);
         OF(X, i, j) /= OF(S, j, j);
     }
-    compare("substitute", &X);
+    compare("substitute, backward", &X);
 }
 
-static void check_factoring(const Kernels *K, int count, int width, int columns) {
+static void check_update(const Kernels *K, int count, int width, int columns, int is_large) {
+    static double buffer[2 * ((ROWS + 64) * ROWS + 16)];
     Slab slab = {X.stored, ROWS, width, count, rows};
     draw(count);
     FOR(j, ROWS) set(&S, j * (ROWS + 1), uniform());
     int first = rand() % 2 * (rand() % count);
-    K->update(&slab, S.stored, first, columns, Y.stored, ROWS);
+    if (is_large && K->update_large)
+        K->update_large(&slab, S.stored, first, columns, Y.stored, ROWS, buffer);
+    else K->update(&slab, S.stored, first, columns, Y.stored, ROWS);
     FOR(j, columns) for (int i = first; i < count; i++) {
         FOR(p, width) OF(Y, rows[i], rows[j]) -= OF(X, i, p) * bar(OF(S, j, p));
         if (i < j) OF(Y, rows[i], rows[j]) = get(&Y, rows[i] + rows[j] * ROWS); /* may be anything */
     }
     compare("update", &Y);
-    draw(count);
-    if (K->cholesky(S.stored, ROWS, ROWS, width) != -1) exit(2);
-    FOR(j, width) FOR(i, ROWS) {
-        FOR(p, j) OF(S, i, j) -= OF(S, i, p) * bar(OF(S, j, p));
-        if (i < j) OF(S, i, j) = get(&S, i + j * ROWS);
-        else OF(S, i, j) /= i == j ? sqrt(__real__ OF(S, j, j)) : OF(S, j, j);
-    }
-    compare("cholesky", &S);
 }
 
-static void check_sweeps(const Kernels *K, int count, int width) {
-    Slab slab = {at(&S, width), ROWS, width, count, rows};
-    Number *own = X.want, *x = Y.want;
-    draw(count);
-    K->forward(S.stored, &slab, X.stored, Y.stored);
+static void check_cholesky(const Kernels *K, int width) {
+    int at = 0;
+    draw(0);
+    if (K->cholesky(S.stored, ROWS, width, D.stored) != -1) exit(2);
+    FOR(j, width) for (int i = j; i < width; i++) {
+        FOR(p, j) OF(S, i, j) -= OF(S, i, p) * bar(OF(S, j, p));
+        D.want[at++] = OF(S, i, j) /= i == j ? sqrt(__real__ OF(S, j, j)) : OF(S, j, j);
+    }
+    compare("cholesky", &D);
+    draw(0);
+    set(&S, (at = rand() % width) * (ROWS + 1), 0);
+    if (K->cholesky(S.stored, ROWS, width, D.stored) != at) exit(3);
+}
+
+/* The steps of the panel at the top of S, whose rows below are `rows`. */
+static void step_forward(int count, int width, Number *own, Number *x) {
     FOR(j, width) {
         FOR(p, j) own[j] -= OF(S, j, p) * own[p];
         own[j] /= OF(S, j, j);
         FOR(i, count) x[rows[i]] -= OF(S, width + i, j) * own[j];
     }
-    compare("forward", &Y);
-    K->backward(S.stored, &slab, X.stored, Y.stored);
+}
+
+static void step_backward(int count, int width, Number *own, const Number *x) {
     for (int j = width - 1; j >= 0; j--) {
         FOR(i, count) own[j] -= bar(OF(S, width + i, j)) * x[rows[i]];
         for (int p = j + 1; p < width; p++) own[j] -= bar(OF(S, p, j)) * own[p];
         own[j] /= OF(S, j, j);
     }
+}
+
+static void check_sweeps(const Kernels *K, int count, int width, int has_rows) {
+    Slab slab = {at(&S, width), ROWS, width, count, has_rows ? rows : NULL};
+    draw(count);
+    pack(width, 0);
+    if (!has_rows) FOR(i, count) rows[i] = i;
+    K->forward(D.stored, &slab, X.stored, Y.stored, Z.stored);
+    step_forward(count, width, X.want, Y.want);
+    compare("forward", &Y);
+    K->backward(D.stored, &slab, X.stored, Y.stored, Z.stored);
+    step_backward(count, width, X.want, Y.want);
     compare("backward", &X);
+}
+
+/* Three equal panels in two runs, with their own rows at the start of X and the others after. */
+static void check_runs(const Kernels *K, int count, int width) {
+    const Run runs[] = {{2, width, count}, {1, width, count}};
+    uint16_t local[3 * ROWS];
+    int size = 0;
+    draw(count);
+    FOR(k, 3) {
+        size = pack(width, size);
+        FOR(j, width) FOR(i, count) set(&D, size++, OF(S, width + i, j));
+        FOR(i, count) local[k * count + i] = 3 * width + rows[i];
+    }
+    K->forward_runs(&(Cursor){runs, D.stored, local, X.stored}, 2, X.stored, Z.stored);
+    FOR(k, 3) step_forward(count, width, X.want + k * width, X.want + 3 * width);
+    compare("forward_runs", &X);
+    const Cursor end = {runs + 2, at(&D, size), local + 3 * count, at(&X, 3 * width)};
+    K->backward_runs(&end, 2, X.stored, Z.stored);
+    FOR(k, 3) step_backward(count, width, X.want + k * width, X.want + 3 * width);
+    compare("backward_runs", &X);
 }
 
 static void check_columns(const Kernels *K, int count, int length) {
@@ -143,8 +196,11 @@ int main(void) {
         for (int long_ = 1; long_ <= 40; long_ += long_ < 16 ? 1 : 6) {
             int short_ = 1 + long_ * 7 % 23, other = 1 + rand() % long_;
             check_lines(KERNELS[dtype], long_, short_, other, long_ % 2);
-            check_factoring(KERNELS[dtype], long_, short_, other);
-            check_sweeps(KERNELS[dtype], long_ - 1, short_);
+            FOR(is_large, 2) check_update(KERNELS[dtype], long_, short_, other, is_large);
+            check_cholesky(KERNELS[dtype], long_);
+            FOR(has_rows, 2) check_sweeps(KERNELS[dtype], long_ - 1, short_, has_rows);
+            check_runs(KERNELS[dtype], long_ - 1, short_);
+            FOR(k, 9) check_runs(KERNELS[dtype], long_ - 1, 1 + k);
             check_columns(KERNELS[dtype], short_ - 1, long_);
         }
     }

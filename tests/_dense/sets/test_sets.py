@@ -27,4 +27,4 @@ def test_each_kernel_keeps_its_contract(build, tmp_path):
     options = "-O2", "-DDYADIC_SANITIZE"  # which spares the compiler all the unrolling
     subprocess.run([*compiler, *options, *folders, source, "-o", program, "-lm"], check=True)
     printed = subprocess.run([*emulator, program], capture_output=True, text=True).stdout
-    assert printed == f"640 checks passed in instruction set {number}\n"
+    assert printed == f"2560 checks passed in instruction set {number}\n"

@@ -18,4 +18,5 @@ def test_a_panel_lists_just_the_rows_that_its_columns_fill(layout, A, leaf_size)
     for s, (start, stop) in enumerate(itertools.pairwise(L.first)):
         below = stop + np.flatnonzero(filled[stop:, start:stop].any(axis=1))
         assert L.rows[L.row_start[s] : L.row_start[s + 1]].tolist() == below.tolist()
-        assert L.offset[s + 1] - L.offset[s] == (stop - start) * (stop - start + len(below))
+        trapezoid = np.tri(stop - start + len(below), stop - start)
+        assert L.offset[s + 1] - L.offset[s] == trapezoid.sum()

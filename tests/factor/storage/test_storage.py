@@ -71,7 +71,7 @@ def test_the_file_is_as_documented(saved):
     data = saved.read_bytes()
     magic, version, length = struct.unpack_from("<8sII", data)
     arrays = json.loads(data[16 : 16 + length])["arrays"]
-    assert (magic, version) == (b"\x89DYADIC\n", 1)
+    assert (magic, version) == (b"\x89DYADIC\n", 2)
     assert len(data) == 20 + length + sum(np.dtype(kind).itemsize * n for _, kind, n in arrays)
     assert data[-4:] == struct.pack("<I", zlib.crc32(data[:-4]))
     assert all(f"`{name}`" in (ROOT / "docs/files.md").read_text("utf-8") for name, *_ in arrays)
@@ -88,8 +88,8 @@ def test_any_truncation_or_altered_byte_is_refused(saved):
 
 def test_foreign_and_newer_files(saved):
     data = saved.read_bytes()
-    saved.write_bytes(data[:8] + struct.pack("<I", 2) + data[12:])
-    with pytest.raises(ValueError, match="format 2, which is newer"):
+    saved.write_bytes(data[:8] + struct.pack("<I", 3) + data[12:])
+    with pytest.raises(ValueError, match="format 3, which is newer"):
         DyadicFactor.load(saved)
     saved.write_bytes(pickle.dumps(DyadicFactor(A)))
     with pytest.raises(ValueError, match=r"not written by DyadicFactor\.save"):

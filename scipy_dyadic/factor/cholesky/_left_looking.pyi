@@ -1,8 +1,8 @@
-from .._input._matrix import Matrix
-from .._plan.panels._layout import Layout
-from .._plan.tasks._schedule import Schedule
-from .._runtime._job import Job
-from .._typing import Array
+from ..._input._matrix import Matrix
+from ..._plan.panels._layout import Layout
+from ..._plan.tasks._schedule import Schedule
+from ..._runtime._job import Job
+from ..._typing import Array
 
 class Factorization(Job):
     failed: int | None

@@ -1,9 +1,9 @@
 from libc.math cimport fabs
-from libc.stdint cimport int8_t, int32_t
+from libc.stdint cimport int8_t, int32_t, int64_t
 
-from .._runtime._arrays cimport scalar
-from .._dense._kernels cimport Dense, Slab
-from .._plan.panels._layout cimport Panel
+from ..._runtime._arrays cimport scalar
+from ..._dense._kernels cimport Dense, Slab
+from ..._plan.panels._layout cimport Panel
 
 
 cdef struct Signs:
@@ -30,5 +30,6 @@ cdef void negate_columns(
     const Signs* S, const Panel* panel, int32_t count, scalar* rows
 ) noexcept nogil
 cdef int32_t factor_signed(
-    const Signs* S, const Dense* dense, const Panel* panel, scalar* block, scalar* room
+    const Signs* S, const Dense* dense, const Panel* panel, scalar* block, int64_t step,
+    scalar* room,
 ) noexcept nogil

@@ -6,9 +6,9 @@ L keeps its positive diagonal. A pivot that is too small for stability is raised
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from .._runtime._arrays cimport conj, real, scalar, scaled
-from .._dense._kernels cimport Dense, Lines, Slab, Weights
-from .._plan.panels._layout cimport Panel
+from ..._runtime._arrays cimport conj, real, scalar, scaled
+from ..._dense._kernels cimport Dense, Lines, Slab, Weights
+from ..._plan.panels._layout cimport Panel
 
 cdef enum:
     BLOCK_COLUMNS = 8
@@ -37,20 +37,20 @@ cdef const scalar* times_signs(
 cdef void negate_columns(
     const Signs* S, const Panel* panel, int32_t count, scalar* rows
 ) noexcept nogil:
-    """Multiply `count` rows of a panel by its signs."""
+    """Multiply `count` rows of the block below a panel by its signs."""
     cdef int32_t i, j
     for j in range(panel.width):
         if S.signs[panel.first + j] < 0:
             for i in range(count):
                 rows[i] = -rows[i]
-        rows += panel.height
+        rows += panel.below
 
 
 cdef int32_t factor_signed(
-    const Signs* S, const Dense* dense, const Panel* panel, scalar* block, scalar* room
+    const Signs* S, const Dense* dense, const Panel* panel, scalar* block, int64_t step,
+    scalar* room,
 ) noexcept nogil:
-    """Factor a panel's diagonal block. Returns the first failed pivot, or -1."""
-    cdef int64_t step = panel.height
+    """Factor a panel's diagonal block, held as a square. Returns the first failed pivot, or -1."""
     cdef int32_t first = 0, last, j
     cdef Slab left
     cdef Lines to, source
@@ -64,14 +64,14 @@ cdef int32_t factor_signed(
             source = Lines(block + first, step, NULL)
             dense.own.subtract(panel.width - first, last - first, first, &to, &weights, &source)
         for j in range(first, last):
-            if not eliminate(S, panel, j, last, block + j * step):
+            if not eliminate(S, panel, j, last, block + j * step, step):
                 return j
         first = last
     return -1
 
 
 cdef inline bint eliminate(
-    const Signs* S, const Panel* panel, int32_t j, int32_t last, scalar* column
+    const Signs* S, const Panel* panel, int32_t j, int32_t last, scalar* column, int64_t step
 ) noexcept nogil:
     """Finish column j of a diagonal block, and update those before `last`."""
     cdef double root = sqrt(floored(S, panel.first + j, real(column[j])))
@@ -85,7 +85,7 @@ cdef inline bint eliminate(
     for i in range(j + 1, width):
         column[i] = scaled(column[i], reciprocal)
     for k in range(j + 1, last):
-        later, weight = later + panel.height, scaled(conj(column[k]), sign)
+        later, weight = later + step, scaled(conj(column[k]), sign)
         for i in range(k, width):
             later[i] = later[i] - column[i] * weight
     return True

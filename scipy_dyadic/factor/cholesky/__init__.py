@@ -1,0 +1,1 @@
+"""The compiled factorization, from the values of a matrix to those of its factor."""

@@ -1,0 +1,305 @@
+"""The numeric factor: left-looking supernodal Cholesky, A = L L^H with L = R^H.
+
+Each panel is one block step of the paper's Algorithm 1, kept only on the rows that it touches.
+Given signs, it is A = L S L^H: see _signs.pyx.
+"""
+
+from libc.math cimport sqrt
+from libc.stdint cimport int8_t, int32_t, int64_t
+
+from ..._dense._blas cimport Block, potrf, trsm
+from ..._dense._kernels cimport Dense, Lines, dense_for
+from ..._plan.panels._layout cimport (
+    Layout, Link, Panel, Structure, map_rows, pack_triangle, panel_at, unpack_triangle,
+)
+from ..._plan.tasks._schedule cimport Schedule, Task
+from ..._runtime._arrays cimport address, compressed, doubles, real, scalar, scalars, scaled
+from ..._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
+from .._pivots cimport Weakest, note_pivot, note_ratio
+from ._front cimport Front, Source, assemble, assemble_column
+from ._signs cimport Signs, factor_signed, floored, is_negative, negate_columns
+from ._updates cimport BUFFER_ROWS, Updater, update
+
+cdef enum:
+    WHOLE_ENTRIES = 32768  # a front of up to this size stays in cache, and is not split
+    LAPACK_COST = 4  # it pays from this many times the volume that BLAS does
+
+
+cdef struct Scratch:  # of one thread
+    Source M
+    Updater U
+    int32_t* local  # as in `Front`
+    void* top
+    double* diagonal  # of A, in the current panel
+    int32_t failed  # position of a pivot that was not positive, or -1
+    int32_t failed_task
+    Weakest weakest
+
+
+cdef class Factorization(Job):
+    """Write the factor of a canonical matrix within the layout's pattern into `values`."""
+
+    cdef const Structure* L
+    cdef const Task* tasks
+    cdef int32_t part_rows, joined_parts
+    cdef int32_t* done  # by panel
+    cdef int32_t* progress  # the finished parts of a shared panel, by its first task
+    cdef Scratch* scratch
+    cdef object inputs
+
+    def __init__(
+        self, Layout layout, Schedule schedule, matrix, signed_by, values, double flush_above,
+        int32_t joined_parts, int32_t workers,
+    ):
+        """Subnormal results become zero if all the diagonal to eliminate is above `flush_above`.
+
+        Of the parts below a panel's diagonal block, up to `joined_parts` are done as one.
+        """
+        Job.__init__(self, schedule.count, workers)
+        self.inputs = layout, schedule, matrix, signed_by
+        self.hold(values)
+        self.L, self.tasks = &layout.L, schedule.tasks
+        cdef Source M = Source(
+            compressed(matrix.pattern), scalars(matrix.values, self.precision),
+            doubles(matrix.diagonal),
+        )
+        cdef Signs S = Signs(NULL, NULL, self.L.order, 0)
+        if signed_by is not None:
+            S.signs = <const int8_t*>address(signed_by.signs, c"i", 1)
+            S.floors, S.slack = doubles(signed_by.floors), signed_by.slack
+        self.flush = all_above(self.L, S.floors if S.signs else M.diagonal, flush_above)
+        self.part_rows, self.joined_parts = schedule.part_rows, joined_parts
+        if self.workers > 1:
+            self.done = self.arena.filled(self.L.panels, 0)
+            self.progress = self.arena.filled(schedule.count, 0)
+        self.scratch = <Scratch*>self.arena.take(sizeof(Scratch) * self.workers)
+        for slot in range(self.workers):
+            self.scratch[slot] = self.new_scratch(M, S, values.itemsize)
+
+    cdef Scratch new_scratch(self, Source M, Signs S, int64_t itemsize) except *:
+        cdef int64_t tallest = self.L.tallest, widest = self.L.widest
+        cdef int64_t lines = min(tallest, BUFFER_ROWS) + 80  # as `update_large` needs
+        cdef int64_t top = max(widest * widest, min(tallest * widest, WHOLE_ENTRIES))
+        cdef Updater U = Updater(
+            dense_for(self.precision), S, self.arena.ints(tallest),
+            self.arena.take(itemsize * lines * widest),
+            self.arena.take(itemsize * tallest * widest if S.signs else 0),
+        )
+        return Scratch(
+            M, U, self.arena.ints(self.L.n), self.arena.take(itemsize * top),
+            <double*>self.arena.take(8 * widest), -1, -1, Weakest(1, 0),
+        )
+
+    @property
+    def failed(self):
+        """The position of the first pivot that was not positive, or None."""
+        for slot in range(self.workers):
+            if self.scratch[slot].failed_task == self.limit:
+                return self.scratch[slot].failed
+        return None
+
+    @property
+    def weakest(self):
+        """The least ratio of a squared pivot to its diagonal entry of A, and its position."""
+        cdef Weakest weakest = Weakest(1, 0), own
+        for slot in range(self.workers):
+            own = self.scratch[slot].weakest
+            note_ratio(&weakest, own.ratio, own.position)
+        return weakest.ratio, weakest.position
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        return run_typed(self, worker)
+
+
+cdef bint all_above(const Structure* L, const double* diagonal, double least) noexcept:
+    cdef int32_t row
+    for row in range(L.n):
+        if diagonal[row] <= least and L.position[row] < L.first[L.eliminated]:
+            return False
+    return True
+
+
+ctypedef fused TypedJob:
+    Factorization
+
+include "../../_runtime/typed_run.pxi"
+
+
+cdef int run_task(Factorization job, Worker* worker, scalar* values) except -1 nogil:
+    cdef Scratch scratch = job.scratch[worker.slot]  # a copy, which shares no cache line
+    cdef bint abandoned = factor_panels(job, worker, &scratch, values)
+    if scratch.failed >= 0:
+        scratch.failed_task = worker.task
+        job.stop_at(worker.task)
+    job.scratch[worker.slot] = scratch
+    return abandoned
+
+
+cdef int factor_panels(
+    Factorization job, Worker* worker, Scratch* scratch, scalar* values
+) except -1 nogil:
+    """Returns 1 if the task is abandoned, as do the functions below."""
+    cdef Task task = job.tasks[worker.task]
+    cdef int32_t t, parts = parts_to_do(job, task)
+    cdef Front front
+    if parts == 0:
+        return 0
+    front.local = scratch.local
+    for t in range(task.start, task.stop):
+        front.panel = panel_at(job.L, t)
+        if front.panel.width == 1:
+            if factor_column(job, worker, scratch, t, &front, values):
+                return 1
+        elif factor_front(job, worker, scratch, t, &front, parts, values):
+            return 1
+        if job.done != NULL and (parts == task.parts or is_last(job, worker, task, parts)):
+            shared_write(job.done + t, 1)
+        if t % 1024 == 0 and job.spend(worker, 1e6):
+            return 1
+    return 0
+
+
+cdef inline int32_t parts_to_do(Factorization job, Task task) noexcept nogil:
+    """Of those that are done as one, the first task does all. They are joined in even groups."""
+    cdef int32_t below = task.parts - 1
+    if below <= job.joined_parts:
+        return 0 if task.part else task.parts
+    cdef int32_t groups = 1 + (below - 1) // job.joined_parts, each = 1 + (below - 1) // groups
+    if task.part == 0:
+        return 1
+    return 0 if (task.part - 1) % each else min(each, task.parts - task.part)
+
+
+cdef inline bint is_last(
+    Factorization job, Worker* worker, Task task, int32_t parts
+) noexcept nogil:
+    return shared_add(job.progress + worker.task - task.part, parts) + parts == task.parts
+
+
+cdef inline int subtract_updates(
+    Factorization job, Worker* worker, Scratch* scratch, int32_t t, const Front* front,
+    scalar* values,
+) except -1 nogil:
+    cdef const Structure* L = job.L
+    cdef Link link
+    cdef double flops = 0
+    for link in L.links[L.link_start[t]:L.link_start[t + 1]]:
+        if job.done != NULL and not shared_read(job.done + link.source):
+            if job.wait(worker, job.done + link.source, 1):
+                return 1
+        flops += update(&scratch.U, L, link, front, values)
+        if flops > 1e7:
+            if job.spend(worker, flops):
+                return 1
+            flops = 0
+    return flops > 1e4 and job.spend(worker, flops)
+
+
+cdef inline int factor_column(
+    Factorization job, Worker* worker, Scratch* scratch, int32_t t, Front* front, scalar* values
+) except -1 nogil:
+    """A plain column is its own front."""
+    cdef const Signs* S = &scratch.U.S
+    cdef scalar* column = values + front.panel.offset
+    cdef int32_t i, position = front.panel.first, below = front.panel.below
+    front.start, front.stop, front.split, front.top = 0, below + 1, below + 1, column
+    scratch.local[position] = 0
+    for i in range(below):
+        scratch.local[front.panel.rows[i]], column[i + 1] = i + 1, 0
+    cdef double entry = assemble_column(&scratch.M, job.L, front, 0, column, <scalar*>NULL)
+    if subtract_updates(job, worker, scratch, t, front, values):
+        return 1
+    if t >= job.L.eliminated:
+        return 0
+    cdef double pivot = floored(S, position, real(column[0])) if S.signs else real(column[0])
+    if not pivot > 0:
+        scratch.failed = position
+        return 1
+    pivot = sqrt(pivot)
+    note_pivot(&scratch.weakest, pivot, entry, position)
+    cdef double reciprocal = (-1 if is_negative(S, position) else 1) / pivot
+    column[0] = <scalar>pivot
+    for i in range(below):
+        column[i + 1] = scaled(column[i + 1], reciprocal)
+    return 0
+
+
+cdef int factor_front(
+    Factorization job, Worker* worker, Scratch* scratch, int32_t t, Front* front, int32_t parts,
+    scalar* values,
+) except -1 nogil:
+    """So many parts of panel t, from the task's own on."""
+    cdef Task task = job.tasks[worker.task]
+    cdef const Panel* panel = &front.panel
+    cdef int64_t start = panel.width + <int64_t>(task.part - 1) * job.part_rows
+    cdef bint is_whole = (task.parts == 1 and t < job.L.eliminated
+                          and <int64_t>panel.width * panel.height <= WHOLE_ENTRIES
+                          and not suits_lapack(&scratch.U.dense, panel))
+    front.start, front.stop = <int32_t>start if task.part else 0, panel.height
+    if task.part + parts < task.parts:
+        front.stop = <int32_t>(start + <int64_t>parts * job.part_rows)
+    front.split, front.top = panel.height if is_whole else panel.width, scratch.top
+    map_rows(panel, scratch.local)
+    assemble(&scratch.M, job.L, front, values, scratch.diagonal)
+    if subtract_updates(job, worker, scratch, t, front, values):
+        return 1
+    if t >= job.L.eliminated:
+        pack_triangle(<scalar*>front.top, front.split, panel.width, values + panel.offset)
+        return 0
+    if task.part == 0 and not factor_top(scratch, front, values + panel.offset):
+        return 1
+    if task.part and job.done != NULL:  # the first part to finish is always the diagonal block
+        if job.wait(worker, job.progress + worker.task - task.part, 1):
+            return 1
+    if front.stop > panel.width:
+        divide(&scratch.U, front, values)
+    return 0
+
+
+cdef inline bint suits_lapack(const Dense* dense, const Panel* panel) noexcept nogil:
+    cdef double volume = <double>panel.width * panel.width * panel.height
+    return dense.own.update_large == NULL and volume > LAPACK_COST * dense.blas_volume
+
+
+cdef inline bint factor_top(Scratch* scratch, const Front* front, scalar* triangle) noexcept nogil:
+    """Factor the front's diagonal block into the triangle, and watch its pivots."""
+    cdef const Updater* U = &scratch.U
+    cdef const Panel* panel = &front.panel
+    cdef scalar* top = <scalar*>front.top
+    cdef int32_t j, failed
+    if U.S.signs or suits_lapack(&U.dense, panel):
+        if U.S.signs:
+            failed = factor_signed(&U.S, &U.dense, panel, top, front.split, <scalar*>U.weights)
+        else:
+            failed = potrf(&U.dense, panel.width, Block(top, front.split, 0))
+        pack_triangle(top, front.split, panel.width, triangle)
+    else:
+        failed = U.dense.own.cholesky(top, front.split, panel.width, triangle)
+        if failed >= 0:
+            scratch.failed = panel.first + failed
+            return False
+    for j in range(panel.width):
+        if j == failed or not real(triangle[0]) > 0:
+            scratch.failed = panel.first + j
+            return False
+        note_pivot(&scratch.weakest, real(triangle[0]), scratch.diagonal[j], panel.first + j)
+        triangle += panel.width - j
+    return True
+
+
+cdef inline void divide(const Updater* U, const Front* front, scalar* values) noexcept nogil:
+    """Finish the front's rows below the diagonal block, once that is factored."""
+    cdef const Panel* panel = &front.panel
+    cdef scalar* top = <scalar*>front.top
+    cdef int32_t start = max(front.start, panel.width), count = front.stop - start
+    cdef scalar* rows = values + panel.block + start - panel.width
+    cdef Lines stored = Lines(rows, panel.below, NULL), summed = stored
+    if front.split > panel.width:
+        summed = Lines(top + panel.width, front.split, NULL)
+    if suits_lapack(&U.dense, panel):
+        unpack_triangle(values + panel.offset, panel.width, top)
+        trsm(&U.dense, count, panel.width, Block(top, panel.width, 0), Block(rows, panel.below, 0))
+    else:
+        U.dense.own.substitute(count, panel.width, &stored, &summed, values + panel.offset, False)
+    if U.S.signs:
+        negate_columns(&U.S, panel, count, rows)
