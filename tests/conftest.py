@@ -36,23 +36,24 @@ def serial_references(request, monkeypatch):
 
 # Settings that send small matrices down the paths that only some large ones take.
 THREADED = {"THREADED_COST": 0, "LEAST_GRAIN": 0}
+RULES = _symbolic.PANEL_RULES | {"window": 2e4}
+NO_PLAIN = RULES | {"plain_rows": 0, "exact_rows": 0}
 LAYOUTS = {
     "default": {},
-    "columns": {"COLUMN_FLOPS": float("inf"), **THREADED, "LEAST_GRAIN": 1e4},
+    "columns": {
+        **THREADED,
+        "LEAST_GRAIN": 1e4,
+        "PANEL_RULES": RULES | {"plain_rows": 10**6, "exact_rows": 10**6},
+    },
     "narrow": {
-        "COLUMN_FLOPS": 0,
         **THREADED,
         "HEAVY_COST": 0,
         "HEAVY_SOLVE_COST": 0,
         "PART_ROWS": 3,
         "STEP_ROWS": 4,
-        "PANEL_RULES": _symbolic.PANEL_RULES | {"narrowest": 5, "widest": 9},
+        "PANEL_RULES": NO_PLAIN | {"narrowest": 5, "widest": 9},
     },
-    "padded": {
-        "COLUMN_FLOPS": 0,
-        **THREADED,
-        "PANEL_RULES": _symbolic.PANEL_RULES | {"free_zeros": 300},
-    },
+    "padded": {**THREADED, "PANEL_RULES": NO_PLAIN | {"free_zeros": 300}},
 }
 
 

@@ -16,22 +16,21 @@ from ._etree import EliminationTree
 from ._implied_tree import tree_of_order
 from ._lazy import lazy
 from .panels._layout import Layout
-from .panels._supernodes import count_stored, find_panels, single_columns
+from .panels._supernodes import count_stored, find_panels
 from .tasks._routes import MOST_LOCAL_ROWS, Routes
 from .tasks._schedule import Schedule, factor_costs, solve_costs
 
-# Below this many flops for each row, plain columns beat supernodes.
-COLUMN_FLOPS = 280.0
-# Their indices take twice the memory of their values, so above this size only the sparsest stay:
-# those with fewer than so many entries for each node of the elimination tree.
-_COLUMN_ENTRIES, _SPARSEST = 400_000, 4
 # See `Rules` in _supernodes.pyx. Zeros cost memory and slow every solve, so few are allowed.
 PANEL_RULES = {
     "narrowest": 48,
     "widest": 192,
     "aspect": 3.0,
+    "plain_rows": 6,
+    "exact_rows": 8,
     "free_zeros": 24.0,
     "zero_share": 0.08,
+    "window": 2e6,
+    "panel_cost": 2000.0,
 }
 # Costs are in flops at full speed. Starting an update takes as long as this many...
 LINK_COST = 1000.0
@@ -109,8 +108,6 @@ class Symbolic:
     @lazy
     def schedule(self) -> Schedule:
         """The tasks of a factorization."""
-        if self.layout.widest == 1:  # a column's work is in proportion to its entries
-            return self.routes.schedule
         if self.flops + _USUAL_LINKS * LINK_COST * len(self.panels.below) <= THREADED_COST:
             return Schedule(self.layout)
         costs = factor_costs(self.layout, LINK_COST)
@@ -151,11 +148,7 @@ def find_symbolic(
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:
     n = len(forest.order)
-    most_entries = max(_COLUMN_ENTRIES, _SPARSEST * forest.nodes)
-    if forest.flops < COLUMN_FLOPS * n and forest.nnz < most_entries:
-        order, first, below = single_columns(forest, kept)
-    else:
-        order, first, below = find_panels(forest, PANEL_RULES, kept)
+    order, first, below = find_panels(forest, PANEL_RULES, kept)
     if kept:
         ends = np.r_[n - kept + PANEL_LIMIT : n : PANEL_LIMIT, n].astype(np.int32)
         first, below = np.concatenate([first, ends]), np.concatenate([below, n - ends])

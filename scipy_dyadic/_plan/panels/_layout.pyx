@@ -51,15 +51,11 @@ cdef class Layout:
         cdef int32_t* rows = ints(self.rows)
         cdef Compressed A = compressed(pattern)
         L.rows = rows
-        if are_columns:  # each of their rows is a link, so `find_rows` lists both
-            L.link_start = self.arena.longs(L.n + 1)
-            L.links = <Link*>self.arena.take(sizeof(Link) * L.row_start[L.n])
         with nogil:
             if not find_rows(L, A, rows, self.arena):
                 raise ValueError("the panels do not fit the pattern")
             list_dense_rows(L, rows)
-            if not are_columns:
-                link_panels(L, self.arena)
+            link_panels(L, self.arena)
 
     @property
     def widest(self):
@@ -110,8 +106,6 @@ cdef int find_rows(const Structure* L, Compressed A, int32_t* rows, Arena arena)
             count = panels_above_entries(L, &climb, i)  # twins in one panel reach the same ones
         if not append_row(L, &climb, count, i, rows):
             return False
-        if L.panels == L.n:
-            link_column(L, &climb, count, i)
     for s in range(L.eliminated):
         fits &= found[s].end == L.row_start[s + 1]
     arena.release(mark)
@@ -158,19 +152,6 @@ cdef inline bint append_row(
         rows[climb.found[s].end] = i
         climb.found[s].end += 1
     return True
-
-
-cdef inline void link_column(
-    const Structure* L, const Climb* climb, int32_t count, int32_t i
-) noexcept nogil:
-    """Where every panel is a column, column i is updated by just those that row i has reached."""
-    cdef int64_t* start = <int64_t*>L.link_start
-    cdef int64_t end = start[i] if i else 0
-    cdef int32_t s
-    start[i], start[i + 1] = end, end + count
-    for s in climb.reached[:count]:
-        (<Link*>L.links)[end] = Link(s, <int32_t>(climb.found[s].end - 1 - L.row_start[s]))
-        end += 1
 
 
 cdef void list_dense_rows(const Structure* L, int32_t* rows) noexcept nogil:

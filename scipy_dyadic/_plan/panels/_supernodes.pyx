@@ -3,17 +3,22 @@
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport counting, ints, new_ints
+from ..._runtime._arrays cimport ints, new_ints
 from .._etree cimport EliminationTree, postorder
 from ._layout cimport triangle_size
+from ._levels cimport Forest, sort_by_levels
 
 
 cdef struct Rules:
     int32_t narrowest  # a wide supernode is cut into panels of between `narrowest`...
     int32_t widest  # ...and `widest` columns,
     double aspect  # about this many times taller than wide
+    int32_t plain_rows  # columns with up to this many entries stay plain,
+    int32_t exact_rows  # and up to this many, they take no zeros. Otherwise
     double free_zeros  # a panel may store this many zeros,
     double zero_share  # and this share of its entries besides
+    double window  # see _levels.pxd
+    double panel_cost
 
 
 cdef struct Groups:
@@ -34,20 +39,6 @@ def count_stored(first, below):
         values += triangle_size(width) + width * counts[s]
         rows += counts[s]
     return values, rows
-
-
-def single_columns(EliminationTree tree, int32_t kept):
-    """What `find_panels` returns, for panels of one column each."""
-    cdef int32_t n = len(tree.order) - kept, v, j, k = 0
-    order, below = tree.order.copy(), new_ints(n)
-    cdef const int32_t* given = ints(tree.order)
-    cdef int32_t* columns = ints(order)
-    cdef int32_t* counts = ints(below)
-    for v in tree.post[:tree.nodes]:
-        for j in range(tree.first[v], min(tree.first[v + 1], n)):
-            columns[k], counts[k] = given[j], tree.count[v] - (j - tree.first[v]) - 1
-            k += 1
-    return order, counting(n + 1), below
 
 
 def find_panels(EliminationTree tree, Rules rules, int32_t kept):
@@ -78,7 +69,7 @@ def find_panels(EliminationTree tree, Rules rules, int32_t kept):
     cdef int32_t* cursor
     cdef int32_t j
     with nogil:
-        cursor = place(tree, groups, starts, counts, arena)
+        cursor = place(tree, groups, rules, starts, counts, arena)
         for v in range(n):
             for j in range(tree.first[v], tree.first[v + 1]):
                 columns[cursor[groups.top[v]]] = given[j]
@@ -100,7 +91,7 @@ cdef int join_chains(EliminationTree tree, Groups groups, Rules rules, Arena are
             heir[up] = v
     for v in range(n):
         child = heir[v]
-        if child >= 0:
+        if child >= 0 and tree.count[child] > rules.plain_rows:
             width = groups.width[v] + groups.width[child]
             if width <= max(rules.narrowest, width_limit(rules, width + groups.below[v]) & ~7):
                 groups.top[child], groups.width[v] = v, width
@@ -115,6 +106,8 @@ cdef int relax(EliminationTree tree, Groups groups, Rules rules, Arena arena) ex
     cdef double total
     for v in range(n):
         if groups.top[v] != v or not 0 <= tree.parent[v] < n:
+            continue
+        if groups.width[v] + groups.below[v] <= rules.exact_rows:
             continue
         up = groups.top[tree.parent[v]]
         width = groups.width[up] + groups.width[v]
@@ -136,24 +129,27 @@ cdef void resolve(Groups groups) noexcept nogil:
 
 
 cdef int32_t* place(
-    EliminationTree tree, Groups groups, int32_t* first, int32_t* below, Arena arena
+    EliminationTree tree, Groups groups, Rules rules, int32_t* first, int32_t* below, Arena arena
 ) except NULL nogil:
-    """Lay the groups out in postorder. Returns the first column of each, by its top node."""
-    cdef int32_t n = groups.nodes, panels = 0, v, s
+    """Lay the groups out, subtree by subtree. Returns the first column of each, by its top node."""
+    cdef int32_t n = groups.nodes, v, s
     cdef int32_t* label = arena.ints(n)
     cdef int32_t* top = arena.ints(n)
+    cdef Forest F = Forest(0, NULL, groups.width, groups.below)
     for v in range(n):
         if groups.top[v] == v:
-            label[v], top[panels] = panels, v
-            panels += 1
-    cdef int32_t* parent = arena.ints(panels)
-    for s in range(panels):
+            label[v], top[F.count] = F.count, v
+            F.width[F.count], F.below[F.count] = groups.width[v], groups.below[v]
+            F.count += 1
+    F.parent = arena.ints(F.count)
+    for s in range(F.count):
         v = tree.parent[top[s]]
-        parent[s] = label[groups.top[v]] if 0 <= v < n else -1
-    cdef int32_t* post = arena.ints(panels)
-    postorder(parent, panels, post, arena)
+        F.parent[s] = label[groups.top[v]] if 0 <= v < n else -1
+    cdef int32_t* order = arena.ints(F.count)
+    postorder(F.parent, F.count, order, arena)
+    sort_by_levels(F, order, rules.window, rules.panel_cost, arena)
     first[0] = 0
-    for s in range(panels):
-        v = top[post[s]]
-        label[v], first[s + 1], below[s] = first[s], first[s] + groups.width[v], groups.below[v]
+    for s in range(F.count):
+        label[top[order[s]]], below[s] = first[s], F.below[order[s]]
+        first[s + 1] = first[s] + F.width[order[s]]
     return label

@@ -37,6 +37,20 @@ cdef inline void prefetch_entries(
         prefetch(entries + M.A.start[L.order[j + 6] + 1] - 1)
 
 
+cdef inline double scatter_column(
+    Source* M, const Structure* L, int32_t j, scalar* x
+) noexcept nogil:
+    """Copy column j of A, below its diagonal entry, into x by position. Returns that entry."""
+    cdef const scalar* entries = <const scalar*>M.entries
+    cdef int32_t row = L.order[j]
+    cdef int64_t p
+    prefetch_entries(M, L, j, entries)
+    for p in range(M.A.start[row], M.A.start[row + 1]):
+        x[max(L.position[M.A.index[p]], j)] = entries[p]
+    x[j] = 0
+    return M.diagonal[row]
+
+
 cdef inline double assemble_column(
     Source* M, const Structure* L, const Front* front, int32_t j, scalar* top, scalar* below
 ) noexcept nogil:

@@ -13,15 +13,18 @@ from ..._plan.panels._layout cimport (
     Layout, Link, Panel, Structure, map_rows, pack_triangle, panel_at, unpack_triangle,
 )
 from ..._plan.tasks._schedule cimport Schedule, Task
-from ..._runtime._arrays cimport address, compressed, doubles, real, scalar, scalars, scaled
+from ..._runtime._arrays cimport (
+    address, compressed, doubles, real, scalar, scalars, scaled,
+)
 from ..._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
 from .._pivots cimport Weakest, note_pivot, note_ratio
-from ._front cimport Front, Source, assemble, assemble_column
+from ._front cimport Front, Source, assemble, scatter_column
 from ._signs cimport Signs, factor_signed, floored, is_negative, negate_columns
-from ._updates cimport BUFFER_ROWS, Updater, update
+from ._updates cimport BUFFER_ROWS, Updater, update, update_column
 
 cdef enum:
     WHOLE_ENTRIES = 32768  # a front of up to this size stays in cache, and is not split
+    PLAIN_ROWS = 32  # a column with more rows below is a front, for the sake of wide sources
     LAPACK_COST = 4  # it pays from this many times the volume that BLAS does
 
 
@@ -30,6 +33,7 @@ cdef struct Scratch:  # of one thread
     Updater U
     int32_t* local  # as in `Front`
     void* top
+    void* column  # by position: the sums of a plain column, and all zero between those
     double* diagonal  # of A, in the current panel
     int32_t failed  # position of a pivot that was not positive, or -1
     int32_t failed_task
@@ -87,7 +91,8 @@ cdef class Factorization(Job):
         )
         return Scratch(
             M, U, self.arena.ints(self.L.n), self.arena.take(itemsize * top),
-            <double*>self.arena.take(8 * widest), -1, -1, Weakest(1, 0),
+            self.arena.zeros(itemsize * self.L.n), <double*>self.arena.take(8 * widest), -1, -1,
+            Weakest(1, 0),
         )
 
     @property
@@ -138,24 +143,20 @@ cdef int run_task(Factorization job, Worker* worker, scalar* values) except -1 n
 cdef int factor_panels(
     Factorization job, Worker* worker, Scratch* scratch, scalar* values
 ) except -1 nogil:
-    """Returns 1 if the task is abandoned, as do the functions below."""
+    """Returns 1 if the task is abandoned."""
     cdef Task task = job.tasks[worker.task]
-    cdef int32_t t, parts = parts_to_do(job, task)
-    cdef Front front
-    if parts == 0:
-        return 0
-    front.local = scratch.local
-    for t in range(task.start, task.stop):
-        front.panel = panel_at(job.L, t)
-        if front.panel.width == 1:
-            if factor_column(job, worker, scratch, t, &front, values):
+    cdef int32_t t = task.start, parts = parts_to_do(job, task)
+    while parts and t < task.stop:
+        if is_plain(job.L, t):
+            t = factor_columns(job, worker, scratch, t, task.stop, values)
+            if t < 0:
                 return 1
-        elif factor_front(job, worker, scratch, t, &front, parts, values):
+            continue
+        if factor_front(job, worker, scratch, t, parts, values):
             return 1
         if job.done != NULL and (parts == task.parts or is_last(job, worker, task, parts)):
             shared_write(job.done + t, 1)
-        if t % 1024 == 0 and job.spend(worker, 1e6):
-            return 1
+        t += 1
     return 0
 
 
@@ -195,40 +196,54 @@ cdef inline int subtract_updates(
     return flops > 1e4 and job.spend(worker, flops)
 
 
-cdef inline int factor_column(
-    Factorization job, Worker* worker, Scratch* scratch, int32_t t, Front* front, scalar* values
-) except -1 nogil:
-    """A plain column is its own front."""
-    cdef const Signs* S = &scratch.U.S
-    cdef scalar* column = values + front.panel.offset
-    cdef int32_t i, position = front.panel.first, below = front.panel.below
-    front.start, front.stop, front.split, front.top = 0, below + 1, below + 1, column
-    scratch.local[position] = 0
-    for i in range(below):
-        scratch.local[front.panel.rows[i]], column[i + 1] = i + 1, 0
-    cdef double entry = assemble_column(&scratch.M, job.L, front, 0, column, <scalar*>NULL)
-    if subtract_updates(job, worker, scratch, t, front, values):
-        return 1
-    if t >= job.L.eliminated:
-        return 0
-    cdef double pivot = floored(S, position, real(column[0])) if S.signs else real(column[0])
-    if not pivot > 0:
-        scratch.failed = position
-        return 1
-    pivot = sqrt(pivot)
-    note_pivot(&scratch.weakest, pivot, entry, position)
-    cdef double reciprocal = (-1 if is_negative(S, position) else 1) / pivot
-    column[0] = <scalar>pivot
-    for i in range(below):
-        column[i + 1] = scaled(column[i + 1], reciprocal)
-    return 0
+cdef inline bint is_plain(const Structure* L, int32_t t) noexcept nogil:
+    return (L.first[t + 1] == L.first[t] + 1 and L.offset[t + 1] - L.offset[t] <= PLAIN_ROWS
+            and t < L.eliminated)
+
+
+cdef int32_t factor_columns(
+    Factorization job, Worker* worker, Scratch* scratch, int32_t t, int32_t stop, scalar* values
+) except -2 nogil:
+    """The plain columns from panel t on. Returns the next panel, or -1 to abandon the task."""
+    cdef Structure L = job.L[0]
+    cdef Signs S = scratch.U.S
+    cdef scalar* x = <scalar*>scratch.column
+    cdef scalar* column
+    cdef int32_t j, own = job.tasks[worker.task].start if job.done != NULL else 0
+    cdef int64_t p
+    cdef double entry, pivot, reciprocal
+    cdef Link link
+    stop = min(stop, t + 4096)
+    while t < stop and is_plain(&L, t):
+        j = L.first[t]
+        pivot = entry = scatter_column(&scratch.M, &L, j, x)
+        for link in L.links[L.link_start[t]:L.link_start[t + 1]]:
+            if link.source < own and job.wait(worker, job.done + link.source, 1):
+                return -1
+            pivot -= update_column(&L, &S, link, values, x)
+        if S.signs:
+            pivot = floored(&S, j, pivot)
+        if not real(<scalar>pivot) > 0:
+            scratch.failed = j
+            return -1
+        pivot = sqrt(pivot)
+        note_pivot(&scratch.weakest, pivot, entry, j)
+        reciprocal = (-1 if is_negative(&S, j) else 1) / pivot
+        values[L.offset[t]], column = <scalar>pivot, values + L.offset[t] + 1 - L.row_start[t]
+        for p in range(L.row_start[t], L.row_start[t + 1]):
+            column[p], x[L.rows[p]] = scaled(x[L.rows[p]], reciprocal), 0
+        if job.done != NULL:
+            shared_write(job.done + t, 1)
+        t += 1
+    return -1 if job.spend(worker, 1e5) else t
 
 
 cdef int factor_front(
-    Factorization job, Worker* worker, Scratch* scratch, int32_t t, Front* front, int32_t parts,
-    scalar* values,
+    Factorization job, Worker* worker, Scratch* scratch, int32_t t, int32_t parts, scalar* values
 ) except -1 nogil:
     """So many parts of panel t, from the task's own on."""
+    cdef Front front
+    front.panel, front.local = panel_at(job.L, t), scratch.local
     cdef Task task = job.tasks[worker.task]
     cdef const Panel* panel = &front.panel
     cdef int64_t start = panel.width + <int64_t>(task.part - 1) * job.part_rows
@@ -240,19 +255,19 @@ cdef int factor_front(
         front.stop = <int32_t>(start + <int64_t>parts * job.part_rows)
     front.split, front.top = panel.height if is_whole else panel.width, scratch.top
     map_rows(panel, scratch.local)
-    assemble(&scratch.M, job.L, front, values, scratch.diagonal)
-    if subtract_updates(job, worker, scratch, t, front, values):
+    assemble(&scratch.M, job.L, &front, values, scratch.diagonal)
+    if subtract_updates(job, worker, scratch, t, &front, values):
         return 1
     if t >= job.L.eliminated:
         pack_triangle(<scalar*>front.top, front.split, panel.width, values + panel.offset)
         return 0
-    if task.part == 0 and not factor_top(scratch, front, values + panel.offset):
+    if task.part == 0 and not factor_top(scratch, &front, values + panel.offset):
         return 1
     if task.part and job.done != NULL:  # the first part to finish is always the diagonal block
         if job.wait(worker, job.progress + worker.task - task.part, 1):
             return 1
     if front.stop > panel.width:
-        divide(&scratch.U, front, values)
+        divide(&scratch.U, &front, values)
     return 0
 
 

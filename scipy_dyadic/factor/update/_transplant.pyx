@@ -1,6 +1,6 @@
 """Copy a factor into the layout of a larger pattern in the same elimination order."""
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from ..._plan.panels._layout cimport (
