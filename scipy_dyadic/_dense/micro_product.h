@@ -145,28 +145,32 @@ INLINE void NAME(prefetch_strip)(const T *line) {
     prefetch_at(line, STRIP - 1);
 }
 
-/* A large update, as BLAS would do it, from contiguous copies of a strip of rows and of the weights.
- * But each tile goes straight to its scattered rows, and memory is read during the arithmetic. */
+/* A large update, as BLAS would do it, from contiguous copies of a strip of rows and of the
+ * weights. But each tile goes straight to its scattered rows, and memory is read meanwhile. */
 #if ISA >= AVX2
 
-/* The tile asks for its own place in the target, which it needs at the end, and for its share of the
- * next strip, which is copied next. At once they would stall the processor, so it asks for one
- * column of each between stretches of its steps. */
+/* The tile asks for its own place in the target, which it needs at the end; and for each of its
+ * lines, for `share` columns of the next strip, which is copied next. All at once, they would stall
+ * the processor. So it asks for those of one line before each stretch of its steps. */
 INLINE void NAME(packed_tile)(int nv, const T *strip, const T *weights, const Slab *S, int i,
-                              int span, int j, int lines, T *target, ptrdiff_t step) {
+                              int span, int j, int lines, int share, T *target, ptrdiff_t step) {
     const Lines from = {(void *)strip, STRIP, NULL};
     const Weights w = {weights, 1, TILE_N, 1};
     const T *next = (const T *)S->data + i + span;
+    const int32_t *rows = S->rows + i;
     const int width = S->width;
     V tile[TILE_N][TILE_V];
     NAME(clear)(nv, TILE_N, tile);
     KEEP_ROLLED for (int l = 0; l < TILE_N; l++) {
-        NAME(prefetch_strip)(target + S->rows[i] + step * S->rows[j + LEAST(l, lines - 1)]);
-        NAME(prefetch_strip)(next + S->step * LEAST(j + l, width - 1));
+        const T *column = target + step * S->rows[j + LEAST(l, lines - 1)];
+        EACH(v, nv) prefetch(column + rows[v * LANES]);
+        prefetch(column + rows[span - 1]);
+        KEEP_ROLLED for (int p = (j + l) * share; p < LEAST((j + l + 1) * share, width); p++)
+            NAME(prefetch_strip)(next + S->step * p);
         NAME(accumulate)(nv, TILE_N, tile, 0, nv * LANES, 0, (unsigned)(l * width) / TILE_N,
                          (unsigned)((l + 1) * width) / TILE_N, &w, &from);
     }
-    NAME(deposit)(nv, TILE_N, tile, S->rows + i, span, S->rows + j, lines, target, step);
+    NAME(deposit)(nv, TILE_N, tile, rows, span, S->rows + j, lines, target, step);
 }
 
 INLINE void NAME(update_strip)(int nv, T *strip, const T *weights, const Slab *S, int i, int span,
@@ -174,23 +178,26 @@ INLINE void NAME(update_strip)(int nv, T *strip, const T *weights, const Slab *S
     const T *line = (const T *)S->data + i;
     for (int p = 0; p < S->width; p++, line += S->step)
         EACH(v, nv) NAME(store)(strip + p * STRIP + v * LANES, NAME(load_part)(line, v, nv, span));
-    for (int j = 0; j < LEAST(columns, i + span); j += TILE_N)
+    const int reach = LEAST(columns, i + span), share = (S->width + reach - 1) / reach;
+    for (int j = 0; j < reach; j += TILE_N)
         NAME(packed_tile)(nv, strip, weights + j * S->width, S, i, span, j,
-                          LEAST(TILE_N, columns - j), target, step);
+                          LEAST(TILE_N, columns - j), share, target, step);
 }
 
-/* The first `columns` rows of W, TILE_N at a time and padded with zeros. */
+/* The first `columns` rows of W, TILE_N at a time and padded with zeros. Eight of its columns are
+ * read side by side, so that whole cache lines are written. */
 INLINE void NAME(copy_weights)(const Slab *S, const T *W, int columns, T *weights) {
-    const int width = S->width;
-    for (ptrdiff_t p = 0; p < width; p++) {
-        const T *column = W + p * S->step;
-        T *to = weights + p * TILE_N;
-        int j = 0;
-        for (; j + TILE_N <= columns; j += TILE_N, to += TILE_N * width) {
-            prefetch_at(column + j, 2 * S->step);
-            memcpy(to, column + j, TILE_N * sizeof(T));
+    const ptrdiff_t width = S->width;
+    for (int first = 0; first < width; first += 8) {
+        for (int j = 0; j < columns; j += TILE_N) {
+            KEEP_ROLLED for (int p = first; p < LEAST(first + 8, width); p++) {
+                const T *from = W + p * S->step + j;
+                T *to = weights + j * width + p * TILE_N;
+                prefetch_at(from, 8 * S->step);
+                if (j + TILE_N <= columns) memcpy(to, from, TILE_N * sizeof(T));
+                else EACH(l, TILE_N) to[l] = j + l < columns ? from[l] : NAME(of_real)(0);
+            }
         }
-        if (j < columns) EACH(l, TILE_N) to[l] = j + l < columns ? column[j + l] : NAME(of_real)(0);
     }
 }
 
