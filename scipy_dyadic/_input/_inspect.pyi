@@ -3,6 +3,7 @@ from .._typing import Array, Floats, Indices, Offsets, Sparse
 from ._pattern import Compressed
 
 def index_arrays(A: Sparse, n: int) -> tuple[Offsets, Indices] | None: ...
+def are_equal(ours: Array, theirs: object, part: int, parts: int) -> bool: ...
 
 class Inspection(Job):
     diagonal: Floats

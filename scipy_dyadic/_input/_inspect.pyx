@@ -35,6 +35,27 @@ def index_arrays(A, int64_t n):
             cnp.PyArray_FROM_OTF(indices, cnp.NPY_INT32, flags))
 
 
+def are_equal(ours, theirs, int64_t part, int64_t parts):
+    """Whether this part of one of a pattern's arrays is the same in an array of unknown kind."""
+    if type(theirs) is not cnp.ndarray:
+        return False
+    cdef cnp.ndarray a = ours, b = theirs
+    if not (b.ndim == 1 and b.shape[0] == a.shape[0] and cnp.PyArray_ISCARRAY_RO(b)
+            and cnp.PyArray_ISSIGNED(b) and b.itemsize >= 4):
+        return False
+    if a.itemsize > b.itemsize:
+        a, b = b, a
+    cdef int64_t start = a.shape[0] * part // parts, stop = a.shape[0] * (part + 1) // parts
+    cdef int64_t k, size = a.itemsize, other_size = b.itemsize, differs = 0
+    with nogil:
+        if size == other_size:
+            differs = memcmp(a.data + size * start, b.data + size * start, size * (stop - start))
+        else:
+            for k in range(start, stop):
+                differs |= (<const int32_t*>a.data)[k] ^ (<const int64_t*>b.data)[k]
+    return differs == 0
+
+
 cdef class Inspection(Job):
     """Are the columns sorted, symmetric and with a diagonal; the values finite and Hermitian?
 

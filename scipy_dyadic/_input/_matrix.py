@@ -76,15 +76,20 @@ def as_matrix(
     dtype = working_dtype(A.dtype, as_dtype(dtype))
     tolerance = rounding_of(A.dtype, dtype)
     if triangle is None and (pattern := _borrow(A)):
-        values = _cast(A.data, dtype)
-        values = values.conj() if dtype.kind == "c" and A.format == "csr" else values
-        if matrix := _inspect(pattern, values, tolerance, workers, known):
+        matrix = _inspect(pattern, columns_of(A, dtype), tolerance, workers, known)
+        if matrix:
             return matrix
     entries = _select(read_entries(A), triangle)
     pattern, values = _compress(entries, A.shape[0], dtype, triangle is not None)
     if (matrix := _inspect(pattern, values, tolerance, workers, known)) is None:
         explain_values(pattern, values, tolerance, triangle)
     return matrix
+
+
+def columns_of(A: Any, dtype: np.dtype[Any]) -> Array:
+    """The values of a Hermitian CSC or CSR matrix, column by column."""
+    values = _cast(A.data, dtype)
+    return values.conj() if dtype.kind == "c" and A.format == "csr" else values
 
 
 def rounding_of(stored: np.dtype[Any], working: np.dtype[Any]) -> float:
@@ -96,13 +101,8 @@ def shifted(matrix: Matrix, shift: ArrayLike | None) -> Matrix:
     """A + diag(shift). Only its `diagonal` says so, which is all that a factorization reads."""
     if shift is None:
         return matrix
-    added, n = as_stored(shift, "shift"), matrix.pattern.n
-    if not isinstance(added, np.ndarray) or added.shape not in ((), (n,)):
-        raise ValueError(f"shift must be a number or have shape ({n},), not {added.shape}")
-    if added.dtype.kind == "c" and added.imag.any():
-        raise TypeError("shift must be real, or the sum would not be Hermitian")
     with np.errstate(over="ignore"):
-        diagonal = np.add(matrix.diagonal, added.real, dtype=float)
+        diagonal = np.add(matrix.diagonal, as_shift(shift, matrix.pattern.n), dtype=float)
     largest = _LARGEST[matrix.values.dtype.char]
     if not -largest <= diagonal.min(initial=0) <= diagonal.max(initial=0) <= largest:
         row = (abs(diagonal) <= largest).argmin()
@@ -111,6 +111,15 @@ def shifted(matrix: Matrix, shift: ArrayLike | None) -> Matrix:
             f"diagonal entry of row {row} {diagonal[row]}"
         )
     return Matrix(matrix.pattern, matrix.values, diagonal)
+
+
+def as_shift(shift: ArrayLike, n: int) -> Array:
+    added = as_stored(shift, "shift")
+    if not isinstance(added, np.ndarray) or added.shape not in ((), (n,)):
+        raise ValueError(f"shift must be a number or have shape ({n},), not {added.shape}")
+    if added.dtype.kind == "c" and added.imag.any():
+        raise TypeError("shift must be real, or the sum would not be Hermitian")
+    return added.real
 
 
 def check_size(matrix: Matrix, pattern: Pattern) -> None:

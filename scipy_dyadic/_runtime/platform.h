@@ -39,6 +39,18 @@
 #define nap() nanosleep(&(struct timespec){0, 50000}, NULL)
 #endif
 
+/* The two halves of a 128-bit product, combined. Each bit of it depends on most bits of both. */
+static inline uint64_t folded_product(uint64_t a, uint64_t b) {
+#if defined(__SIZEOF_INT128__)
+    const unsigned __int128 product = (unsigned __int128)a * b;
+    return (uint64_t)product ^ (uint64_t)(product >> 64);
+#else
+    const uint64_t a_low = (uint32_t)a, b_low = (uint32_t)b, a_high = a >> 32, b_high = b >> 32;
+    const uint64_t middle = a_high * b_low + (a_low * b_low >> 32);
+    return a * b ^ (a_high * b_high + (middle >> 32) + ((a_low * b_high + (uint32_t)middle) >> 32));
+#endif
+}
+
 /* Ask for huge pages under a large block: touching fresh memory costs several times less. */
 #if defined(__linux__)
 #include <sys/mman.h>

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from .._dense._kernels import blas_from
 from .._errors import explain_pivot
 from .._input._matrix import Matrix
+from .._input._unchecked import Unchecked
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_job
@@ -32,7 +33,7 @@ class Signs(NamedTuple):
 
 def factorize(
     symbolic: Symbolic,
-    matrix: Matrix,
+    matrix: Matrix | Unchecked,
     workers: int | None,
     report: Report | None = None,
     storage: Numeric | None = None,
@@ -55,9 +56,14 @@ def factorize(
         storage.usable = False
     with quiet_blas(layout.tallest * layout.widest**2, blas_volume):
         run_job(job, report and (lambda tasks: report(float(schedule.done[tasks]))))
+    factor = Numeric(symbolic, values, workers)
+    if isinstance(matrix, Unchecked):
+        if not job.in_range:  # it is wrong, or subnormal numbers should not have been flushed
+            return factorize(symbolic, matrix.checked(workers), workers, None, factor, warn)
+        if job.failed is not None or not job.is_hermitian:  # it may still be so up to rounding
+            matrix = matrix.checked(workers)
     if job.failed is not None:
         raise explain_pivot(layout.order[job.failed], matrix.diagonal)
-    factor = Numeric(symbolic, values, workers)
     factor.weakest, factor.signs = job.weakest, signs.signs if signs else None
     if warn:
         check_factor(factor, factor.weakest, lambda: matrix.diagonal)

@@ -25,6 +25,7 @@ from .._input._matrix import (
     working_dtype,
 )
 from .._input._options import as_dtype, as_workers
+from .._input._unchecked import as_unchecked
 from .._input._vectors import apply, oriented
 from .._plan._analysis import analyze_pattern
 from .._plan._options import Options, Ordering, as_options, own_ordering
@@ -303,6 +304,26 @@ class DyadicFactor(Factor):
         progress: Progress = False,
     ) -> None:
         self._start(A, shift, ordering, effort, leaf_size, triangle, dtype, workers, rng, progress)
+
+    def _refill(
+        self,
+        symbolic: Symbolic,
+        A: MatrixLike,
+        shift: ArrayLike | None,
+        report: Report | None,
+        storage: Numeric | None = None,
+        grow: bool = False,
+    ) -> None:
+        """A matrix with just the analyzed pattern is read once, by its factorization."""
+        start, options = perf_counter(), self._options
+        matrix = None
+        if options.triangle is None:
+            matrix = as_unchecked(A, symbolic.pattern, shift, options.dtype, options.workers)
+        if matrix is None:
+            return super()._refill(symbolic, A, shift, report, storage, grow)
+        read = perf_counter()
+        self._numeric = factorize(symbolic, matrix, options.workers, report, storage)
+        self._timings = {"input": read - start, "factor": perf_counter() - read}
 
     def _factorize(
         self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None

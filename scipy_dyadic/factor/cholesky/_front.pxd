@@ -1,11 +1,7 @@
-# A front: the rows of a panel while they are summed from A and the updates. A packed triangle is no
-# target for a tile, so the top of a front is a column-major block in a thread's own memory.
-
-from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memset
+from libc.stdint cimport int32_t, uint64_t
 
 from ..._plan.panels._layout cimport Panel, Structure
-from ..._runtime._arrays cimport Compressed, prefetch, prefetch_column, scalar
+from ..._runtime._arrays cimport Compressed, scalar
 
 
 cdef struct Front:
@@ -17,78 +13,21 @@ cdef struct Front:
     int32_t stop
     int32_t split
     void* top
-    const int32_t* local  # the place in the panel of each of its rows, by position
+    int32_t* local  # the place in the panel of each of its rows, by position
 
 
-cdef struct Source:  # the matrix to factor
+cdef struct Source:  # the matrix to factor, as one thread reads it
     Compressed A
     const void* entries
-    const double* diagonal  # by row. It stands in for that of the entries
+    bint is_checked
+    const double* diagonal  # by row. Checked, it replaces that of the entries; else it is added
+    double least  # an unchecked diagonal entry should be above this,
+    double most  # and not above this
+    bint in_range  # whether all so far have been
+    uint64_t checksum  # of the columns so far: see _checksum.pxd
 
 
-cdef inline void prefetch_entries(
-    const Source* M, const Structure* L, int32_t j, const scalar* entries
-) noexcept nogil:
-    """The columns of A are read in no order."""
-    prefetch_column(M.A, L.order, j, L.n)
-    if j < L.n - 6:
-        prefetch(M.diagonal + L.order[j + 6])
-        prefetch(entries + M.A.start[L.order[j + 6]])
-        prefetch(entries + M.A.start[L.order[j + 6] + 1] - 1)
-
-
-cdef inline double scatter_column(
-    Source* M, const Structure* L, int32_t j, scalar* x
-) noexcept nogil:
-    """Copy column j of A, below its diagonal entry, into x by position. Returns that entry."""
-    cdef const scalar* entries = <const scalar*>M.entries
-    cdef int32_t row = L.order[j]
-    cdef int64_t p
-    prefetch_entries(M, L, j, entries)
-    for p in range(M.A.start[row], M.A.start[row + 1]):
-        x[max(L.position[M.A.index[p]], j)] = entries[p]
-    x[j] = 0
-    return M.diagonal[row]
-
-
-cdef inline double assemble_column(
-    Source* M, const Structure* L, const Front* front, int32_t j, scalar* top, scalar* below
-) noexcept nogil:
-    """Copy the front's column j of A over zeros, and return its diagonal entry.
-
-    Its rows from `split` on go to `below`, which is NULL if it has none.
-    """
-    cdef const scalar* entries = <const scalar*>M.entries
-    cdef const int32_t* index = M.A.index
-    cdef const int32_t* position = L.position
-    cdef const int32_t* local = front.local
-    cdef int32_t first = front.panel.first, row = L.order[first + j], i
-    cdef int64_t p
-    prefetch_entries(M, L, first + j, entries)
-    for p in range(M.A.start[row], M.A.start[row + 1]):
-        i = local[max(position[index[p]], first)]  # earlier rows land above the diagonal, or on it
-        if below == NULL or i < front.split:
-            top[i] = entries[p]
-        elif front.start <= i < front.stop:
-            below[i - front.split] = entries[p]
-    top[j] = <scalar>M.diagonal[row]
-    return M.diagonal[row]
-
-
-cdef inline void assemble(
+cdef double scatter_column(Source* M, const Structure* L, int32_t j, scalar* x) noexcept nogil
+cdef void assemble(
     Source* M, const Structure* L, const Front* front, scalar* values, double* diagonal
-) noexcept nogil:
-    """Fill a front with its entries of A. Other threads may be writing the panel's other rows."""
-    cdef scalar* top = <scalar*>front.top
-    cdef scalar* below = values + front.panel.block
-    cdef int64_t j, split = front.split, start = max(front.start, split)
-    if front.start == 0:
-        memset(top, 0, sizeof(scalar) * split * front.panel.width)
-    if split == front.panel.height:
-        for j in range(front.panel.width):
-            diagonal[j] = assemble_column(M, L, front, j, top + j * split, <scalar*>NULL)
-        return
-    for j in range(front.panel.width):
-        memset(below + start - split, 0, sizeof(scalar) * (front.stop - start))
-        diagonal[j] = assemble_column(M, L, front, j, top + j * split, below)
-        below += front.panel.below
+) noexcept nogil

@@ -1,4 +1,5 @@
 from ..._input._matrix import Matrix
+from ..._input._unchecked import Unchecked
 from ..._plan.panels._layout import Layout
 from ..._plan.tasks._schedule import Schedule
 from ..._runtime._job import Job
@@ -6,12 +7,14 @@ from ..._typing import Array
 
 class Factorization(Job):
     failed: int | None
+    in_range: bool
+    is_hermitian: bool
     weakest: tuple[float, int]
     def __init__(
         self,
         layout: Layout,
         schedule: Schedule,
-        matrix: Matrix,
+        matrix: Matrix | Unchecked,
         signed_by: object,
         values: Array,
         flush_above: float,

@@ -4,8 +4,9 @@ Each panel is one block step of the paper's Algorithm 1, kept only on the rows t
 Given signs, it is A = L S L^H: see _signs.pyx.
 """
 
+from libc.float cimport DBL_MAX, FLT_MAX
 from libc.math cimport sqrt
-from libc.stdint cimport int8_t, int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
 from ..._dense._blas cimport Block, potrf, trsm
 from ..._dense._kernels cimport Dense, Lines, dense_for
@@ -14,13 +15,16 @@ from ..._plan.panels._layout cimport (
 )
 from ..._plan.tasks._schedule cimport Schedule, Task
 from ..._runtime._arrays cimport (
-    address, compressed, doubles, real, scalar, scalars, scaled,
+    COMPLEX64, FLOAT32, address, compressed, doubles, real, scalar, scalars, scaled,
 )
 from ..._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
 from .._pivots cimport Weakest, note_pivot, note_ratio
+from ._checksum cimport is_balanced
 from ._front cimport Front, Source, assemble, scatter_column
 from ._signs cimport Signs, factor_signed, floored, is_negative, negate_columns
 from ._updates cimport BUFFER_ROWS, Updater, update, update_column
+
+from ..._input._matrix import Matrix
 
 cdef enum:
     WHOLE_ENTRIES = 32768  # a front of up to this size stays in cache, and is not split
@@ -56,6 +60,7 @@ cdef class Factorization(Job):
         int32_t joined_parts, int32_t workers,
     ):
         """Subnormal results become zero if all the diagonal to eliminate is above `flush_above`.
+        That of an unchecked matrix is taken to be.
 
         Of the parts below a panel's diagonal block, up to `joined_parts` are done as one.
         """
@@ -63,15 +68,20 @@ cdef class Factorization(Job):
         self.inputs = layout, schedule, matrix, signed_by
         self.hold(values)
         self.L, self.tasks = &layout.L, schedule.tasks
+        cdef bint is_checked = isinstance(matrix, Matrix)
+        cdef double most = FLT_MAX if self.precision in (FLOAT32, COMPLEX64) else DBL_MAX
         cdef Source M = Source(
-            compressed(matrix.pattern), scalars(matrix.values, self.precision),
-            doubles(matrix.diagonal),
+            compressed(matrix.pattern), scalars(matrix.values, self.precision), is_checked, NULL,
+            flush_above, most, True, 0,
         )
+        if (diagonal := matrix.diagonal if is_checked else matrix.shift) is not None:
+            M.diagonal = doubles(diagonal)
         cdef Signs S = Signs(NULL, NULL, self.L.order, 0)
         if signed_by is not None:
             S.signs = <const int8_t*>address(signed_by.signs, c"i", 1)
             S.floors, S.slack = doubles(signed_by.floors), signed_by.slack
-        self.flush = all_above(self.L, S.floors if S.signs else M.diagonal, flush_above)
+        cdef const double* scales = S.floors if S.signs else M.diagonal
+        self.flush = not is_checked or all_above(self.L, scales, flush_above)
         self.part_rows, self.joined_parts = schedule.part_rows, joined_parts
         if self.workers > 1:
             self.done = self.arena.filled(self.L.panels, 0)
@@ -90,9 +100,10 @@ cdef class Factorization(Job):
             self.arena.take(itemsize * tallest * widest if S.signs else 0),
         )
         return Scratch(
-            M, U, self.arena.ints(self.L.n), self.arena.take(itemsize * top),
-            self.arena.zeros(itemsize * self.L.n), <double*>self.arena.take(8 * widest), -1, -1,
-            Weakest(1, 0),
+            M, U, self.arena.ints(self.L.n + 1) + 1,
+            <char*>self.arena.take(itemsize * (top + 1)) + itemsize,
+            <char*>self.arena.zeros(itemsize * (self.L.n + 1)) + itemsize,
+            <double*>self.arena.take(8 * widest), -1, -1, Weakest(1, 0),
         )
 
     @property
@@ -102,6 +113,19 @@ cdef class Factorization(Job):
             if self.scratch[slot].failed_task == self.limit:
                 return self.scratch[slot].failed
         return None
+
+    @property
+    def in_range(self):
+        """Whether the diagonal entries that it met were finite, and above `flush_above`."""
+        return all([self.scratch[slot].M.in_range for slot in range(self.workers)])
+
+    @property
+    def is_hermitian(self):
+        """Whether an unchecked matrix is exactly so. This tells only if no pivot has failed."""
+        cdef uint64_t checksum = 0
+        for slot in range(self.workers):
+            checksum += self.scratch[slot].M.checksum
+        return is_balanced(checksum, self.scratch.M.A.start[self.L.n], self.L.n)
 
     @property
     def weakest(self):

@@ -13,7 +13,7 @@ cdef enum:
     BUFFER_ROWS = 384  # of a BLAS product that has to be scattered: it should stay in cache
     PACKED_ROWS = 64  # an update at least this large in all three ways repays copying its operands
     PACKED_COLUMNS = 16
-    PACKED_WIDTH = 8
+    PACKED_WIDTH = 24
     SCALAR_ROWS = 8  # from a plain column with up to this many, plain loops are quicker than a call
 
 

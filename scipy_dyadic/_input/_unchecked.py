@@ -1,0 +1,83 @@
+"""A matrix on a pattern that is known to be canonical, so that only its values are in doubt.
+
+The factorization checks those as it reads them. `checked` is the way back to a full inspection.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._runtime._threads import count_workers, run_all
+from .._typing import Array, Floats, MatrixLike, Sparse
+from ._inspect import are_equal
+from ._matrix import (
+    MOST_INSPECTORS,
+    Matrix,
+    as_matrix,
+    as_shift,
+    as_square,
+    columns_of,
+    shifted,
+    working_dtype,
+)
+from ._options import as_dtype
+from ._pattern import Pattern
+
+# Below this many entries, two patterns are compared before a second thread would have started.
+_THREADED_ENTRIES = 1_000_000
+
+
+class Unchecked(NamedTuple):
+    """A + diag(shift), with `values` in the working dtype."""
+
+    A: Sparse
+    pattern: Pattern
+    values: Array
+    shift: Floats | None
+
+    @property
+    def diagonal(self) -> Floats:
+        """It takes a pass over A."""
+        own: Floats = self.A.diagonal().astype(self.values.dtype).real
+        return own.astype(float) if self.shift is None else own + self.shift
+
+    def checked(self, workers: int | None) -> Matrix:
+        """The matrix in canonical form, or an error that says what is wrong with it."""
+        matrix = as_matrix(self.A, None, self.values.dtype, workers, self.pattern)
+        return shifted(matrix, self.shift)
+
+
+def as_unchecked(
+    A: MatrixLike,
+    known: Pattern,
+    shift: ArrayLike | None,
+    dtype: DTypeLike | None,
+    workers: int | None,
+) -> Unchecked | None:
+    """A + diag(shift), if the index arrays of A are just those of the known pattern."""
+    stored, n = as_square(A), known.n
+    if getattr(stored, "format", None) not in ("csc", "csr") or stored.shape[0] != n:
+        return None
+    data = stored.data
+    if type(data) is not np.ndarray or data.shape != known.indices.shape:
+        return None
+    if len(data) <= _THREADED_ENTRIES:
+        is_same = _has_part(stored, known, 0, 1)
+    else:
+        parts = min(count_workers(workers), MOST_INSPECTORS)
+        calls = [partial(_has_part, stored, known, part, parts) for part in range(parts)]
+        is_same = all(run_all(calls, parts))
+    if not is_same:
+        return None
+    values = columns_of(stored, working_dtype(data.dtype, as_dtype(dtype)))
+    added = None if shift is None else np.full(n, as_shift(shift, n), float)
+    return Unchecked(stored, known, values, added)
+
+
+def _has_part(A: Sparse, known: Pattern, part: int, parts: int) -> bool:
+    is_same = are_equal(known.indptr, A.indptr, part, parts)
+    return is_same and are_equal(known.indices, A.indices, part, parts)
