@@ -18,14 +18,14 @@ from ._lazy import lazy
 from .panels._layout import Layout
 from .panels._supernodes import count_stored, find_panels
 from .tasks._routes import MOST_LOCAL_ROWS, Routes
-from .tasks._schedule import Schedule, factor_costs, solve_costs
+from .tasks._schedule import Schedule, factor_costs
 
 # See `Rules` in _supernodes.pyx. Zeros cost memory and slow every solve, so few are allowed.
 PANEL_RULES = {
     "narrowest": 48,
     "widest": 192,
     "aspect": 3.0,
-    "plain_rows": 6,
+    "plain_rows": 8,
     "exact_rows": 8,
     "free_zeros": 24.0,
     "zero_share": 0.08,
@@ -37,8 +37,10 @@ LINK_COST = 1000.0
 # ...a solve spends this many on each entry and panel...
 ENTRY_COST, PANEL_COST = 40.0, 1000.0
 # ...and waking a thread pays from about this many on.
-THREADED_COST = 1.5e7
-# Before the links are counted, a panel is taken to have this many.
+THREADED_COST = 8e6
+# Below this many flops for each panel, a factorization spends on it about what a solve does.
+_COLUMN_FLOPS = 280.0
+# Before the links are counted, a panel is taken to have up to this many.
 _USUAL_LINKS = 4
 # A subtree is one task if it has under this share of the work, so that many threads stay level.
 # But a task must outweigh its start, and whole subtrees stay in cache.
@@ -108,8 +110,11 @@ class Symbolic:
     @lazy
     def schedule(self) -> Schedule:
         """The tasks of a factorization."""
-        if self.flops + _USUAL_LINKS * LINK_COST * len(self.panels.below) <= THREADED_COST:
+        panels = len(self.panels.below)
+        if self.flops + LINK_COST * min(_USUAL_LINKS * panels, self.listed) <= THREADED_COST:
             return Schedule(self.layout)
+        if self.flops < _COLUMN_FLOPS * panels:
+            return self._schedule_by_entries
         costs = factor_costs(self.layout, LINK_COST)
         grain = max(_FACTOR_SHARE * costs.sum(), LEAST_GRAIN)
         return Schedule(self.layout, costs, grain, HEAVY_COST, PART_ROWS)
@@ -117,13 +122,18 @@ class Symbolic:
     @lazy
     def routes(self) -> Routes:
         """The tasks of a solve."""
-        total = ENTRY_COST * self.size + PANEL_COST * len(self.panels.below)
-        if total <= THREADED_COST and self.n <= MOST_LOCAL_ROWS:
+        if self.solve_cost <= THREADED_COST and self.n <= MOST_LOCAL_ROWS:
             return Routes(self.layout, Schedule(self.layout))
-        costs = solve_costs(self.layout, ENTRY_COST, PANEL_COST)
-        grain = max(_SOLVE_SHARE * total, LEAST_GRAIN)
-        schedule = Schedule(self.layout, costs, grain, HEAVY_SOLVE_COST, most_rows=MOST_LOCAL_ROWS)
-        return Routes(self.layout, schedule, STEP_ROWS)
+        return Routes(self.layout, self._schedule_by_entries, STEP_ROWS)
+
+    @property
+    def solve_cost(self) -> float:
+        return ENTRY_COST * self.size + PANEL_COST * len(self.panels.below)
+
+    @lazy
+    def _schedule_by_entries(self) -> Schedule:
+        costs, grain = (PANEL_COST, ENTRY_COST), max(_SOLVE_SHARE * self.solve_cost, LEAST_GRAIN)
+        return Schedule(self.layout, costs, grain, HEAVY_SOLVE_COST, most_rows=MOST_LOCAL_ROWS)
 
 
 def find_symbolic(

@@ -27,6 +27,7 @@ cdef struct Climb:
     Found* found  # by panel
     int32_t* feet  # the panels from which the current row climbs
     int32_t* reached  # and all that it passes
+    int64_t* links  # the number that each panel gets
 
 
 @cython.final
@@ -50,12 +51,13 @@ cdef class Layout:
         self.rows = new_ints(L.row_start[L.panels])
         cdef int32_t* rows = ints(self.rows)
         cdef Compressed A = compressed(pattern)
+        cdef int64_t* link_start = <int64_t*>self.arena.zeros(8 * (<int64_t>L.panels + 2))
         L.rows = rows
         with nogil:
-            if not find_rows(L, A, rows, self.arena):
+            if not find_rows(L, A, rows, link_start + 2, self.arena):
                 raise ValueError("the panels do not fit the pattern")
             list_dense_rows(L, rows)
-            link_panels(L, self.arena)
+            link_panels(L, link_start, self.arena)
 
     @property
     def widest(self):
@@ -89,12 +91,17 @@ cdef void measure_panels(
     L.offset, L.row_start = offset, row_start
 
 
-cdef int find_rows(const Structure* L, Compressed A, int32_t* rows, Arena arena) except -1 nogil:
-    """List the rows below each eliminated panel. Returns whether they just fill their room."""
+cdef int find_rows(
+    const Structure* L, Compressed A, int32_t* rows, int64_t* links, Arena arena
+) except -1 nogil:
+    """List the rows below each eliminated panel, and count the links to each.
+
+    Returns whether the rows just fill their room.
+    """
     cdef void* mark = arena.mark()
     cdef Found* found = <Found*>arena.take(sizeof(Found) * <int64_t>L.panels)
     cdef Climb climb = Climb(
-        A, panels_of_rows(L, arena), found, arena.ints(L.n + 1), arena.ints(L.panels)
+        A, panels_of_rows(L, arena), found, arena.ints(L.n + 1), arena.ints(L.panels), links
     )
     cdef int32_t s, i, count = 0
     cdef bint fits = True
@@ -127,6 +134,7 @@ cdef inline int32_t panels_above_entries(
 ) noexcept nogil:
     """List in `reached` the panels that have row i below them, and return their number."""
     cdef int32_t own = L.panel_of[i], limit = min(own, L.eliminated), feet = 0, count = 0, s, row
+    cdef int32_t first = L.first[own], links = 0
     cdef Found* found = climb.found
     for row in climb.A.index[climb.A.start[L.order[i]]:climb.A.start[L.order[i] + 1]]:
         climb.feet[feet] = climb.panel_of_row[row]
@@ -135,9 +143,11 @@ cdef inline int32_t panels_above_entries(
         while s < limit and found[s].reached_by != i:
             if found[s].parent < 0:
                 found[s].parent = own
+            links += found[s].reached_by < first
             found[s].reached_by, climb.reached[count] = i, s
             count += 1
             s = found[s].parent
+    climb.links[own] += links
     return count
 
 
@@ -162,28 +172,19 @@ cdef void list_dense_rows(const Structure* L, int32_t* rows) noexcept nogil:
             rows[p] = L.first[s + 1] + <int32_t>(p - L.row_start[s])
 
 
-cdef int link_panels(Structure* L, Arena arena) except -1 nogil:
-    """A counting sort of the links by their target."""
-    cdef int64_t* start = <int64_t*>arena.zeros(8 * (<int64_t>L.panels + 2))
-    cdef int32_t t
-    list_links(L, start + 2, NULL)
+cdef int link_panels(Structure* L, int64_t* start, Arena arena) except -1 nogil:
+    """A counting sort of the links by their target. Panel t gets start[t + 2] of them."""
+    cdef int32_t s, t, latest
+    cdef int64_t p
     for t in range(L.panels):
         start[t + 2] += start[t + 1]
     cdef Link* links = <Link*>arena.take(sizeof(Link) * start[L.panels + 1])
-    list_links(L, start + 1, links)
+    for s in range(L.eliminated):
+        latest = -1
+        for p in range(L.row_start[s], L.row_start[s + 1]):
+            t = L.panel_of[L.rows[p]]
+            if t != latest:
+                links[start[t + 1]], latest = Link(s, <int32_t>(p - L.row_start[s])), t
+                start[t + 1] += 1
     L.link_start, L.links = start, links
     return 0
-
-
-cdef inline void list_links(const Structure* L, int64_t* end, Link* links) noexcept nogil:
-    """Advance end[t] for each link to panel t, and store the link there if `links` is given."""
-    cdef int32_t s, t, i
-    cdef Panel panel
-    for s in range(L.eliminated):
-        panel, i = panel_at(L, s), 0
-        while i < panel.below:
-            t = L.panel_of[panel.rows[i]]
-            if links != NULL:
-                links[end[t]] = Link(s, i)
-            end[t] += 1
-            i = rows_before(&panel, i + 1, L.first[t + 1])

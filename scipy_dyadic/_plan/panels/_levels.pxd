@@ -6,79 +6,84 @@
 # mixed, which stays in cache and within one task.
 
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
 from ..._runtime._arena cimport Arena
 
 cdef enum:
-    WIDTHS = 16  # larger panels are not told apart: their loops outweigh a misprediction
-    HEIGHTS = 64
+    WIDTHS = 9  # larger panels are not told apart: their loops outweigh a misprediction
+    HEIGHTS = 48
 
 
-cdef struct Forest:  # of panels, in which parents follow their children
-    int32_t count
-    int32_t* parent  # -1 at a root
-    int32_t* width
-    int32_t* below
+cdef struct Forest:  # of panels. Each has a number below `numbers`, and lower than its parent's
+    int32_t numbers
+    const int32_t* parent  # -1 at a root
+    const int32_t* width
+    const int32_t* below
+
+
+cdef struct Costs:  # in flops
+    double window  # at most
+    double panel  # for each, beyond its arithmetic
 
 
 cdef inline int sort_by_levels(
-    Forest F, int32_t* order, double window, double panel_cost, Arena arena
+    Forest F, int32_t* order, int32_t count, Costs costs, Arena arena
 ) except -1 nogil:
-    """Rearrange a postorder. A window costs up to so many flops, with more for each panel."""
-    cdef int32_t* key = arena.ints(F.count)
-    cdef int32_t* by_shape = arena.ints(F.count)
-    cdef int32_t* level = find_levels(F, order, window, panel_cost, arena)
-    cdef int32_t s
-    for s in range(F.count):
-        key[s] = HEIGHTS * (min(F.width[s], WIDTHS) - 1) + min(F.below[s], HEIGHTS - 1)
-    counting_sort(order, F.count, key, WIDTHS * HEIGHTS, by_shape, arena)
-    counting_sort(by_shape, F.count, level, F.count, order, arena)
-    return 0
-
-
-cdef inline int32_t* find_levels(
-    Forest F, const int32_t* post, double window, double panel_cost, Arena arena
-) except NULL nogil:
-    """Each panel's level, counted from the rank at which its window starts."""
-    cdef int32_t* level = arena.filled(F.count + 1, 0) + 1  # so that -1 can be a common root
-    cdef void* mark = arena.mark()
-    cdef float* subtree = <float*>arena.zeros(4 * (<int64_t>F.count + 1)) + 1
-    cdef int32_t k, s, up, start = 0
+    """Rearrange a postorder of so many panels."""
+    cdef float* subtree = <float*>arena.zeros(4 * (<int64_t>F.numbers + 1)) + 1
+    cdef int32_t most = <int32_t>min(2 * costs.window / costs.panel + 1, count), k, s, start = 0
+    cdef int32_t* level = <int32_t*>arena.zeros(4 * (<int64_t>F.numbers + 1)) + 1
+    cdef int32_t* room = arena.ints(3 * most + WIDTHS * HEIGHTS + 2)
     cdef double height, load = 0
-    for s in range(F.count):
+    for s in order[:count]:
         height = F.width[s] + F.below[s]
-        subtree[s] += panel_cost + F.width[s] * height * height
+        subtree[s] += costs.panel + F.width[s] * height * height
         subtree[F.parent[s]] += subtree[s]
-    for k in range(F.count):
-        s = post[k]
-        up = F.parent[s]
-        if subtree[s] > window:
-            level[s], start, load = k, k + 1, 0
-            continue
-        level[s] = max(level[s], start)
-        level[up] = max(level[up], level[s] + 1)
-        if up < 0 or subtree[up] > window:
+    for k in range(count):
+        s = order[k]
+        if subtree[s] > costs.window:
+            if k > start + 1:
+                sort_window(F, order + start, k - start, level, room)
+            start, load = k + 1, 0
+        elif F.parent[s] >= 0 and subtree[F.parent[s]] <= costs.window:
+            level[F.parent[s]] = max(level[F.parent[s]], level[s] + 1)
+        else:
             load += subtree[s]
-            if load > window / 2:
+            if load > costs.window / 2 or k == count - 1:
+                sort_window(F, order + start, k + 1 - start, level, room)
                 start, load = k + 1, 0
-    arena.release(mark)
-    return level
-
-
-cdef inline int counting_sort(
-    const int32_t* items, int32_t count, const int32_t* key, int32_t keys, int32_t* result,
-    Arena arena,
-) except -1 nogil:
-    """A stable one, of items that are numbered up to `count`."""
-    cdef void* mark = arena.mark()
-    cdef int32_t* end = arena.filled(keys + 1, 0)
-    cdef int32_t k, item
-    for item in range(count):
-        end[key[item] + 1] += 1
-    for k in range(keys):
-        end[k + 1] += end[k]
-    for item in items[:count]:
-        result[end[key[item]]] = item
-        end[key[item]] += 1
-    arena.release(mark)
     return 0
+
+
+cdef inline void sort_window(
+    Forest F, int32_t* panels, int32_t count, const int32_t* level, int32_t* room
+) noexcept nogil:
+    """A radix sort: by shape, and then by level."""
+    cdef int32_t* key = room
+    cdef int32_t* by_shape = room + count
+    cdef int32_t k, s
+    for k in range(count):
+        s = panels[k]
+        key[k] = HEIGHTS * (min(F.width[s], WIDTHS) - 1) + min(F.below[s], HEIGHTS - 1)
+    counting_sort(panels, key, count, by_shape, room + 2 * count)
+    for k in range(count):
+        key[k] = level[by_shape[k]]
+    counting_sort(by_shape, key, count, panels, room + 2 * count)
+
+
+cdef inline void counting_sort(
+    const int32_t* items, const int32_t* key, int32_t count, int32_t* result, int32_t* end
+) noexcept nogil:
+    """A stable one. `end` has room for two more than the largest key."""
+    cdef int32_t k, largest = 0
+    for k in range(count):
+        largest = max(largest, key[k])
+    memset(end, 0, 4 * (largest + 2))
+    for k in range(count):
+        end[key[k] + 1] += 1
+    for k in range(largest):
+        end[k + 1] += end[k]
+    for k in range(count):
+        result[end[key[k]]] = items[k]
+        end[key[k]] += 1

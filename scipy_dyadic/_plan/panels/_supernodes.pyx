@@ -4,9 +4,9 @@ from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport ints, new_ints
-from .._etree cimport EliminationTree, postorder
+from .._etree cimport EliminationTree
 from ._layout cimport triangle_size
-from ._levels cimport Forest, sort_by_levels
+from ._levels cimport Costs, Forest, sort_by_levels
 
 
 cdef struct Rules:
@@ -51,29 +51,21 @@ def find_panels(EliminationTree tree, Rules rules, int32_t kept):
     while n and tree.first[n] > len(tree.order) - kept:
         n -= 1
     cdef Groups groups = Groups(n, arena.ints(n), arena.ints(n), arena.ints(n))
+    cdef int32_t* tops = arena.ints(n)
+    cdef int32_t longest = 0
     with nogil:
         for v in range(n):
             groups.top[v] = v
             groups.width[v] = tree.first[v + 1] - tree.first[v]
             groups.below[v] = tree.count[v] - groups.width[v]
-        join_chains(tree, groups, rules, arena)
-        relax(tree, groups, rules, arena)
-        for v in range(n):
-            panels += groups.top[v] == v
-    order = tree.order.copy()
-    first, below = new_ints(panels + 1), new_ints(panels)
-    cdef const int32_t* given = ints(tree.order)
-    cdef int32_t* columns = ints(order)
-    cdef int32_t* starts = ints(first)
-    cdef int32_t* counts = ints(below)
-    cdef int32_t* cursor
-    cdef int32_t j
-    with nogil:
-        cursor = place(tree, groups, rules, starts, counts, arena)
-        for v in range(n):
-            for j in range(tree.first[v], tree.first[v + 1]):
-                columns[cursor[groups.top[v]]] = given[j]
-                cursor[groups.top[v]] += 1
+            longest = max(longest, tree.count[v])
+        if longest > rules.plain_rows:
+            join_chains(tree, groups, rules, arena)
+        if longest > rules.exact_rows:
+            relax(tree, groups, rules, arena)
+        panels = list_groups(tree, groups, rules, tops, arena)
+    order, first, below = tree.order.copy(), new_ints(panels + 1), new_ints(panels)
+    place(tree, groups, tops, panels, ints(order), ints(first), ints(below))
     return order, first, below
 
 
@@ -84,6 +76,7 @@ cdef inline int32_t width_limit(Rules rules, int32_t height) noexcept nogil:
 cdef int join_chains(EliminationTree tree, Groups groups, Rules rules, Arena arena) except -1 nogil:
     """Merge each node with a child whose column has just the same rows, which costs no zeros."""
     cdef int32_t n = groups.nodes, v, up, child, width
+    cdef void* mark = arena.mark()
     cdef int32_t* heir = arena.filled(n, -1)
     for v in range(n):
         up = tree.parent[v]
@@ -96,12 +89,14 @@ cdef int join_chains(EliminationTree tree, Groups groups, Rules rules, Arena are
             if width <= max(rules.narrowest, width_limit(rules, width + groups.below[v]) & ~7):
                 groups.top[child], groups.width[v] = v, width
     resolve(groups)
+    arena.release(mark)
     return 0
 
 
 cdef int relax(EliminationTree tree, Groups groups, Rules rules, Arena arena) except -1 nogil:
     """Merge groups into their parents while the zeros that this stores stay within the rules."""
     cdef int32_t n = groups.nodes, v, up, width, height
+    cdef void* mark = arena.mark()
     cdef float* zeros = <float*>arena.zeros(4 * <int64_t>n)
     cdef double total
     for v in range(n):
@@ -119,6 +114,7 @@ cdef int relax(EliminationTree tree, Groups groups, Rules rules, Arena arena) ex
                 and width <= width_limit(rules, height)):
             groups.top[v], groups.width[up], zeros[up] = up, width, <float>total
     resolve(groups)
+    arena.release(mark)
     return 0
 
 
@@ -128,28 +124,37 @@ cdef void resolve(Groups groups) noexcept nogil:
         groups.top[v] = groups.top[groups.top[v]]
 
 
-cdef int32_t* place(
-    EliminationTree tree, Groups groups, Rules rules, int32_t* first, int32_t* below, Arena arena
-) except NULL nogil:
-    """Lay the groups out, subtree by subtree. Returns the first column of each, by its top node."""
-    cdef int32_t n = groups.nodes, v, s
-    cdef int32_t* label = arena.ints(n)
-    cdef int32_t* top = arena.ints(n)
-    cdef Forest F = Forest(0, NULL, groups.width, groups.below)
-    for v in range(n):
-        if groups.top[v] == v:
-            label[v], top[F.count] = F.count, v
-            F.width[F.count], F.below[F.count] = groups.width[v], groups.below[v]
-            F.count += 1
-    F.parent = arena.ints(F.count)
-    for s in range(F.count):
-        v = tree.parent[top[s]]
-        F.parent[s] = label[groups.top[v]] if 0 <= v < n else -1
-    cdef int32_t* order = arena.ints(F.count)
-    postorder(F.parent, F.count, order, arena)
-    sort_by_levels(F, order, rules.window, rules.panel_cost, arena)
-    first[0] = 0
-    for s in range(F.count):
-        label[top[order[s]]], below[s] = first[s], F.below[order[s]]
-        first[s + 1] = first[s] + F.width[order[s]]
-    return label
+cdef int32_t list_groups(
+    EliminationTree tree, Groups groups, Rules rules, int32_t* tops, Arena arena
+) except -1 nogil:
+    """List the groups subtree by subtree, and return their number."""
+    cdef int32_t n = groups.nodes, count = 0, v
+    cdef int32_t* parent = arena.ints(n)
+    for v in tree.post[:tree.nodes]:
+        if v < n and groups.top[v] == v:
+            parent[v] = groups.top[tree.parent[v]] if 0 <= tree.parent[v] < n else -1
+            tops[count] = v
+            count += 1
+    cdef Forest forest = Forest(n, parent, groups.width, groups.below)
+    sort_by_levels(forest, tops, count, Costs(rules.window, rules.panel_cost), arena)
+    return count
+
+
+cdef void place(
+    EliminationTree tree, Groups groups, const int32_t* tops, int32_t panels, int32_t* order,
+    int32_t* first, int32_t* below,
+) except *:
+    """Lay the groups out in this order. That spends their widths."""
+    cdef const int32_t* given = ints(tree.order)
+    cdef int32_t* cursor = groups.width
+    cdef int32_t s, v, j, column = 0
+    with nogil:
+        for s in range(panels):
+            v = tops[s]
+            first[s], below[s] = column, groups.below[v]
+            cursor[v], column = column, column + groups.width[v]
+        first[panels] = column
+        for v in range(groups.nodes):
+            for j in range(tree.first[v], tree.first[v + 1]):
+                order[cursor[groups.top[v]]] = given[j]
+                cursor[groups.top[v]] += 1

@@ -4,7 +4,6 @@ from ..._typing import Floats
 from ..panels._layout import Layout
 
 def factor_costs(layout: Layout, link_cost: float) -> Floats: ...
-def solve_costs(layout: Layout, entry_cost: float, panel_cost: float) -> Floats: ...
 
 class Schedule:
     count: int
@@ -13,7 +12,7 @@ class Schedule:
     def __init__(
         self,
         layout: Layout,
-        costs: Floats | None = None,
+        costs: Floats | tuple[float, float] | None = None,
         grain: float = 0,
         heavy: float = ...,
         part_rows: int = 0,

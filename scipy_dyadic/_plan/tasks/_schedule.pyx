@@ -8,10 +8,16 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport doubles, new_doubles
+from ..._runtime._arrays cimport doubles
 from ..panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
 
 import numpy as np
+
+
+cdef struct Costs:  # of a panel: from the table if there is one, else for itself and each entry
+    const double* table
+    double panel
+    double entry
 
 
 cdef struct Limits:  # see `Schedule`
@@ -41,15 +47,6 @@ def factor_costs(Layout layout, double link_cost):
     return costs
 
 
-def solve_costs(Layout layout, double entry_cost, double panel_cost):
-    costs = new_doubles(layout.L.panels)
-    cdef double* cost = doubles(costs)
-    cdef int32_t s
-    for s in range(layout.L.panels):
-        cost[s] = panel_cost + entry_cost * (layout.L.offset[s + 1] - layout.L.offset[s])
-    return costs
-
-
 @cython.final
 cdef class Schedule:
     """Subtrees that cost up to `grain` stay whole. Above them, a panel that costs `heavy` is a
@@ -62,7 +59,10 @@ cdef class Schedule:
         self, Layout layout, costs=None, double grain=0, double heavy=INFINITY, int32_t part_rows=0,
         double most_rows=INFINITY,
     ):
-        """Without costs, there is just one task."""
+        """`costs` has one for each panel, or is a pair: for any panel, and for each of its entries.
+
+        Without costs, there is just one task.
+        """
         cdef const Structure* L = &layout.L
         self.arena, self.part_rows = Arena(), part_rows
         if costs is None:
@@ -72,14 +72,16 @@ cdef class Schedule:
             return
         cdef Arena scratch = Arena()
         cdef Task* tasks = <Task*>scratch.take(sizeof(Task) * <int64_t>L.panels)
-        cdef const double* cost = doubles(costs)
+        cdef Costs cost = Costs(NULL, 0, 0)
+        if isinstance(costs, tuple):
+            cost.panel, cost.entry = costs
+        else:
+            cost.table = doubles(costs)
         cdef int32_t k, count, part, at = 0
-        cdef void* mark = scratch.mark()
         with nogil:
             count = cut_tasks(L, cost, Limits(grain, heavy, most_rows), tasks, scratch)
-            scratch.release(mark)
         ready, loads, parts = np.zeros(count), np.zeros(count), np.empty(count, np.int32)
-        time_tasks(L, cost, tasks, count, doubles(ready), doubles(loads), scratch)
+        time_tasks(L, cost, tasks, count, doubles(ready), doubles(loads))
         for k in range(count):
             parts[k] = tasks[k].parts = count_parts(L, tasks[k], cost, heavy, part_rows)
         ranking = ready.argsort(kind="stable")
@@ -96,14 +98,20 @@ cdef class Schedule:
         return [self.tasks[k] for k in range(self.count)]
 
 
+cdef inline double cost_of(Costs cost, const Structure* L, int32_t s) noexcept nogil:
+    if cost.table != NULL:
+        return cost.table[s]
+    return cost.panel + cost.entry * (L.offset[s + 1] - L.offset[s])
+
+
 cdef int32_t count_parts(
-    const Structure* L, Task task, const double* cost, double heavy, int32_t part_rows
+    const Structure* L, Task task, Costs cost, double heavy, int32_t part_rows
 ) noexcept:
     if not (part_rows and task.stop == task.start + 1 and task.start < L.eliminated):
         return 1
     cdef Panel panel = panel_at(L, task.start)
     cdef int32_t parts = 1 + (panel.below + part_rows - 1) // part_rows
-    return parts if panel.width > 1 and cost[task.start] >= heavy * parts else 1
+    return parts if panel.width > 1 and cost_of(cost, L, task.start) >= heavy * parts else 1
 
 
 cdef inline int64_t height_of(const Structure* L, int32_t s) noexcept nogil:
@@ -111,50 +119,59 @@ cdef inline int64_t height_of(const Structure* L, int32_t s) noexcept nogil:
 
 
 cdef int32_t cut_tasks(
-    const Structure* L, const double* cost, Limits limits, Task* tasks, Arena arena
+    const Structure* L, Costs cost, Limits limits, Task* tasks, Arena arena
 ) except -1 nogil:
-    cdef double* subtree = <double*>arena.zeros(8 * (<int64_t>L.panels + 1)) + 1
-    cdef int32_t* large_children = <int32_t*>arena.zeros(4 * (<int64_t>L.panels + 1)) + 1
+    cdef float* subtree = <float*>arena.zeros(4 * (<int64_t>L.panels + 1)) + 1
+    cdef char* large_children = <char*>arena.zeros(<int64_t>L.panels + 1) + 1  # up to 2
     cdef int32_t s, up = -1, unfinished = -1, count = 0
-    cdef double grain = limits.grain, load = 0, rows = 0
+    cdef double grain = limits.grain, load = 0, rows = 0, own, latest = 0
     cdef double row_cost = 2 * grain / limits.most_rows  # so that whole subtrees keep to that limit
     cdef bint joins
     for s in range(L.panels):
-        subtree[s] += max(cost[s], row_cost * height_of(L, s)) if s < L.eliminated else INFINITY
-        subtree[parent_of(L, s)] += subtree[s]
-        if subtree[s] >= grain:
-            large_children[parent_of(L, s)] += 1
+        own = max(cost_of(cost, L, s), row_cost * height_of(L, s)) if s < L.eliminated else INFINITY
+        up, subtree[s] = parent_of(L, s), subtree[s] + own
+        subtree[up] += subtree[s]
+        if subtree[s] >= grain and large_children[up] < 2:
+            large_children[up] += 1
     for s in range(L.panels):
-        rows += height_of(L, s)
+        own, rows = cost_of(cost, L, s), rows + height_of(L, s)
         if s == 0 or s >= L.eliminated or (subtree[s] >= grain) != (subtree[s - 1] >= grain):
             joins = False
         elif subtree[s] >= grain:
-            joins = up == s and large_children[s] == 1 and max(cost[s], cost[s - 1]) < limits.heavy
+            joins = up == s and large_children[s] == 1 and max(own, latest) < limits.heavy
         else:  # a task that is full still finishes the subtrees that it has begun
             joins = max(load, row_cost * rows) < grain / 2 or s <= unfinished
         if not joins or rows > limits.most_rows:
             tasks[count], load, rows = Task(s, s, 0, 1), 0, height_of(L, s)
             count += 1
-        load += cost[s]
-        tasks[count - 1].stop, up = s + 1, parent_of(L, s)
+        tasks[count - 1].stop, up, load, latest = s + 1, parent_of(L, s), load + own, own
         if up > unfinished and subtree[up] < grain:
             unfinished = up
     return count
 
 
-cdef int time_tasks(
-    const Structure* L, const double* cost, const Task* tasks, int32_t count, double* ready,
-    double* load, Arena arena,
-) except -1:
+cdef void time_tasks(
+    const Structure* L, Costs cost, const Task* tasks, int32_t count, double* ready, double* load
+) noexcept:
     """The cost of each task, and when it could start if threads were unlimited."""
-    cdef double* panel_ready = <double*>arena.zeros(8 * (<int64_t>L.panels + 1)) + 1
-    cdef int32_t k, s, up
+    cdef int32_t k, s, up, above = 0
+    cdef double total
     for k in range(count):
+        total = 0
         for s in range(tasks[k].start, tasks[k].stop):
-            load[k] += cost[s]
-            ready[k] = max(ready[k], panel_ready[s])
+            total += cost_of(cost, L, s)
+        load[k] = total
         for s in range(tasks[k].start, tasks[k].stop):
             up = parent_of(L, s)
-            if up >= tasks[k].stop:  # so most of the array is never touched
-                panel_ready[up] = max(panel_ready[up], ready[k] + load[k])
-    return 0
+            if up >= tasks[k].stop:
+                if not tasks[above].start <= up < tasks[above].stop:
+                    above = task_of(tasks, k + 1, count, up)
+                ready[above] = max(ready[above], ready[k] + total)
+
+
+cdef int32_t task_of(const Task* tasks, int32_t low, int32_t high, int32_t panel) noexcept:
+    cdef int32_t middle
+    while high - low > 1:
+        middle = low + (high - low) // 2
+        low, high = (middle, high) if tasks[middle].start <= panel else (low, middle)
+    return low
