@@ -84,7 +84,7 @@ INLINE REAL NAME(total)(V a) {
 #endif
 }
 
-/* x[rows[i]] in each lane i; and x[rows[i]] += a[i]. AVX2 has gathers, but plain loads are quicker. */
+/* x[rows[i]] in each lane i; and x[rows[i]] += a[i]. The gathers of AVX2 are slow on AMD. */
 #if ISA == AVX512 && !defined(COMPLEX)
 #define WIDENED(rows)                                                               \
     BY_PRECISION(_mm512_cvtepu16_epi32(_mm256_loadu_si256((const __m256i *)(rows))), \

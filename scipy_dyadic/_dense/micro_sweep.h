@@ -7,10 +7,7 @@
 
 /* The factor is far larger than the cache, and its columns are too short for the processor to
  * foresee. But a sweep goes through it in order, so the kernels ask for what lies this far on. */
-#ifndef AHEAD_BYTES
-#define AHEAD_BYTES 2048
-#endif
-#define AHEAD ((ptrdiff_t)(AHEAD_BYTES / sizeof(T)))
+#define AHEAD ((ptrdiff_t)(2048 / sizeof(T)))
 
 /* Up to GROUP columns of `count` entries. Those of a packed triangle come closer by one each. */
 typedef struct {
@@ -20,7 +17,8 @@ typedef struct {
 } NAME(Columns);
 #define COLUMN(C, l) ((C).data + (l) * (C).step - (C).taper * ((l) * ((l) - 1) / 2))
 
-/* x[rows] -= C y, or x[:count] without rows, in the lanes from entry i on but for the first `skip`. */
+/* x[rows] -= C y for the vector from entry i on, but for its first `skip` lanes. Unless x is
+ * `indexed`, which is a constant, the rows are 0, 1, 2... */
 INLINE void NAME(scatter_lanes)(int nl, NAME(Columns) C, int i, int skip, ptrdiff_t ahead,
                                 const T *y, T *x, const uint16_t *rows, int indexed) {
     V sum = NAME(zero)();
@@ -76,7 +74,8 @@ INLINE void NAME(gather_product)(int nl, NAME(Columns) C, T *y, const T *x, cons
         V sum[GROUP][PARTS];
         const int whole = (C.count - 1) / LANES * LANES, last = C.count - LANES;
         EACH(l, nl) EACH(k, PARTS) sum[l][k] = NAME(zero)();
-        NAME(gather_lanes)(nl, C, last, ahead, NAME(without_first)(ENTRIES(last), whole - last), sum);
+        const V rest = NAME(without_first)(ENTRIES(last), whole - last);
+        NAME(gather_lanes)(nl, C, last, ahead, rest, sum);
         for (int i = whole - LANES; i >= 0; i -= LANES)
             NAME(gather_lanes)(nl, C, i, ahead, ENTRIES(i), sum);
         EACH(l, nl) {
@@ -115,76 +114,47 @@ INLINE int NAME(is_zero)(const T *own, int width) {
     return 1;
 }
 
-/* Narrow panels. Each function does a run of them, from or back from the cursor. */
+/* Narrow panels. Each function does a run of them: from its start, or back from its end. */
 
 #define TRIANGLE(width) ((width) * ((width) + 1) / 2)
 #define TOP(D, width) ((NAME(Columns)){D, (width) - 1, 1, 0})
+#define BLOCK(D, width, below) ((NAME(Columns)){(D) + TRIANGLE(width), below, 0, below})
 
-INLINE void NAME(forward_narrow)(int nl, int below, int count, Cursor at, T *x) {
-    const T *D = (const T *)at.values;
-    T *own = (T *)at.own, y[GROUP];
-    for (; count; count--, D += TRIANGLE(nl) + nl * below, at.rows += below, own += nl) {
+INLINE void NAME(forward_narrow)(int nl, int below, int count, const T *D, const uint16_t *rows,
+                                 T *own, T *x) {
+    for (T y[GROUP]; count; count--, D += TRIANGLE(nl) + nl * below, rows += below, own += nl) {
         EACH(q, (TRIANGLE(nl) + 7) / 8) prefetch_at(D + 8 * q, AHEAD);
         if (nl > 1 && NAME(is_zero)(own, nl)) continue;
         EACH(l, nl) y[l] = own[l];
         NAME(forward_top)(nl, TOP(D, nl), y);
         EACH(l, nl) own[l] = y[l];
-        NAME(scatter_product)(nl, (NAME(Columns)){D + TRIANGLE(nl), below, 0, below}, y, x, at.rows, 1);
+        NAME(scatter_product)(nl, BLOCK(D, nl, below), y, x, rows, 1);
     }
 }
 
-INLINE void NAME(backward_narrow)(int nl, int below, int count, Cursor at, const T *x) {
-    const T *D = (const T *)at.values;
-    T *own = (T *)at.own, y[GROUP];
-    for (; count; count--) {
-        D -= TRIANGLE(nl) + nl * below, at.rows -= below, own -= nl;
+INLINE void NAME(backward_narrow)(int nl, int below, int count, const T *D, const uint16_t *rows,
+                                  T *own, const T *x) {
+    for (T y[GROUP]; count; count--) {
+        D -= TRIANGLE(nl) + nl * below, rows -= below, own -= nl;
         EACH(q, (TRIANGLE(nl) + 7) / 8) prefetch_at(D + 8 * q, -AHEAD);
         EACH(l, nl) y[l] = own[l];
-        NAME(gather_product)(nl, (NAME(Columns)){D + TRIANGLE(nl), below, 0, below}, y, x, at.rows, 1);
+        NAME(gather_product)(nl, BLOCK(D, nl, below), y, x, rows, 1);
         NAME(backward_top)(nl, TOP(D, nl), y);
         EACH(l, nl) own[l] = y[l];
     }
 }
 
-/* Plain columns with up to GROUP rows below have no inner loop at all. */
-
-INLINE void NAME(forward_plain)(int below, int count, Cursor at, T *x) {
-    const T *column = (const T *)at.values;
-    for (T *own = (T *)at.own; count; count--, column += 1 + below, at.rows += below, own++) {
-        prefetch_at(column, AHEAD);
-        const T y = *own = NAME(times)(*own, 1 / NAME(real)(column[0]));
-        EACH(i, below) x[at.rows[i]] = NAME(minus_product)(x[at.rows[i]], column[1 + i], y);
-    }
+static TARGET void NAME(forward_run)(Run run, const T *D, const uint16_t *rows, T *own, T *x) {
+#define CALL(nl) NAME(forward_narrow)(nl, run.below, run.count, D, rows, own, x)
+    BY_WIDTH(run.width, CALL)
+#undef CALL
 }
 
-INLINE void NAME(backward_plain)(int below, int count, Cursor at, const T *x) {
-    const T *column = (const T *)at.values;
-    for (T *own = (T *)at.own; count; count--) {
-        column -= 1 + below, at.rows -= below, own--;
-        prefetch_at(column, -AHEAD);
-        T y = *own;
-        EACH(k, below)
-            y = NAME(minus_product)(y, NAME(conj)(column[below - k]), x[at.rows[below - 1 - k]]);
-        *own = NAME(times)(y, 1 / NAME(real)(column[0]));
-    }
-}
-
-static TARGET void NAME(forward_run)(Run run, const Cursor *at, T *x) {
-#define PLAIN(below) NAME(forward_plain)(below, run.count, *at, x)
-#define NARROW(nl) NAME(forward_narrow)(nl, run.below, run.count, *at, x)
-    if (run.width == 1 && run.below && run.below <= GROUP) BY_WIDTH(run.below, PLAIN)
-    else BY_WIDTH(run.width, NARROW)
-#undef PLAIN
-#undef NARROW
-}
-
-static TARGET void NAME(backward_run)(Run run, const Cursor *at, const T *x) {
-#define PLAIN(below) NAME(backward_plain)(below, run.count, *at, x)
-#define NARROW(nl) NAME(backward_narrow)(nl, run.below, run.count, *at, x)
-    if (run.width == 1 && run.below && run.below <= GROUP) BY_WIDTH(run.below, PLAIN)
-    else BY_WIDTH(run.width, NARROW)
-#undef PLAIN
-#undef NARROW
+static TARGET void NAME(backward_run)(Run run, const T *D, const uint16_t *rows, T *own,
+                                      const T *x) {
+#define CALL(nl) NAME(backward_narrow)(nl, run.below, run.count, D, rows, own, x)
+    BY_WIDTH(run.width, CALL)
+#undef CALL
 }
 
 /* Wide panels. The last group of a triangle is itself one, of a narrow panel with nothing below. */
@@ -199,14 +169,14 @@ INLINE void NAME(forward_triangle)(const T *D, int width, T *own) {
         NAME(scatter_product)(GROUP, below, y, own + GROUP, NULL, 0);
         D += TRIANGLE(width) - TRIANGLE(width - GROUP);
     }
-    NAME(forward_run)((Run){1, (uint16_t)width, 0}, &(Cursor){NULL, D, &(uint16_t){0}, own}, own);
+    NAME(forward_run)((Run){1, (uint16_t)width, 0}, D, &(uint16_t){0}, own, own);
 }
 
 INLINE void NAME(backward_triangle)(const T *D, int width, T *own) {
     const T *end = D + TRIANGLE(width);
     int done = 1 + (width - 1) % GROUP;
     own += width;
-    NAME(backward_run)((Run){1, (uint16_t)done, 0}, &(Cursor){NULL, end, &(uint16_t){0}, own}, own);
+    NAME(backward_run)((Run){1, (uint16_t)done, 0}, end, &(uint16_t){0}, own, own);
     for (T y[GROUP]; done < width; done += GROUP) {
         T *group = own - done - GROUP;
         D = end - TRIANGLE(done + GROUP);
@@ -283,19 +253,50 @@ INLINE void NAME(advance)(Cursor *at, Run run, ptrdiff_t count) {
     at->own = (T *)at->own + count * run.width;
 }
 
-INLINE Slab NAME(slab_at)(const Cursor *at, Run run) {
-    return (Slab){(const T *)at->values + TRIANGLE(run.width), run.below, run.width, run.below, NULL};
+/* Plain columns with 1 to GROUP rows below have no inner loop at all. These move the cursor. */
+
+#define IS_PLAIN(run) ((run).width == 1 && (run).below > 0 && (run).below <= GROUP)
+
+INLINE void NAME(forward_plain)(int below, int count, Cursor *at, T *x) {
+    do {
+        const T *column = (const T *)at->values;
+        const T y = *(T *)at->own = NAME(times)(*(T *)at->own, 1 / NAME(real)(column[0]));
+        prefetch_at(column, AHEAD);
+        EACH(i, below) x[at->rows[i]] = NAME(minus_product)(x[at->rows[i]], column[1 + i], y);
+        NAME(advance)(at, (Run){1, 1, (uint16_t)below}, 1);
+    } while (--count);
+}
+
+INLINE void NAME(backward_plain)(int below, int count, Cursor *at, const T *x) {
+    do {
+        NAME(advance)(at, (Run){1, 1, (uint16_t)below}, -1);
+        const T *column = (const T *)at->values;
+        T y = *(T *)at->own;
+        prefetch_at(column, -AHEAD);
+        EACH(k, below)
+            y = NAME(minus_product)(y, NAME(conj)(column[below - k]), x[at->rows[below - 1 - k]]);
+        *(T *)at->own = NAME(times)(y, 1 / NAME(real)(column[0]));
+    } while (--count);
+}
+
+INLINE Slab NAME(slab_at)(Cursor at, Run run) {
+    const T *block = (const T *)at.values + TRIANGLE(run.width);
+    return (Slab){block, run.below, run.width, run.below, NULL};
 }
 
 static TARGET void NAME(forward_runs)(const Cursor *start, int runs, void *x_, void *buffer_) {
     T *x = (T *)x_, *buffer = (T *)buffer_;
     for (Cursor at = *start; runs; runs--) {
         const Run run = *at.run++;
-        if (run.width <= GROUP) {
-            NAME(forward_run)(run, &at, x);
+        if (IS_PLAIN(run)) {
+#define CALL(below) NAME(forward_plain)(below, run.count, &at, x)
+            BY_WIDTH(run.below, CALL)
+#undef CALL
+        } else if (run.width <= GROUP) {
+            NAME(forward_run)(run, (const T *)at.values, at.rows, (T *)at.own, x);
             NAME(advance)(&at, run, run.count);
         } else for (int k = 0; k < run.count; k++) {
-            const Slab S = NAME(slab_at)(&at, run);
+            const Slab S = NAME(slab_at)(at, run);
             FORWARD_BY_ROWS((const T *)at.values, &S, at.rows, (T *)at.own, x, buffer)
             NAME(advance)(&at, run, 1);
         }
@@ -307,12 +308,16 @@ static TARGET void NAME(backward_runs)(const Cursor *end, int runs, const void *
     T *buffer = (T *)buffer_;
     for (Cursor at = *end; runs; runs--) {
         const Run run = *--at.run;
-        if (run.width <= GROUP) {
-            NAME(backward_run)(run, &at, x);
+        if (IS_PLAIN(run)) {
+#define CALL(below) NAME(backward_plain)(below, run.count, &at, x)
+            BY_WIDTH(run.below, CALL)
+#undef CALL
+        } else if (run.width <= GROUP) {
+            NAME(backward_run)(run, (const T *)at.values, at.rows, (T *)at.own, x);
             NAME(advance)(&at, run, -run.count);
         } else for (int k = 0; k < run.count; k++) {
             NAME(advance)(&at, run, -1);
-            const Slab S = NAME(slab_at)(&at, run);
+            const Slab S = NAME(slab_at)(at, run);
             BACKWARD_BY_ROWS((const T *)at.values, &S, at.rows, (T *)at.own, x, buffer)
         }
     }

@@ -80,8 +80,8 @@ INLINE V NAME(add)(V a, V b) { return INTRINSIC(add)(a, b); }
 INLINE V NAME(multiply)(V a, V b) { return INTRINSIC(mul)(a, b); }
 #endif
 
-/* Only AVX-512 has masks that cost nothing. Those of AVX2 take a register from the tile, and on some
- * AMD processors many times as long as a plain move. So a full vector never gets one. */
+/* Only AVX-512 has masks that cost nothing. Those of AVX2 take a register from the tile, and on
+ * some AMD processors many times as long as a plain move. So a full vector never gets one. */
 #define FREE_MASKS (ISA == AVX512)
 
 #if !FREE_MASKS
