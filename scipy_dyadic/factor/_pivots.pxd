@@ -8,6 +8,11 @@ cdef struct Weakest:
     int32_t position
 
 
+cdef struct Pivots:  # what one thread has seen of them
+    Weakest weakest
+    int32_t failed  # the position of one that was not positive, or -1
+
+
 cdef inline void note_ratio(Weakest* weakest, double ratio, int32_t position) noexcept nogil:
     if not ratio >= weakest.ratio or (ratio == weakest.ratio and position < weakest.position):
         weakest[0] = Weakest(ratio, position)

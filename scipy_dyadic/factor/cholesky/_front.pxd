@@ -1,7 +1,8 @@
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t
 
 from ..._plan.panels._layout cimport Panel, Structure
-from ..._runtime._arrays cimport Compressed, scalar
+from ..._runtime._arrays cimport scalar
+from ._source cimport Source
 
 
 cdef struct Front:
@@ -16,18 +17,6 @@ cdef struct Front:
     int32_t* local  # the place in the panel of each of its rows, by position
 
 
-cdef struct Source:  # the matrix to factor, as one thread reads it
-    Compressed A
-    const void* entries
-    bint is_checked
-    const double* diagonal  # by row. Checked, it replaces that of the entries; else it is added
-    double least  # an unchecked diagonal entry should be above this,
-    double most  # and not above this
-    bint in_range  # whether all so far have been
-    uint64_t checksum  # of the columns so far: see _checksum.pxd
-
-
-cdef double scatter_column(Source* M, const Structure* L, int32_t j, scalar* x) noexcept nogil
 cdef void assemble(
     Source* M, const Structure* L, const Front* front, scalar* values, double* diagonal
 ) noexcept nogil

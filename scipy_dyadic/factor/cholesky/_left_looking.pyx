@@ -5,7 +5,6 @@ Given signs, it is A = L S L^H: see _signs.pyx.
 """
 
 from libc.float cimport DBL_MAX, FLT_MAX
-from libc.math cimport sqrt
 from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
 from ..._dense._blas cimport Block, potrf, trsm
@@ -15,20 +14,21 @@ from ..._plan.panels._layout cimport (
 )
 from ..._plan.tasks._schedule cimport Schedule, Task
 from ..._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, address, compressed, doubles, real, scalar, scalars, scaled,
+    COMPLEX64, FLOAT32, address, compressed, doubles, real, scalar, scalars,
 )
 from ..._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
-from .._pivots cimport Weakest, note_pivot, note_ratio
+from .._pivots cimport Pivots, Weakest, note_pivot, note_ratio
 from ._checksum cimport is_balanced
-from ._front cimport Front, Source, assemble, scatter_column
-from ._signs cimport Signs, factor_signed, floored, is_negative, negate_columns
-from ._updates cimport BUFFER_ROWS, Updater, update, update_column
+from ._columns cimport WINDOW, Columns, factor_columns
+from ._front cimport Front, assemble
+from ._signs cimport Signs, factor_signed, negate_columns
+from ._source cimport Source
+from ._updates cimport BUFFER_ROWS, Updater, update
 
 from ..._input._matrix import Matrix
 
 cdef enum:
     WHOLE_ENTRIES = 32768  # a front of up to this size stays in cache, and is not split
-    PLAIN_ROWS = 32  # a column with more rows below is a front, for the sake of wide sources
     LAPACK_COST = 4  # it pays from this many times the volume that BLAS does
 
 
@@ -37,11 +37,10 @@ cdef struct Scratch:  # of one thread
     Updater U
     int32_t* local  # as in `Front`
     void* top
-    void* column  # by position: the sums of a plain column, and all zero between those
+    void* x  # as in `Columns`
     double* diagonal  # of A, in the current panel
-    int32_t failed  # position of a pivot that was not positive, or -1
+    Pivots pivots
     int32_t failed_task
-    Weakest weakest
 
 
 cdef class Factorization(Job):
@@ -102,8 +101,8 @@ cdef class Factorization(Job):
         return Scratch(
             M, U, self.arena.ints(self.L.n + 1) + 1,
             <char*>self.arena.take(itemsize * (top + 1)) + itemsize,
-            <char*>self.arena.zeros(itemsize * (self.L.n + 1)) + itemsize,
-            <double*>self.arena.take(8 * widest), -1, -1, Weakest(1, 0),
+            self.arena.zeros(itemsize * min(self.L.n + 1, WINDOW)),
+            <double*>self.arena.take(8 * widest), Pivots(Weakest(1, 0), -1), -1,
         )
 
     @property
@@ -111,7 +110,7 @@ cdef class Factorization(Job):
         """The position of the first pivot that was not positive, or None."""
         for slot in range(self.workers):
             if self.scratch[slot].failed_task == self.limit:
-                return self.scratch[slot].failed
+                return self.scratch[slot].pivots.failed
         return None
 
     @property
@@ -132,7 +131,7 @@ cdef class Factorization(Job):
         """The least ratio of a squared pivot to its diagonal entry of A, and its position."""
         cdef Weakest weakest = Weakest(1, 0), own
         for slot in range(self.workers):
-            own = self.scratch[slot].weakest
+            own = self.scratch[slot].pivots.weakest
             note_ratio(&weakest, own.ratio, own.position)
         return weakest.ratio, weakest.position
 
@@ -157,7 +156,7 @@ include "../../_runtime/typed_run.pxi"
 cdef int run_task(Factorization job, Worker* worker, scalar* values) except -1 nogil:
     cdef Scratch scratch = job.scratch[worker.slot]  # a copy, which shares no cache line
     cdef bint abandoned = factor_panels(job, worker, &scratch, values)
-    if scratch.failed >= 0:
+    if scratch.pivots.failed >= 0:
         scratch.failed_task = worker.task
         job.stop_at(worker.task)
     job.scratch[worker.slot] = scratch
@@ -170,12 +169,14 @@ cdef int factor_panels(
     """Returns 1 if the task is abandoned."""
     cdef Task task = job.tasks[worker.task]
     cdef int32_t t = task.start, parts = parts_to_do(job, task)
+    cdef Columns columns = Columns(
+        job.L, &scratch.M, &scratch.U.S, &scratch.pivots, scratch.x, job.done, task.start
+    )
     while parts and t < task.stop:
-        if is_plain(job.L, t):
-            t = factor_columns(job, worker, scratch, t, task.stop, values)
-            if t < 0:
-                return 1
-            continue
+        if job.L.first[t + 1] == job.L.first[t] + 1:
+            t = factor_columns(&columns, job, worker, t, task.stop, values)
+            if t < 0 or t == task.stop:
+                return t < 0
         if factor_front(job, worker, scratch, t, parts, values):
             return 1
         if job.done != NULL and (parts == task.parts or is_last(job, worker, task, parts)):
@@ -218,48 +219,6 @@ cdef inline int subtract_updates(
                 return 1
             flops = 0
     return flops > 1e4 and job.spend(worker, flops)
-
-
-cdef inline bint is_plain(const Structure* L, int32_t t) noexcept nogil:
-    return (L.first[t + 1] == L.first[t] + 1 and L.offset[t + 1] - L.offset[t] <= PLAIN_ROWS
-            and t < L.eliminated)
-
-
-cdef int32_t factor_columns(
-    Factorization job, Worker* worker, Scratch* scratch, int32_t t, int32_t stop, scalar* values
-) except -2 nogil:
-    """The plain columns from panel t on. Returns the next panel, or -1 to abandon the task."""
-    cdef Structure L = job.L[0]
-    cdef Signs S = scratch.U.S
-    cdef scalar* x = <scalar*>scratch.column
-    cdef scalar* column
-    cdef int32_t j, own = job.tasks[worker.task].start if job.done != NULL else 0
-    cdef int64_t p
-    cdef double entry, pivot, reciprocal
-    cdef Link link
-    stop = min(stop, t + 4096)
-    while t < stop and is_plain(&L, t):
-        j = L.first[t]
-        pivot = entry = scatter_column(&scratch.M, &L, j, x)
-        for link in L.links[L.link_start[t]:L.link_start[t + 1]]:
-            if link.source < own and job.wait(worker, job.done + link.source, 1):
-                return -1
-            pivot -= update_column(&L, &S, link, values, x)
-        if S.signs:
-            pivot = floored(&S, j, pivot)
-        if not real(<scalar>pivot) > 0:
-            scratch.failed = j
-            return -1
-        pivot = sqrt(pivot)
-        note_pivot(&scratch.weakest, pivot, entry, j)
-        reciprocal = (-1 if is_negative(&S, j) else 1) / pivot
-        values[L.offset[t]], column = <scalar>pivot, values + L.offset[t] + 1 - L.row_start[t]
-        for p in range(L.row_start[t], L.row_start[t + 1]):
-            column[p], x[L.rows[p]] = scaled(x[L.rows[p]], reciprocal), 0
-        if job.done != NULL:
-            shared_write(job.done + t, 1)
-        t += 1
-    return -1 if job.spend(worker, 1e5) else t
 
 
 cdef int factor_front(
@@ -315,13 +274,13 @@ cdef inline bint factor_top(Scratch* scratch, const Front* front, scalar* triang
     else:
         failed = U.dense.own.cholesky(top, front.split, panel.width, triangle)
         if failed >= 0:
-            scratch.failed = panel.first + failed
+            scratch.pivots.failed = panel.first + failed
             return False
     for j in range(panel.width):
         if j == failed or not real(triangle[0]) > 0:
-            scratch.failed = panel.first + j
+            scratch.pivots.failed = panel.first + j
             return False
-        note_pivot(&scratch.weakest, real(triangle[0]), scratch.diagonal[j], panel.first + j)
+        note_pivot(&scratch.pivots.weakest, real(triangle[0]), scratch.diagonal[j], panel.first + j)
         triangle += panel.width - j
     return True
 

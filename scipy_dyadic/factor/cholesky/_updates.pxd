@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 from ..._dense._blas cimport Block, gemm, herk
 from ..._dense._kernels cimport Dense, Slab
 from ..._plan.panels._layout cimport Link, Panel, Structure, panel_at, row_at, rows_before
-from ..._runtime._arrays cimport conj, lower_bound, scalar, squared
+from ..._runtime._arrays cimport conj, lower_bound, scalar
 from ._front cimport Front
 from ._signs cimport Signs, is_negative, times_signs
 
@@ -23,30 +23,6 @@ cdef struct Updater:  # one for each thread
     int32_t* rows  # the places in the front of the current update's rows
     void* buffer
     void* weights  # the top of the current update, times its signs
-
-
-cdef inline double update_column(
-    const Structure* L, const Signs* S, Link link, const scalar* values, scalar* x
-) noexcept nogil:
-    """For a plain column, which is summed in x by position. Returns what its pivot loses."""
-    cdef int32_t j = L.first[link.source], width = L.first[link.source + 1] - j
-    cdef int64_t p, stop = L.row_start[link.source + 1], start = L.row_start[link.source]
-    cdef int64_t below = stop - start
-    cdef const scalar* column = values + L.offset[link.source + 1] - stop
-    cdef scalar weight
-    cdef double loss = 0
-    start += link.start
-    while True:  # from its last column back
-        width -= 1
-        if is_negative(S, j + width):
-            weight, loss = -conj(column[start]), loss - squared(column[start])
-        else:
-            weight, loss = conj(column[start]), loss + squared(column[start])
-        for p in range(start + 1, stop):
-            x[L.rows[p]] = x[L.rows[p]] - column[p] * weight
-        if width == 0:
-            return loss
-        column -= below
 
 
 cdef inline double update(
