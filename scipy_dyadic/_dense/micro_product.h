@@ -71,9 +71,21 @@ INLINE void NAME(accumulate)(int nv, int nl, V tile[TILE_N][TILE_V], int i, int 
         NAME(rank_one)(nv, nl, tile, LINE(from, p) + i, span, &WEIGHT(w, j, p), at, w->conjugate);
 }
 
+/* In a solve the weights are the factor, which comes from memory in many short streams. So during
+ * the first strip, a tile with many inputs asks for those of a later tile. */
+INLINE void NAME(prefetch_weights)(const Weights *w, int j, int inputs) {
+    const int per_line = 64 / sizeof(T);
+    if (w->out_step != 1)
+        EACH(l, TILE_N) KEEP_ROLLED for (int p = 0; p < inputs; p += per_line)
+            prefetch_at(&WEIGHT(w, j, p), (TILE_N + l) * w->out_step);
+    else if (j % per_line < TILE_N)
+        for (int p = 0; p < inputs; p++) prefetch_at(&WEIGHT(w, j, p), 2 * per_line);
+}
+
 INLINE void NAME(subtract_tile)(int nv, int nl, int i, int span, int j, int inputs,
                                 const Lines *to, const Weights *w, const Lines *from) {
     V tile[TILE_N][TILE_V];
+    if (nl == TILE_N && i == 0 && inputs >= 16) NAME(prefetch_weights)(w, j, inputs);
     NAME(clear)(nv, nl, tile);
     NAME(accumulate)(nv, nl, tile, i, span, j, 0, inputs, w, from);
     EACH(l, nl) {
