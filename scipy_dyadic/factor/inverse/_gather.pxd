@@ -14,7 +14,7 @@ cdef inline void gather(
     scalar* G, int32_t* places,
 ) noexcept nogil:
     """G = Z[rows[start:], rows[start:stop]], for rows that all lie in one panel."""
-    cdef int64_t step = panel.below - start
+    cdef int64_t step = panel.below - start, columns = stop - start
     cdef int32_t begin = start, own, end, i, j
     cdef const scalar* column
     cdef Panel above
@@ -26,14 +26,20 @@ cdef inline void gather(
         for j in range(begin, end):
             column = inverse + top_of(&above, panel.rows[j] - above.first)
             for i in range(j, own):
-                G[(j - start) * step + i - start] = column[panel.rows[i] - above.first]
+                put(G, step, i - start, j - start, columns, column[panel.rows[i] - above.first])
             column = inverse + below_of(&above, panel.rows[j] - above.first)
             for i in range(own, panel.below):
-                G[(j - start) * step + i - start] = column[places[i]]
+                put(G, step, i - start, j - start, columns, column[places[i]])
         begin = end
-    for j in range(1, stop - start):
-        for i in range(j):
-            G[j * step + i] = conj(G[i * step + j])
+
+
+cdef inline void put(
+    scalar* G, int64_t step, int64_t i, int64_t j, int64_t columns, scalar entry
+) noexcept nogil:
+    """An entry of the lower triangle; and its mirror image, if that is within the columns."""
+    if i < columns:
+        G[i * step + j] = conj(entry)
+    G[j * step + i] = entry
 
 
 cdef inline void find_places(
