@@ -1,5 +1,6 @@
 """The kernels of other processors, which the package on this one does not hold."""
 
+import platform
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,6 +13,12 @@ BUILDS = {
     "plain C": (["gcc", "-DISA=PLAIN_C"], [], 0),
     "NEON": (["aarch64-linux-gnu-gcc", "-static"], ["qemu-aarch64"], 1),
 }
+if platform.machine() == "x86_64":  # with the intrinsics in this folder, and no target attribute
+    BUILDS["AVX-512"] = (
+        ["gcc", "-DISA=AVX512", "-Dtarget(sets)=", f"-I{Path(__file__).parent}"],
+        [],
+        4,
+    )
 
 
 @pytest.mark.parametrize("build", BUILDS)
