@@ -61,7 +61,7 @@ def factorize(
         if not job.in_range:  # it is wrong, or subnormal numbers should not have been flushed
             return factorize(symbolic, matrix.checked(workers), workers, None, factor, warn)
         if job.failed is not None or not job.is_hermitian:  # it may still be so up to rounding
-            matrix = matrix.checked(workers)
+            matrix, factor.is_uneven = matrix.checked(workers), True
     if job.failed is not None:
         raise explain_pivot(layout.order[job.failed], matrix.diagonal)
     factor.weakest, factor.signs = job.weakest, signs.signs if signs else None

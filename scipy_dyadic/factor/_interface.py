@@ -288,6 +288,7 @@ class DyadicFactor(Factor):
     """
 
     _plan: DyadicPlan | None = None
+    _is_uneven = False  # after one matrix with rounding errors, the next are inspected first
 
     def __init__(
         self,
@@ -317,12 +318,13 @@ class DyadicFactor(Factor):
         """A matrix with just the analyzed pattern is read once, by its factorization."""
         start, options = perf_counter(), self._options
         matrix = None
-        if options.triangle is None:
+        if options.triangle is None and not self._is_uneven:
             matrix = as_unchecked(A, symbolic.pattern, shift, options.dtype, options.workers)
         if matrix is None:
             return super()._refill(symbolic, A, shift, report, storage, grow)
         read = perf_counter()
         self._numeric = factorize(symbolic, matrix, options.workers, report, storage)
+        self._is_uneven = self._numeric.is_uneven
         self._timings = {"input": read - start, "factor": perf_counter() - read}
 
     def _factorize(

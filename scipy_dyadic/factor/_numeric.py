@@ -28,6 +28,7 @@ class Numeric:
 
     signs: Array | None = None
     weakest = 1.0, 0  # the least share of its entry of A in a squared pivot, and its position
+    is_uneven = False  # whether A turned out to be Hermitian only up to rounding
     removed: Floats | None = None  # from each diagonal entry, by downdates
 
     def __init__(self, plan: Symbolic | Growth, values: Array, workers: int | None) -> None:

@@ -80,8 +80,12 @@ def test_rounding_is_accepted_after_a_second_look(inspections):
     F, B = DyadicFactor(A), A.copy()
     B.data *= 1 + 1e-15 * np.random.default_rng(0).standard_normal(B.nnz)
     inspections.clear()
-    assert_close(F.refactor(B).inv(), np.linalg.inv(dense(A)))
+    assert_close((G := F.refactor(B)).inv(), np.linalg.inv(dense(A)))
     assert len(inspections) == 1
+    F.refactor(A)
+    assert len(inspections) == 1
+    G.refactor(A)  # which expects more of the same, and so spares the checksum
+    assert len(inspections) == 2
 
 
 @pytest.mark.parametrize(("dtype", "scale"), [(np.float32, 2.0**-124), (np.float64, 2.0**-1020)])
