@@ -43,6 +43,7 @@ LAYOUTS = {
     "columns": {
         **THREADED,
         "LEAST_GRAIN": 1e4,
+        "MOST_LOCAL_ROWS": 40,
         "PANEL_RULES": RULES | {"plain_rows": 10**6, "exact_rows": 10**6},
     },
     "narrow": {

@@ -86,6 +86,14 @@ class Symbolic:
     def n(self) -> int:
         return len(self.elimination_order)
 
+    @property
+    def usual_links(self) -> int:
+        return min(_USUAL_LINKS * len(self.panels.below), self.listed)
+
+    @property
+    def solve_cost(self) -> float:
+        return ENTRY_COST * self.size + PANEL_COST * len(self.panels.below)
+
     def nbytes(self, itemsize: int) -> int:
         """The memory of the values, the pattern, and the layout at its usual size."""
         return (
@@ -93,7 +101,8 @@ class Symbolic:
             + 6 * self.listed
             + 4 * len(self.pattern.indices)
             + 32 * self.n
-            + 56 * len(self.panels.below)
+            + 32 * len(self.panels.below)
+            + 8 * self.usual_links
         )
 
     @lazy
@@ -110,10 +119,9 @@ class Symbolic:
     @lazy
     def schedule(self) -> Schedule:
         """The tasks of a factorization."""
-        panels = len(self.panels.below)
-        if self.flops + LINK_COST * min(_USUAL_LINKS * panels, self.listed) <= THREADED_COST:
+        if self.flops + LINK_COST * self.usual_links <= THREADED_COST:
             return Schedule(self.layout)
-        if self.flops < _COLUMN_FLOPS * panels:
+        if self.flops < _COLUMN_FLOPS * len(self.panels.below):
             return self._schedule_by_entries
         costs = factor_costs(self.layout, LINK_COST)
         grain = max(_FACTOR_SHARE * costs.sum(), LEAST_GRAIN)
@@ -125,10 +133,6 @@ class Symbolic:
         if self.solve_cost <= THREADED_COST and self.n <= MOST_LOCAL_ROWS:
             return Routes(self.layout, Schedule(self.layout))
         return Routes(self.layout, self._schedule_by_entries, STEP_ROWS)
-
-    @property
-    def solve_cost(self) -> float:
-        return ENTRY_COST * self.size + PANEL_COST * len(self.panels.below)
 
     @lazy
     def _schedule_by_entries(self) -> Schedule:
