@@ -25,17 +25,23 @@ typedef struct {
 INLINE void NAME(substitute_tile)(int nv, int nl, int i, int span, int j,
                                   const NAME(Substitution) *s) {
     const int last = s->width - 1, conjugate = !s->backward;
-    const T *weights = s->D;
+    const T *weights = s->D, *solved = s->solved, *end = solved + j * STRIP;
     ptrdiff_t at[TILE_N], stride = s->backward ? -1 : last;
     V tile[TILE_N][TILE_V];
     EACH(l, nl) {
         const T *line = (const T *)s->B.data + (j + l) * s->B.step + i;
         EACH(v, nv) tile[l][v] = NAME(load_part)(line, v, nv, span);
-        NAME(prefetch_strip)(line + span);
-        at[l] = s->backward ? COLUMN_AT(s->width, last - j - l) + last : j + l;
+        NAME(prefetch_strip)((const T *)s->X.data + (j + l) * s->X.step + i + span);
     }
-    for (int p = 0; p < j; p++, weights += stride, stride -= conjugate)
-        NAME(rank_one)(nv, nl, tile, s->solved + p * STRIP, nv * LANES, weights, at, conjugate);
+    if (s->backward) { /* two loops, since one for both would run out of registers */
+        EACH(l, nl) at[l] = COLUMN_AT(s->width, last - j - l) + last;
+        for (; solved < end; solved += STRIP, weights--)
+            NAME(rank_one)(nv, nl, tile, solved, nv * LANES, weights, at, 0);
+    } else {
+        EACH(l, nl) at[l] = l;
+        for (weights += j; solved < end; solved += STRIP, weights += stride--)
+            NAME(rank_one)(nv, nl, tile, solved, nv * LANES, weights, at, 1);
+    }
     EACH(p, nl) {
         T *line = (T *)s->X.data + (j + p) * s->X.step + i;
         EACH(v, nv) {
