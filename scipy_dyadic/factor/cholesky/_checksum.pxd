@@ -1,8 +1,8 @@
 # Whether a matrix is Hermitian, from one reading of its entries in any order.
 #
-# Each entry gets a 64-bit hash of its value and of its unordered pair of positions. Those above the
-# diagonal are complemented, so an entry and its mirror image add up to -1. If any two differ, the
-# sum of all comes out right only by a chance collision.
+# Each entry gets a 64-bit hash of its value and of its unordered pair of positions, i and j. That
+# is weighted by i - j, so an entry and its mirror image cancel. If any two differ, the sum of all
+# is zero only by a chance collision.
 
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
@@ -21,15 +21,9 @@ cdef inline uint64_t hash_of(double part, uint64_t key) noexcept nogil:
 
 
 cdef inline uint64_t term_of(scalar entry, int64_t i, int64_t j) noexcept nogil:
-    """The entry's term in the sum. It has no branch, which would be mispredicted."""
+    """The entry's term in the sum, which is 0 on the diagonal."""
     cdef uint64_t offset = 0x3C6EF372FE94F82BULL, spread = 0x9E3779B97F4A7C15ULL  # any odd numbers
-    cdef uint64_t above = <uint64_t>((i - j) >> 63)
     cdef uint64_t mixed = hash_of(real(entry), (offset + i) * ((offset + j) * spread))
     if not (scalar is float or scalar is double):  # adding zero makes both zeros alike
-        mixed = hash_of((-imag(entry) if above else imag(entry)) + 0.0, mixed | 1)
-    return mixed ^ above
-
-
-cdef inline bint is_balanced(uint64_t checksum, int64_t entries, int64_t n) noexcept nogil:
-    """For the sum of the terms of all but the diagonal entries."""
-    return checksum + <uint64_t>((entries - n) // 2) == 0
+        mixed = hash_of((-imag(entry) if i < j else imag(entry)) + 0.0, mixed | 1)
+    return mixed * <uint64_t>(i - j)

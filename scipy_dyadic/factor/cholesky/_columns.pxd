@@ -17,7 +17,7 @@ cdef struct Columns:  # what one thread needs for them
     Source* M
     const Signs* S
     Pivots* pivots
-    void* x  # min(n + 1, WINDOW) zeros
+    void* x  # min(n, WINDOW) zeros, after a spare place
     int32_t* done  # by panel; NULL if no other thread works on the factor
     int32_t own  # the first panel of the task
 

@@ -2,7 +2,7 @@
 
 A column is summed in a dense vector x. That is not as long as the matrix, so that it costs a thread
 no memory to speak of: positions wrap around in it. The rare column with two rows in one place is
-left to be a front. The entries of earlier rows all go to the place before the diagonal.
+left to be a front. The entries of earlier rows all go to a spare place, x[-1].
 """
 
 from libc.math cimport sqrt
@@ -22,7 +22,7 @@ cdef enum:
 
 
 cdef inline uint16_t place(int64_t position) noexcept nogil:
-    return <uint16_t>(position + 1)
+    return <uint16_t>position
 
 
 cdef int32_t factor_columns(
@@ -64,10 +64,10 @@ cdef inline bint is_plain(const Structure* L, int32_t t) noexcept nogil:
     cdef int64_t j = L.first[t], start = L.row_start[t], stop = L.row_start[t + 1], p, q
     if L.first[t + 1] != j + 1 or stop - start >= PLAIN_ROWS:
         return False
-    if start == stop or L.rows[stop - 1] - (j - 1) < WINDOW:
+    if start == stop or L.rows[stop - 1] - j < WINDOW:
         return True
     for p in range(start, stop):
-        if place(L.rows[p]) == place(j) or place(L.rows[p]) == place(j - 1):
+        if place(L.rows[p]) == place(j):
             return False
         for q in range(start, p):
             if place(L.rows[p]) == place(L.rows[q]):
@@ -86,9 +86,9 @@ cdef inline double scatter_column(
         i = L.position[M.A.index[p]]
         if not M.is_checked:
             checksum += term_of(entries[p], i, j)
-        x[place(max(i, j - 1))] = entries[p]
-    cdef double entry = end_column(M, row, j, x[place(j)], checksum)
-    x[place(j - 1)] = x[place(j)] = 0
+        x[place(i) | (i - j) >> 63] = entries[p]  # that is -1 if i < j, without a branch
+    cdef double entry = end_column(M, row, x[place(j)], checksum)
+    x[place(j)] = 0
     return entry
 
 

@@ -54,6 +54,6 @@ cdef inline double assemble_column(
             top[i] = entries[p]
         elif front.start <= i < front.stop:
             below[i - front.split] = entries[p]
-    cdef double entry = 0 if front.start else end_column(M, row, own, top[j], checksum)
+    cdef double entry = 0 if front.start else end_column(M, row, top[j], checksum)
     top[j] = <scalar>entry
     return entry

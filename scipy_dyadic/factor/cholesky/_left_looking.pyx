@@ -14,11 +14,10 @@ from ..._plan.panels._layout cimport (
 )
 from ..._plan.tasks._schedule cimport Schedule, Task
 from ..._runtime._arrays cimport (
-    COMPLEX64, FLOAT32, address, compressed, doubles, real, scalar, scalars,
+    COMPLEX64, FLOAT32, address, compressed, doubles, prefetch, real, scalar, scalars,
 )
 from ..._runtime._job cimport Job, Worker, shared_add, shared_read, shared_write
 from .._pivots cimport Pivots, Weakest, note_pivot, note_ratio
-from ._checksum cimport is_balanced
 from ._columns cimport WINDOW, Columns, factor_columns
 from ._front cimport Front, assemble
 from ._signs cimport Signs, factor_signed, negate_columns
@@ -29,6 +28,7 @@ from ..._input._matrix import Matrix
 
 cdef enum:
     WHOLE_ENTRIES = 32768  # a front of up to this size stays in cache, and is not split
+    PREFETCHED = 256  # entries of its place in the factor; the kernel asks for the rest
     LAPACK_COST = 4  # it pays from this many times the volume that BLAS does
 
 
@@ -101,7 +101,7 @@ cdef class Factorization(Job):
         return Scratch(
             M, U, self.arena.ints(self.L.n + 1) + 1,
             <char*>self.arena.take(itemsize * (top + 1)) + itemsize,
-            self.arena.zeros(itemsize * min(self.L.n + 1, WINDOW)),
+            <char*>self.arena.zeros(itemsize * (min(self.L.n, WINDOW) + 1)) + itemsize,
             <double*>self.arena.take(8 * widest), Pivots(Weakest(1, 0), -1), -1,
         )
 
@@ -124,7 +124,7 @@ cdef class Factorization(Job):
         cdef uint64_t checksum = 0
         for slot in range(self.workers):
             checksum += self.scratch[slot].M.checksum
-        return is_balanced(checksum, self.scratch.M.A.start[self.L.n], self.L.n)
+        return checksum == 0
 
     @property
     def weakest(self):
@@ -237,6 +237,9 @@ cdef int factor_front(
     if task.part + parts < task.parts:
         front.stop = <int32_t>(start + <int64_t>parts * job.part_rows)
     front.split, front.top = panel.height if is_whole else panel.width, scratch.top
+    if is_whole:  # its place in the factor is not in cache, and is written only at the end
+        for start in range(0, min(job.L.offset[t + 1] - panel.offset, PREFETCHED), 8):
+            prefetch(values + panel.offset + start)
     map_rows(panel, scratch.local)
     assemble(&scratch.M, job.L, &front, values, scratch.diagonal)
     if subtract_updates(job, worker, scratch, t, &front, values):

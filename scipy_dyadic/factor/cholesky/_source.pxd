@@ -5,8 +5,7 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ..._plan.panels._layout cimport Structure
-from ..._runtime._arrays cimport Compressed, prefetch, prefetch_column, real, scalar
-from ._checksum cimport term_of
+from ..._runtime._arrays cimport Compressed, imag, prefetch, prefetch_column, real, scalar
 
 cdef enum:
     PREFETCHED = 128  # entries of a column. The processor foresees the rest of a longer one
@@ -43,14 +42,12 @@ cdef inline int32_t next_row(
     return L.order[j]
 
 
-cdef inline double end_column(
-    Source* M, int32_t row, int32_t j, scalar stored, uint64_t checksum
-) noexcept nogil:
+cdef inline double end_column(Source* M, int32_t row, scalar stored, uint64_t terms) noexcept nogil:
     """The diagonal entry to factor, given the stored one and the terms of the whole column."""
     if M.is_checked:
         return M.diagonal[row]
     cdef double entry = real(stored)
-    M.checksum += checksum - term_of(<scalar>entry, j, j)  # so an imaginary part stays in it
+    M.checksum += terms + (imag(stored) != 0)
     if M.diagonal != NULL:
         entry += M.diagonal[row]
     M.in_range &= (M.least < entry) & (entry <= M.most)

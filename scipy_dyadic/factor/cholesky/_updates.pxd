@@ -12,7 +12,7 @@ from ._signs cimport Signs, is_negative, times_signs
 cdef enum:
     BUFFER_ROWS = 384  # of a BLAS product that has to be scattered: it should stay in cache
     PACKED_ROWS = 64  # an update at least this large in all three ways repays copying its operands
-    PACKED_COLUMNS = 16
+    PACKED_COLUMNS = 8
     PACKED_WIDTH = 24
     SCALAR_ROWS = 8  # from a plain column with up to this many, plain loops are quicker than a call
 
@@ -34,7 +34,8 @@ cdef inline double update(
     cdef const scalar* S = values + source.block + link.start
     cdef int32_t count = source.below - link.start
     cdef bint is_whole = front.split == front.panel.height
-    if is_whole and source.width == 1 and (count <= SCALAR_ROWS or front.panel.width == 1):
+    cdef bint is_short = source.width == 1 and (count <= SCALAR_ROWS or front.panel.width == 1)
+    if is_whole and is_short:
         subtract_column(front, S, rows, count, is_negative(&U.S, source.first))
         return 500
     cdef int32_t limit = front.panel.first + front.panel.width, i
@@ -54,12 +55,14 @@ cdef inline double update(
     cdef const scalar* W = S
     if U.S.signs:
         W = times_signs(&U.S, source.first, &slab, columns, <scalar*>U.weights)
+    is_short |= source.width == columns == 1
     if front.start == 0:
-        subtract_slab(U, &slab, W, 0, columns, <scalar*>front.top, front.split)
+        subtract_slab(U, &slab, W, is_short, 0, columns, <scalar*>front.top, front.split)
     if not is_whole and first < last:
         slab.count = last
         subtract_slab(
-            U, &slab, W, first, columns, values + front.panel.block - front.split, front.panel.below
+            U, &slab, W, is_short, first, columns, values + front.panel.block - front.split,
+            front.panel.below
         )
     return (2.0 * (last - first) + columns) * columns * source.width + 2000
 
@@ -67,6 +70,7 @@ cdef inline double update(
 cdef inline void subtract_column(
     const Front* front, const scalar* S, const int32_t* rows, int32_t count, bint is_negated
 ) noexcept nogil:
+    """A short update of a whole front, which needs no list of places and no count of columns."""
     cdef const int32_t* local = front.local
     cdef int32_t i, j = 0
     cdef scalar* column
@@ -80,13 +84,21 @@ cdef inline void subtract_column(
 
 
 cdef inline void subtract_slab(
-    const Updater* U, const Slab* S, const scalar* W, int32_t first, int32_t columns,
-    scalar* target, int32_t step,
+    const Updater* U, const Slab* S, const scalar* W, bint is_short, int32_t first,
+    int32_t columns, scalar* target, int32_t step,
 ) noexcept nogil:
-    """As the kernel `update`."""
+    """As the kernel `update`. Plain loops round otherwise, so every part must agree on them."""
     cdef bint wide = U.dense.own.update_large != NULL
     cdef bint large = S.count - first >= PACKED_ROWS and columns >= PACKED_COLUMNS
-    if wide and large and S.width >= PACKED_WIDTH:
+    cdef const scalar* source = <const scalar*>S.data
+    cdef scalar* column
+    cdef int32_t i, j
+    if is_short:
+        for j in range(columns):
+            column = target + <int64_t>step * S.rows[j]
+            for i in range(max(j, first), S.count):
+                column[S.rows[i]] = column[S.rows[i]] - source[i] * conj(W[j])
+    elif wide and large and S.width >= PACKED_WIDTH:
         U.dense.own.update_large(S, W, first, columns, target, step, U.buffer)
     elif wide or <double>(S.count - first) * columns * S.width < U.dense.blas_volume:
         U.dense.own.update(S, W, first, columns, target, step)

@@ -11,17 +11,13 @@ WINDOW = 2**16
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-def test_rows_that_are_a_window_apart(dtype):
-    """Each other, the diagonal or the spare place before it; and some that just miss."""
-    far = WINDOW + 100
-    pairs = [(1, 0), (1, 50), (1, 50 + WINDOW), (3, 3 + WINDOW), (7, 6), (7, 6 + WINDOW)]
-    pairs += [(10, 20), (10, 21 + WINDOW), (30, 28 + WINDOW), (40, 41 + WINDOW)]
-    rows = np.unique(pairs)
-    links = [*pairs, *((row, far) for row in range(far) if row not in rows[rows < 20])]
-    pattern = sp.coo_array((np.ones(len(links)), np.transpose(links)), (far + 1, far + 1))
-    A = with_values(pattern + pattern.T, dtype)
-    for offset in range(-3, 4):  # which make up for any rearrangement of the order
-        order = np.r_[:100, np.roll(np.arange(100, far), offset), far]
-        x = random_values(far + 1, dtype)
-        x[far] = 0
-        assert_close(DyadicFactor(A, ordering=order).solve(A @ x), x, dtype)
+@pytest.mark.parametrize("far", [-1, 0, 1, 2, 5, 6])
+def test_rows_that_are_a_window_apart(dtype, far):
+    """Row 0 of a chain also meets row 5 and a far one, which shares a place with 0, 1 or 5."""
+    n = WINDOW + 10
+    extra = sp.coo_array(([1, 1], ([0, 0], [5, WINDOW + far])), (n, n))
+    A, x = with_values(sp.eye_array(n, k=1) + extra, dtype), random_values(n, dtype)
+    F = DyadicFactor(A, ordering="natural")
+    assert np.array_equal(F._numeric.layout.first[:8], np.arange(8))
+    assert np.array_equal(F._numeric.layout.order, np.arange(n))
+    assert_close(F.solve(A @ x), x, dtype)
