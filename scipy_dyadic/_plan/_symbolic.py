@@ -27,9 +27,9 @@ PANEL_RULES = {
     "aspect": 3.0,
     "plain_rows": 8,
     "exact_rows": 8,
-    "free_zeros": 24.0,
-    "zero_share": 0.08,
-    "window": 2e6,
+    "free_zeros": 40.0,
+    "zero_share": 0.1,
+    "window": 1.3e6,
     "panel_cost": 2000.0,
 }
 # Costs are in flops at full speed. Starting an update takes as long as this many...
@@ -45,7 +45,7 @@ _USUAL_LINKS = 4
 # A subtree is one task if it has under this share of the work, so that many threads stay level.
 # But a task must outweigh its start, and whole subtrees stay in cache.
 _FACTOR_SHARE, _SOLVE_SHARE = 1 / 512, 1 / 64
-LEAST_GRAIN = 2e6
+LEAST_GRAIN = 1.3e6
 # A panel of this cost outweighs the wait for another thread, in a factorization and in a solve.
 HEAVY_COST, HEAVY_SOLVE_COST = 3e5, 5e5
 # The rows of a tall panel in each task of a factorization, and at least in each step of a solve.
@@ -119,9 +119,10 @@ class Symbolic:
     @lazy
     def schedule(self) -> Schedule:
         """The tasks of a factorization."""
-        if self.flops + LINK_COST * self.usual_links <= THREADED_COST:
+        panels = len(self.panels.below)
+        if self.flops + LINK_COST * max(panels, self.usual_links) <= THREADED_COST:
             return Schedule(self.layout)
-        if self.flops < _COLUMN_FLOPS * len(self.panels.below):
+        if self.flops < _COLUMN_FLOPS * panels:
             return self._schedule_by_entries
         costs = factor_costs(self.layout, LINK_COST)
         grain = max(_FACTOR_SHARE * costs.sum(), LEAST_GRAIN)
