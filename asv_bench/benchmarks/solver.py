@@ -62,7 +62,12 @@ class Ordering:
     def track_flops(self, _, effort):
         return analyze(self.A, effort=effort).flops
 
+    def track_stored_over_entries(self, _, effort):
+        plan = analyze(self.A, effort=effort)
+        return plan._symbolic.size / plan.nnz
+
     track_fill.unit, track_flops.unit = "entries", "flops"
+    track_stored_over_entries.unit = "ratio"
 
 
 class Scaling:
