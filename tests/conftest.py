@@ -37,14 +37,14 @@ def serial_references(request, monkeypatch):
 # Settings that send small matrices down the paths that only some large ones take.
 THREADED = {"THREADED_COST": 0, "LEAST_GRAIN": 0}
 RULES = _symbolic.PANEL_RULES | {"window": 2e4}
-NO_PLAIN = RULES | {"plain_rows": 0, "exact_rows": 0}
+NO_PLAIN = RULES | {"plain_rows": 0}
 LAYOUTS = {
     "default": {},
     "columns": {
         **THREADED,
         "LEAST_GRAIN": 1e4,
         "MOST_LOCAL_ROWS": 40,
-        "PANEL_RULES": RULES | {"plain_rows": 10**6, "exact_rows": 10**6},
+        "PANEL_RULES": RULES | {"plain_rows": 10**6},
     },
     "narrow": {
         **THREADED,

@@ -8,8 +8,9 @@ dyadic order, ``perm``
 elimination order, ``elimination_order``
     Left, right, separator; or what the caller gave. It fixes P and R, which are triangular in it.
 panel order, ``Layout.order`` and its inverse ``Layout.position``
-    The elimination order, rearranged so that each panel's columns are consecutive. Children still
-    precede their parents, so the factor is the same. Values are stored, and kernels work, in it.
+    The elimination order, rearranged so that each panel's columns are consecutive, and small
+    subtrees go level by level. Children still precede their parents, so the factor is the same.
+    Values are stored, and kernels work, in it.
 
 Every function here takes a `Pattern`, whose docstring lists what may be assumed of it.
 """

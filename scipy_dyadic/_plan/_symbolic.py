@@ -21,12 +21,12 @@ from .tasks._routes import MOST_LOCAL_ROWS, Routes
 from .tasks._schedule import Schedule, factor_costs
 
 # See `Rules` in _supernodes.pyx. Zeros cost memory and slow every solve, so few are allowed.
+# A window should be no larger than LEAST_GRAIN, or tasks would be cut through it.
 PANEL_RULES = {
     "narrowest": 48,
     "widest": 192,
     "aspect": 3.0,
     "plain_rows": 8,
-    "exact_rows": 8,
     "free_zeros": 40.0,
     "zero_share": 0.1,
     "window": 1.3e6,

@@ -1,4 +1,7 @@
-"""Group the nodes of an elimination tree into panels: supernodes of bounded width."""
+"""Group the nodes of an elimination tree into panels: supernodes of bounded width.
+
+Short columns stay plain. Longer ones are joined, by relaxed amalgamation if need be.
+"""
 
 from libc.stdint cimport int32_t, int64_t
 
@@ -13,12 +16,11 @@ cdef struct Rules:
     int32_t narrowest  # a wide supernode is cut into panels of between `narrowest`...
     int32_t widest  # ...and `widest` columns,
     double aspect  # about this many times taller than wide
-    int32_t plain_rows  # columns with up to this many entries stay plain,
-    int32_t exact_rows  # and up to this many, they take no zeros. Otherwise
+    int32_t plain_rows  # a column with up to this many entries joins no other. Beyond that,
     double free_zeros  # a panel may store this many zeros,
     double zero_share  # and this share of its entries besides
-    double window  # see _levels.pxd
-    double panel_cost
+    double window  # subtrees of up to this many flops are sorted together: see _levels.pxd
+    double panel_cost  # where a panel counts as this many more
 
 
 cdef struct Groups:
@@ -61,7 +63,6 @@ def find_panels(EliminationTree tree, Rules rules, int32_t kept):
             longest = max(longest, tree.count[v])
         if longest > rules.plain_rows:
             join_chains(tree, groups, rules, arena)
-        if longest > rules.exact_rows:
             relax(tree, groups, rules, arena)
         panels = list_groups(tree, groups, rules, tops, arena)
     order, first, below = tree.order.copy(), new_ints(panels + 1), new_ints(panels)
@@ -102,7 +103,7 @@ cdef int relax(EliminationTree tree, Groups groups, Rules rules, Arena arena) ex
     for v in range(n):
         if groups.top[v] != v or not 0 <= tree.parent[v] < n:
             continue
-        if groups.width[v] + groups.below[v] <= rules.exact_rows:
+        if groups.width[v] + groups.below[v] <= rules.plain_rows:
             continue
         up = groups.top[tree.parent[v]]
         width = groups.width[up] + groups.width[v]

@@ -1,6 +1,8 @@
 """The numeric factor: left-looking supernodal Cholesky, A = L L^H with L = R^H.
 
 Each panel is one block step of the paper's Algorithm 1, kept only on the rows that it touches.
+It is summed as a front (_front.pyx) from A and the updates of earlier panels (_updates.pxd), and
+then factored into its place. Plain columns have a loop of their own (_columns.pyx).
 Given signs, it is A = L S L^H: see _signs.pyx.
 """
 
@@ -225,21 +227,13 @@ cdef int factor_front(
     Factorization job, Worker* worker, Scratch* scratch, int32_t t, int32_t parts, scalar* values
 ) except -1 nogil:
     """So many parts of panel t, from the task's own on."""
-    cdef Front front
-    front.panel, front.local = panel_at(job.L, t), scratch.local
     cdef Task task = job.tasks[worker.task]
+    cdef Front front = front_of(job, scratch, t, task, parts)
     cdef const Panel* panel = &front.panel
-    cdef int64_t start = panel.width + <int64_t>(task.part - 1) * job.part_rows
-    cdef bint is_whole = (task.parts == 1 and t < job.L.eliminated
-                          and <int64_t>panel.width * panel.height <= WHOLE_ENTRIES
-                          and not suits_lapack(&scratch.U.dense, panel))
-    front.start, front.stop = <int32_t>start if task.part else 0, panel.height
-    if task.part + parts < task.parts:
-        front.stop = <int32_t>(start + <int64_t>parts * job.part_rows)
-    front.split, front.top = panel.height if is_whole else panel.width, scratch.top
-    if is_whole:  # its place in the factor is not in cache, and is written only at the end
-        for start in range(0, min(job.L.offset[t + 1] - panel.offset, PREFETCHED), 8):
-            prefetch(values + panel.offset + start)
+    cdef int64_t p
+    if front.split > panel.width:  # its place in the factor is first touched only at the end
+        for p in range(panel.offset, min(job.L.offset[t + 1], panel.offset + PREFETCHED), 8):
+            prefetch(values + p)
     map_rows(panel, scratch.local)
     assemble(&scratch.M, job.L, &front, values, scratch.diagonal)
     if subtract_updates(job, worker, scratch, t, &front, values):
@@ -255,6 +249,23 @@ cdef int factor_front(
     if front.stop > panel.width:
         divide(&scratch.U, &front, values)
     return 0
+
+
+cdef inline Front front_of(
+    Factorization job, const Scratch* scratch, int32_t t, Task task, int32_t parts
+) noexcept nogil:
+    """Whether it is split does not depend on `parts`, and so not on the number of threads."""
+    cdef Panel panel = panel_at(job.L, t)
+    cdef Front front = Front(panel, 0, panel.height, panel.width, scratch.top, scratch.local)
+    cdef int64_t start = panel.width + <int64_t>(task.part - 1) * job.part_rows
+    if task.part:
+        front.start = <int32_t>start
+    if task.part + parts < task.parts:
+        front.stop = <int32_t>(start + <int64_t>parts * job.part_rows)
+    cdef bint is_small = task.parts == 1 and <int64_t>panel.width * panel.height <= WHOLE_ENTRIES
+    if is_small and t < job.L.eliminated and not suits_lapack(&scratch.U.dense, &panel):
+        front.split = panel.height
+    return front
 
 
 cdef inline bint suits_lapack(const Dense* dense, const Panel* panel) noexcept nogil:

@@ -36,7 +36,7 @@ def test_one_factor_has_plain_columns_below_and_panels_on_top(A):
 
 @given(A=patterns())
 def test_narrow_panels_carry_no_padding(A):
-    L, least = analyze(A)._symbolic.layout, _symbolic.PANEL_RULES["exact_rows"]
+    L, least = analyze(A)._symbolic.layout, _symbolic.PANEL_RULES["plain_rows"]
     counts = np.tril(filled_pattern(A, L.order)).sum(axis=0)
     for s in np.flatnonzero(np.diff(L.first) + np.diff(L.row_start) <= least):
         assert L.offset[s + 1] - L.offset[s] == counts[L.first[s] : L.first[s + 1]].sum()
