@@ -78,6 +78,8 @@ def test_released_names_take_their_released_arguments(line):
     name, arguments = re.fullmatch(r"([^(]+)(.*)", line).groups()
     if ".distributed" in name:
         pytest.importorskip("dask.distributed")
+    elif extra := RECORD["MODULES"][name.partition(":")[0].removeprefix("scipy_dyadic")]:
+        pytest.importorskip(extra)
     item = pkgutil.resolve_name(name)
     assert callable(item) == bool(arguments)
     assert not arguments or accepts_every_call(inspect.signature(item), signature(arguments))
