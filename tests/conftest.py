@@ -6,8 +6,10 @@ from threadpoolctl import ThreadpoolController
 
 from scipy_dyadic._dense import _kernels
 from scipy_dyadic._plan import _symbolic
+from scipy_dyadic._plan.panels import _emitted
 from scipy_dyadic._runtime import _threads
 from scipy_dyadic.packing.recursive import _dissect, _policy, _recursion
+from scipy_dyadic.packing.recursive.coarsening import _mesh, _patches
 
 os.environ["MPLBACKEND"] = "agg"
 
@@ -79,5 +81,8 @@ def cutting(monkeypatch):
     """Send small patterns down the default path of large ones: cut in every way, and threaded."""
     monkeypatch.setattr(_dissect, "SMALL_ROWS", 4)
     monkeypatch.setattr(_recursion, "_SHORT_SEPARATOR", 1)
+    monkeypatch.setattr(_mesh, "FEWEST_PATCHES", 6)
+    monkeypatch.setattr(_patches, "STRIP", 16)
+    monkeypatch.setattr(_emitted, "LEAST_PART", 12)
     for effort, policy in _policy.POLICIES.items():
         monkeypatch.setitem(_policy.POLICIES, effort, policy._replace(payback=1e7, smallest=3))

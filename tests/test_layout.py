@@ -13,8 +13,8 @@ SOURCES = [
 ]
 # Each may import those before it. A module belongs to the longest name that it starts with.
 ROOMS = """
-    _typing _errors _public _runtime _input _dense graph _tree
-    packing._random packing._scaling packing.printed packing.recursive packing
+    _typing _lazy _errors _public _runtime _input _dense graph _tree
+    packing._random packing._scaling packing.printed packing.elimination packing.recursive packing
     _plan factor factor.cholesky factor.solve factor._factorize factor._schur
     factor.update factor.inverse factor.storage factor._base factor._interface
 """.split()  # noqa: SIM905

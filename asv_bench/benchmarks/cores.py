@@ -15,10 +15,12 @@ import numpy as np
 from scipy_dyadic import DyadicFactor
 from scipy_dyadic._input import _matrix
 from scipy_dyadic._plan._symbolic import ENTRY_COST, LINK_COST, PANEL_COST
+from scipy_dyadic._plan.panels import _emitted
 from scipy_dyadic._plan.tasks._schedule import factor_costs
 from scipy_dyadic.factor import _factorize
 from scipy_dyadic.factor.solve import _triangular
 from scipy_dyadic.packing.recursive import _recursion
+from scipy_dyadic.packing.recursive.coarsening import _patches
 from scipy_dyadic.packing.recursive.cuts import _separate
 
 from .common import MATRICES, cases, size
@@ -137,6 +139,8 @@ class Replay:
         standins = {
             (_recursion, "run_steps"): self.run_steps,
             (_separate, "run_all"): self.run_all,
+            (_patches, "run_all"): self.run_all,
+            (_emitted, "run_all"): self.run_all,
             (_matrix, "run_job"): partial(self.run_job, _matrix.MOST_INSPECTORS),
             (_factorize, "run_job"): partial(self.run_job, factoring),
             (_triangular, "run_job"): partial(self.run_job, solving),

@@ -9,8 +9,8 @@ from .._runtime._progress import Report
 from .._typing import Indices
 from ..packing.recursive._recursion import NO_ROWS
 from ._options import Options, Ordering
-from ._order import find_order
-from ._symbolic import Symbolic, find_symbolic
+from ._order import find_order, is_packing, pack
+from ._symbolic import Symbolic, find_symbolic, packed_symbolic
 
 
 def analyze_pattern(
@@ -23,9 +23,14 @@ def analyze_pattern(
 ) -> Symbolic:
     """Order a pattern, and find the symbolic factor, which keeps its own copy of the pattern."""
     start = perf_counter()
-    order, tree = find_order(pattern, ordering, options, report, keep)
-    ordered = perf_counter()
-    symbolic = find_symbolic(pattern, order, tree, options.leaf_size, len(keep), borrowed=True)
+    if is_packing(ordering) and not len(keep):
+        blocks = pack(pattern, ordering, options, report)
+        ordered = perf_counter()
+        symbolic = packed_symbolic(pattern, blocks, options.leaf_size, options.workers)
+    else:
+        order, tree = find_order(pattern, ordering, options, report, keep)
+        ordered = perf_counter()
+        symbolic = find_symbolic(pattern, order, tree, options.leaf_size, len(keep), borrowed=True)
     if timings is not None:
         timings.update(packing=ordered - start, analysis=perf_counter() - ordered)
     return symbolic

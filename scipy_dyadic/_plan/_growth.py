@@ -12,11 +12,11 @@ import scipy.sparse as sp
 
 from .._input._inspect import first_outside
 from .._input._pattern import Compressed, Pattern
+from .._lazy import lazy
 from .._runtime._threads import run_job
 from .._runtime.limits._memory import require_memory
 from ._analysis import analyze_pattern
 from ._cliques import Union
-from ._lazy import lazy
 from ._options import Options
 from ._symbolic import Symbolic, find_symbolic
 
@@ -109,5 +109,6 @@ class Growth:
             return base
         grown = find_symbolic(pattern, base.panels.order, None, base.leaf_size, 0, base.panels)
         if grown.nnz == base.nnz:  # else a stored zero has become an entry, perhaps across the tree
-            return replace(base, pattern=pattern, shared_layout=base.layout)
-        return replace(grown, ordered_flops=base.ordered_flops, shared_layout=base.layout)
+            tree = base.tree if base.given_tree else None
+            return replace(base, pattern=pattern, given_tree=tree, given_layout=base.layout)
+        return replace(grown, ordered_flops=base.ordered_flops, given_layout=base.layout)

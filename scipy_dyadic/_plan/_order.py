@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from .._runtime._progress import Report
 from .._tree import DyadicTree, checked_order
 from .._typing import Indices
 from ..graph._numbered import Numbered
+from ..packing.elimination._blocks import Block, tree_of
 from ..packing.printed._separator import printed_separator
 from ..packing.recursive._dissect import dissect_rows
 from ..packing.recursive._recursion import NO_ROWS
@@ -38,13 +40,23 @@ def find_order(
     elif ordering == "metis":
         order = _metis_order(pattern, options.seed)
     else:
-        settings = options.effort, options.leaf_size, options.seed, options.workers
-        cut = partial(printed_separator, rng=options.seed) if ordering == "printed" else None
-        tree = dissect_rows(Numbered(pattern), *settings, report, keep, cut)
+        tree = tree_of(pack(pattern, ordering, options, report, keep))
         order = tree.elimination_order
     if len(keep):
         return np.concatenate([order[~np.isin(order, keep)], keep]), None
     return order, tree
+
+
+def is_packing(ordering: Ordering) -> TypeGuard[str]:
+    return isinstance(ordering, str) and ordering in ("packing", "printed")
+
+
+def pack(
+    pattern: Pattern, method: str, options: Options, report: Report | None, keep: Indices = NO_ROWS
+) -> list[Block]:
+    settings = options.effort, options.leaf_size, options.seed, options.workers
+    cut = partial(printed_separator, rng=options.seed) if method == "printed" else None
+    return dissect_rows(Numbered(pattern), *settings, report, keep, cut)
 
 
 def _with_kept(ordering: ArrayLike, keep: Indices, n: int) -> ArrayLike:

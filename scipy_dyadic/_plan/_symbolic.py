@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._dense._kernels import PANEL_LIMIT
 from .._input._pattern import Pattern
+from .._lazy import lazy
 from .._runtime._arena import trim
-from .._tree import DyadicTree
+from .._tree import DyadicTree, unflatten
 from .._typing import Indices
+from ..packing.elimination._blocks import Block
 from ._etree import EliminationTree
 from ._implied_tree import tree_of_order
-from ._lazy import lazy
+from .panels._amalgamation import count_stored, find_panels
+from .panels._climb import climb_layout
+from .panels._emitted import emitted_layout
 from .panels._layout import Layout
-from .panels._supernodes import count_stored, find_panels
 from .tasks._routes import MOST_LOCAL_ROWS, Routes
 from .tasks._schedule import Schedule, factor_costs
 
-# See `Rules` in _supernodes.pyx. Zeros cost memory and slow every solve, so few are allowed.
+# See `Rules` in _amalgamation.pxd. Zeros cost memory and slow every solve, so few are allowed.
 # A window should be no larger than LEAST_GRAIN, or tasks would be cut through it.
 PANEL_RULES = {
     "narrowest": 48,
@@ -57,6 +60,10 @@ _LEAF_SIZE = 256
 _TRIMMED_ROWS = 50_000
 
 
+# For each node of a tree, children first: how many rows it has, and whether it is a leaf.
+Outline: TypeAlias = list[tuple[int, bool]]
+
+
 class Panels(NamedTuple):
     """The panel order, where each panel starts, and its rows below the diagonal."""
 
@@ -78,9 +85,9 @@ class Symbolic:
     size: int  # entries stored
     listed: int  # rows below all the panels
     ordered_flops: float  # as they were when the order was chosen, before the pattern grew
-    given_tree: DyadicTree | None = None
+    given_tree: DyadicTree | Outline | None = None
     leaf_size: int | None = None  # for a tree that is read off the order
-    shared_layout: Layout | None = None  # of another pattern with the same panels and rows
+    given_layout: Layout | None = None  # perhaps another pattern's, with the same panels and rows
 
     @property
     def n(self) -> int:
@@ -107,6 +114,10 @@ class Symbolic:
 
     @lazy
     def tree(self) -> DyadicTree:
+        if isinstance(self.given_tree, list):
+            return unflatten(
+                self.elimination_order, *map(np.array, zip(*self.given_tree, strict=True))
+            )
         leaf_size = self.leaf_size or _LEAF_SIZE
         return self.given_tree or tree_of_order(self.pattern, self.elimination_order, leaf_size)
 
@@ -114,7 +125,7 @@ class Symbolic:
     def layout(self) -> Layout:
         order, first, below = self.panels
         eliminated = int(first.searchsorted(self.n - self.kept)) if self.kept else len(below)
-        return self.shared_layout or Layout(self.pattern, order, first, below, eliminated)
+        return self.given_layout or climb_layout(self.pattern, order, first, below, eliminated)
 
     @lazy
     def schedule(self) -> Schedule:
@@ -141,10 +152,30 @@ class Symbolic:
         return Schedule(self.layout, costs, grain, HEAVY_SOLVE_COST, most_rows=MOST_LOCAL_ROWS)
 
 
+def packed_symbolic(
+    pattern: Pattern, blocks: list[Block], leaf_size: int | None, workers: int | None
+) -> Symbolic:
+    """The symbolic factor that a packing has emitted, which spends its blocks.
+
+    It copies the pattern.
+    """
+    outline = [(len(block.rows), block.is_leaf) for block in blocks]
+    order = np.concatenate([block.rows for block in blocks]) if len(blocks) > 1 else blocks[0].rows
+    if (emitted := emitted_layout(pattern, blocks, PANEL_RULES, workers)) is None:
+        return find_symbolic(pattern, order, outline, leaf_size, borrowed=True)
+    layout, below, nnz, flops, size = emitted
+    if len(order) > _TRIMMED_ROWS:
+        trim()
+    panels, counts = Panels(layout.order, layout.first, below), (size, len(layout.rows), flops)
+    return Symbolic(
+        pattern.copy(), order, 0, panels, nnz, flops, *counts, outline, leaf_size, layout
+    )
+
+
 def find_symbolic(
     pattern: Pattern,
     order: Indices,
-    tree: DyadicTree | None = None,
+    tree: DyadicTree | Outline | None = None,
     leaf_size: int | None = None,
     kept: int = 0,
     panels: Panels | None = None,

@@ -2,7 +2,7 @@
 #
 # A row number is an int32_t; an offset into the entries of a matrix or factor is an int64_t.
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcmp
 
 ctypedef fused scalar:
@@ -100,6 +100,7 @@ cdef inline int64_t lower_bound(
 
 cdef extern from "platform.h" nogil:
     void prefetch(const void* address)
+    int lowest_bit(uint64_t bits)  # the place of the lowest 1
 
 
 cdef inline void prefetch_column(

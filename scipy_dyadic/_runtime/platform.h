@@ -17,6 +17,11 @@
     (_InterlockedCompareExchange((volatile long *)(p), value, old) == (old))
 #define prefetch(p) ((void)(p))
 #define prefetch_far(p) ((void)(p))
+static inline int lowest_bit(uint64_t bits) {
+    unsigned long place;
+    _BitScanForward64(&place, bits);
+    return (int)place;
+}
 #define pause_core() YieldProcessor()
 #define yield_thread() SwitchToThread()
 #define nap() Sleep(1)
@@ -30,6 +35,7 @@
 /* Without the empty statement, GCC drops the calls of a function that only prefetches. */
 #define prefetch(p) __extension__({ __builtin_prefetch(p); __asm__ volatile(""); })
 #define prefetch_far(p) __builtin_prefetch(p, 0, 2)
+#define lowest_bit(bits) __builtin_ctzll(bits)
 #if defined(__x86_64__)
 #define pause_core() __builtin_ia32_pause()
 #else

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._input._matrix import Matrix
 from .._input._pattern import Pattern
-from .._plan._lazy import lazy
+from .._lazy import lazy
 from .._plan._symbolic import Symbolic, find_symbolic
 from .._typing import Array, Indices, Offsets
 from ..factor._entries import locate

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._lazy import lazy
 from .._plan._growth import Growth
-from .._plan._lazy import lazy
 from .._plan._symbolic import Symbolic
 from .._runtime.limits._blas import serial_blas
 from .._runtime.limits._memory import ALWAYS_FITS, require_memory

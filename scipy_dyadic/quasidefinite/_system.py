@@ -14,7 +14,7 @@ import numpy as np
 
 from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix
-from .._plan._lazy import lazy
+from .._lazy import lazy
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Report
 from .._runtime._threads import run_job

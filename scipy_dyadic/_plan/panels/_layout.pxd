@@ -42,15 +42,38 @@ cdef struct Panel:
     const int32_t* rows
 
 
+cdef struct Extent:  # of some panels
+    int32_t columns
+    int32_t panels
+    int64_t values
+    int64_t listed  # rows below them
+    int32_t tallest
+    int32_t widest
+
+
 @cython.final
 cdef class Layout:
     cdef Structure L
     cdef Arena arena
     cdef readonly object order, position, first, panel_of, offset, row_start, rows
 
+    cdef void set_panels(
+        self, Extent before, int32_t count, const int32_t* first, const int32_t* below
+    ) noexcept nogil
+
+
+cdef Layout new_layout(order, position, Extent extent)
+
 
 cdef inline int64_t triangle_size(int64_t width) noexcept nogil:
     return width * (width + 1) >> 1
+
+
+cdef inline void add_panel(Extent* extent, int32_t width, int32_t below) noexcept nogil:
+    extent.columns, extent.panels = extent.columns + width, extent.panels + 1
+    extent.values += triangle_size(width) + <int64_t>width * below
+    extent.listed += below
+    extent.tallest, extent.widest = max(extent.tallest, width + below), max(extent.widest, width)
 
 
 cdef inline Panel panel_at(const Structure* L, int32_t s) noexcept nogil:

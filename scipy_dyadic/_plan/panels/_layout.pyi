@@ -1,4 +1,3 @@
-from ..._input._pattern import Pattern
 from ..._typing import Indices, Offsets
 
 class Layout:
@@ -11,6 +10,4 @@ class Layout:
     rows: Indices
     widest: int
     tallest: int
-    def __init__(
-        self, pattern: Pattern, order: Indices, first: Indices, below: Indices, eliminated: int
-    ) -> None: ...
+    def make_room(self, links: int) -> None: ...

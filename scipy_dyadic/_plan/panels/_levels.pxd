@@ -15,11 +15,11 @@ cdef enum:
     HEIGHTS = 48
 
 
-cdef struct Forest:  # of panels. Each has a number below `numbers`, and lower than its parent's
-    int32_t numbers
-    const int32_t* parent  # -1 at a root
-    const int32_t* width
-    const int32_t* below
+cdef struct Forest:  # of supernodes, each before its parent
+    int32_t nodes
+    int32_t* parent  # -1 at a root
+    int32_t* width
+    int32_t* below
 
 
 cdef struct Costs:  # in flops
@@ -31,9 +31,9 @@ cdef inline int sort_by_levels(
     Forest F, int32_t* order, int32_t count, Costs costs, Arena arena
 ) except -1 nogil:
     """Rearrange a postorder of so many panels."""
-    cdef float* subtree = <float*>arena.zeros(4 * (<int64_t>F.numbers + 1)) + 1
+    cdef float* subtree = <float*>arena.zeros(4 * (<int64_t>F.nodes + 1)) + 1
     cdef int32_t most = <int32_t>min(2 * costs.window / costs.panel + 1, count), k, s, start = 0
-    cdef int32_t* level = <int32_t*>arena.zeros(4 * (<int64_t>F.numbers + 1)) + 1
+    cdef int32_t* level = <int32_t*>arena.zeros(4 * (<int64_t>F.nodes + 1)) + 1
     cdef int32_t* room = arena.ints(3 * most + WIDTHS * HEIGHTS + 2)
     cdef double height, load = 0
     for s in order[:count]:

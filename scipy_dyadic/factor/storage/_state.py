@@ -46,7 +46,7 @@ def plan_state(symbolic: Symbolic, options: Options) -> State:
         "panel_below": symbolic.panels.below,
     }
     if symbolic.given_tree is not None:
-        _, state["tree_sizes"], state["tree_leaves"] = flatten(symbolic.given_tree)
+        _, state["tree_sizes"], state["tree_leaves"] = flatten(symbolic.tree)
     return state
 
 

@@ -12,7 +12,8 @@ from ..._typing import Array
 from ...graph._numbered import Numbered
 from ...graph._view import beneath
 from ._recursion import Piece
-from .cuts._cut import Cut, cut_as_given
+from .cuts._cut import cut_as_given
+from .cuts._workspace import Cut
 
 CustomSeparator: TypeAlias = Callable[[nx.Graph], Iterable[Iterable[Any]]]
 
@@ -25,10 +26,11 @@ def checked_cut(separator: CustomSeparator, H: nx.Graph) -> Cut | None:
     piece: Piece = beneath(H)
     part_of = _part_of_each_row(piece.numbered(), separator(H))
     _check_edges(piece.numbered(), part_of)
-    vertices = piece.part.vertices
+    vertices = piece.vertices
     part_of_vertex = part_of[piece.rows().searchsorted(piece.graph.rows_of(vertices))]
     left, right = vertices[part_of_vertex == _LEFT], vertices[part_of_vertex == _RIGHT]
-    return cut_as_given(piece.part, left, right) if len(left) and len(right) else None
+    view = piece.graph.view(vertices)
+    return cut_as_given(view, left, right) if view and len(left) and len(right) else None
 
 
 def _part_of_each_row(graph: Numbered, returned: Any) -> Array:

@@ -10,20 +10,26 @@ import numpy as np
 from ..._input._options import as_integer, as_seed, as_workers, check_choice
 from ..._runtime._progress import Progress, Report, reporting
 from ..._runtime._threads import count_workers
-from ..._tree import DyadicTree, children_first, grow
+from ..._tree import DyadicTree, grow
 from ..._typing import Array, Effort, Indices, MatrixLike, Seed
 from ...graph._numbered import Numbered
 from ...graph._view import numbered
-from ._band import band_tree
+from ..elimination._blocks import Block, with_peeled
+from ..elimination._peel import peel
+from ._band import band_blocks
 from ._custom import CustomSeparator, checked_cut
-from ._minimum_fill import order_leaf
+from ._minimum_fill import RULES, order_leaf
 from ._policy import POLICIES, Budget
-from ._recursion import NO_ROWS, SMALL_ROWS, Recursion, default_separator, rules_for, tree_of
-from ._subgraph import MergedGraph
-from .cuts._separate import separate
+from ._recursion import NO_ROWS, SMALL_ROWS, Recursion, blocks_of, default_separator
+from ._subgraph import MergedGraph, dense_degree
+from .cuts._separate import Search
 
 # The policy knows nothing of a caller's cuts. So without a `leaf_size`, they go on to this one.
 _CUSTOM_LEAF_SIZE = 32
+# A peeled row makes at most so many new edges. With more it would fray the border of a lattice.
+_PEELED_FILL = 1
+# Peeling repays its copy of the pattern if it takes this share of the rows.
+_PEELED_SHARE = 0.15
 
 
 def check_options(effort: Effort, leaf_size: int | None) -> int | None:
@@ -40,35 +46,51 @@ def dissect_rows(
     report: Report | None,
     keep: Indices = NO_ROWS,
     separator: CustomSeparator | None = None,
-) -> DyadicTree:
-    """`dissect` with checked options, as a tree of row numbers. The rows `keep` stay out of it."""
+) -> list[Block]:
+    """`dissect` with checked options, by row numbers. The rows `keep` are in no block."""
     pattern, policy, n = graph.pattern, POLICIES[effort], graph.pattern.n
     if separator is not None:
-        merged, threads = MergedGraph(pattern, np.arange(n, dtype=np.int32)), 1
+        merged = MergedGraph(pattern, np.arange(n, dtype=np.int32))
         cut = partial(checked_cut, separator)
         recursion = Recursion(graph, merged, cut, policy, leaf_size or _CUSTOM_LEAF_SIZE)
-    else:
-        if effort == "auto" and leaf_size is None and not len(keep):
-            if n <= policy.smallest:  # weighing the work would take longer than doing it
-                return _single_leaf(MergedGraph(pattern, keep))
-            if tree := band_tree(pattern, is_large=n > SMALL_ROWS):
-                return tree
-        merged = MergedGraph(pattern, keep)
-        threads = count_workers(workers) if n > SMALL_ROWS else 1
-        recursion = Recursion(graph, merged, default_separator, policy, leaf_size)
+        return blocks_of(recursion.pack(merged.vertices_without(keep), seed, 1, report), merged)
+    pack = partial(_pack, effort, leaf_size, seed, workers, report, keep)
+    if leaf_size is not None or len(keep) or n <= policy.smallest:
+        return pack(graph)
+    if effort == "auto" and (blocks := band_blocks(pattern, is_large=n > SMALL_ROWS)):
+        return blocks
+    dense = dense_degree(n) if effort == "auto" else n
+    if (peeling := peel(pattern, policy.peeled, _PEELED_FILL, dense, _PEELED_SHARE)) is None:
+        return pack(graph)
+    core, rows = peeling.core()
+    blocks = pack(Numbered(core, graph.named(rows)))
+    return with_peeled(blocks, rows, peeling, may_cut=n > max(SMALL_ROWS, len(rows) ** 2))
+
+
+def _pack(
+    effort: Effort,
+    leaf_size: int | None,
+    seed: int,
+    workers: int | None,
+    report: Report | None,
+    keep: Indices,
+    graph: Numbered,
+) -> list[Block]:
+    """By the default separator."""
+    policy, n, merged = POLICIES[effort], graph.pattern.n, MergedGraph(graph.pattern, keep)
     vertices = merged.vertices_without(keep) if len(keep) else merged.vertices
+    if effort == "auto" and leaf_size is None and n <= policy.smallest:
+        # Weighing the work would take longer than doing it.
+        supernodes = order_leaf(merged, vertices, RULES[0])[1]
+        return [Block(supernodes.rows, True, [supernodes])]
+    threads = count_workers(workers) if n > SMALL_ROWS else 1
+    recursion = Recursion(graph, merged, default_separator, policy, leaf_size)
     root = recursion.pack(vertices, seed, threads, report)
-    if effort == "thorough" and separator is None and root.sides:
+    if effort == "thorough" and leaf_size is None and root.sides:
         # Cuts are chosen one at a time, so a worse one can be the luckier further down.
-        brief = POLICIES["auto"]._replace(is_hasty=False)  # whose flops are counted alike
-        quick = Recursion(graph, merged, default_separator, brief, leaf_size)
+        quick = Recursion(graph, merged, default_separator, POLICIES["auto"], None)
         root = min(root, quick.pack(vertices, seed, threads, None), key=lambda node: node.flops)
-    return tree_of(root, merged)
-
-
-def _single_leaf(graph: MergedGraph) -> DyadicTree:
-    rule = rules_for(len(graph.vertices), graph.weight)[0]
-    return DyadicTree(graph.rows_of(order_leaf(graph, graph.vertices, rule)[0]))
+    return blocks_of(root, merged)
 
 
 def dissect(
@@ -116,10 +138,8 @@ def dissect(
         raise TypeError(f"separator must be a function of a graph, or None, not {separator!r}")
     graph = numbered(G)
     with reporting(progress) as report:
-        tree = dissect_rows(graph, *options, report, separator=separator)
-    if graph.nodes is None:
-        return tree
-    return grow((graph.named(node.rows), node.left is None) for node in children_first(tree))
+        blocks = dissect_rows(graph, *options, report, separator=separator)
+    return grow((graph.named(block.rows), block.is_leaf) for block in blocks)
 
 
 def find_separator(G: nx.Graph | MatrixLike, *, rng: Seed = 0) -> tuple[Array, Array, Array]:
@@ -146,7 +166,7 @@ def find_separator(G: nx.Graph | MatrixLike, *, rng: Seed = 0) -> tuple[Array, A
     graph, seed = numbered(G), as_seed(rng)
     merged = MergedGraph(graph.pattern, NO_ROWS)
     budget = Budget.of(POLICIES["thorough"], merged, merged.vertices, merged.weight, None)
-    cut, _ = separate(merged, merged, budget, seed)
+    cut = Search(merged, budget, seed).separate(merged.vertices)
     parts = (cut.left, cut.separator, cut.right) if cut else (NO_ROWS, merged.vertices, NO_ROWS)
     left, separator, right = (graph.named_set(merged.rows_of(part)) for part in parts)
     return left, separator, right

@@ -16,8 +16,8 @@ A hub lies in most elements, and reading its long list each time would take quad
 *sleeps* while the pivots have far fewer neighbors: it counts in other lists, but its own is left as
 it was. Once they catch up, it is woken, and its list is made from the elements that hold it.
 
-Most vertices of a very sparse network go with at most two neighbors. They are *peeled* off first,
-which needs no elements.
+Degrees are only bounds, but each element is exact: it is the rows below the supernode of its pivot
+and all that go with it. So the leaf's symbolic factor is emitted on the way.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -27,15 +27,14 @@ from libc.string cimport memcpy, memmove
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport ints, new_ints
+from ..elimination._supernodes cimport Run, Supernodes, append, new_supernodes, room_for
 from ._buckets cimport Buckets, dequeue, enqueue, make_buckets, pop_least
-from ._subgraph cimport Graph, MergedGraph, dense_degree
+from ._subgraph cimport Graph, MergedGraph, degree_of
 
 cdef enum:
     SCORE_BITS = 5  # scores are compared to this many bits
     HUB_DEGREE = 100  # a hub has more neighbors than this...
     HUB_RATIO = 6  # ...and this many times more than the mean, or than the pivot that woke others
-    PEELED_LIST = 32  # the longest that is searched, to join the two neighbors of a vertex
-    FARTHEST_MOVE = 64  # of a vertex within its group, so that ranking a large one stays linear
     POLL_ENTRIES = 1 << 21  # of lists are read between looks for signals
 
 cdef enum Rule:
@@ -44,8 +43,7 @@ cdef enum Rule:
     DAMPED_FILL  # between the two
 
 
-# Best first: for a graph whose vertices are single rows, and for one with merged rows.
-RULES, MERGED_RULES = (MEAN_FILL, DAMPED_FILL, DEGREE), (DAMPED_FILL, MEAN_FILL, DEGREE)
+RULES = DAMPED_FILL, MEAN_FILL, DEGREE  # the best first
 
 
 cdef struct Vertex:
@@ -54,8 +52,15 @@ cdef struct Vertex:
     int32_t elements  # at the front of the list
     int32_t weight  # 0 once it is eliminated, or merged into a twin
     int32_t degree
-    int32_t follower  # a ring of the vertices merged with it
+    int32_t last  # of its group: see `Member`
     uint32_t checksum  # of its list
+
+
+cdef struct Member:
+    # The vertices that are merged into a variable are its *group*, and go in the order of a ring.
+    int32_t next
+    int32_t row  # the group's first, by the caller's number
+    int32_t neighbors  # which that has in the graph
 
 
 cdef struct Element:
@@ -66,6 +71,10 @@ cdef struct Element:
 
 
 cdef struct Quotient:
+    const Graph* G
+    const int32_t* origin  # the graph's vertex for each variable
+    const int32_t* rows  # of the graph's vertices,
+    const int32_t* row_start  # each from here on
     int32_t n  # vertices of the leaf; the halo follows
     int32_t size
     Vertex* vertex
@@ -74,7 +83,6 @@ cdef struct Quotient:
     int32_t remaining  # the weight of all variables
     Buckets queue  # the leaf's variables by score, but for those in E or asleep
     Rule rule
-    double dense_degree
     int64_t hub_degree
     char* asleep
     int32_t sleepers
@@ -89,62 +97,39 @@ cdef struct Quotient:
     int32_t* chain
     char* marked  # all 0 between comparisons
     # The result
+    Member* member
     int32_t* order
     int32_t ordered
     double flops
 
 
-def order_leaf(MergedGraph graph, vertices, Rule rule, bint is_hasty=True):
-    """The vertices in elimination order, and the flops that it costs.
-
-    In haste, those with two neighbors are peeled, which costs a few more flops than queueing them.
-    And a dense row in the halo is left out, of the count too: it soon meets everything anyway.
-    """
+def order_leaf(MergedGraph graph, vertices, Rule rule):
+    """The vertices in elimination order, the supernodes of their rows, and the flops of those."""
     cdef Arena arena = Arena()
-    cdef int32_t n = len(vertices), k, pivot
+    cdef int32_t n = len(vertices), k
     cdef const int32_t* chosen = ints(vertices)
     result, labels = new_ints(n), graph.borrow_map()
     cdef int32_t* label = ints(labels)
-    cdef int32_t* origin
     cdef Quotient Q
+    Q.G, Q.rows, Q.row_start = &graph.G, graph.members, graph.member_start
     Q.rule, Q.order = rule, ints(result)
-    Q.dense_degree = dense_degree(graph.G.n) if is_hasty else graph.G.n
     with nogil:
-        origin = copy_leaf(&Q, &graph.G, chosen, n, label, arena)
-        prepare(&Q, is_hasty, arena)
+        Q.origin = copy_leaf(&Q, Q.G, chosen, n, label, arena)
+        prepare(&Q, arena)
+    graph.spare_maps.append(labels)
+    cdef Supernodes supernodes = new_supernodes(None, Q.pool + n)
+    with nogil:
         while Q.ordered < n:
-            k, pivot = Q.ordered, next_pivot(&Q)
-            eliminate(&Q, pivot)
-            rank_group(&graph.G, origin, Q.order + k, Q.ordered - k)
+            eliminate(&Q, next_pivot(&Q), supernodes)
             if Q.entries_read > POLL_ENTRIES:
                 Q.entries_read = 0
                 with gil:
                     PyErr_CheckSignals()
+        emit_roots(&Q, supernodes.roots)
         for k in range(n):
-            Q.order[k] = origin[Q.order[k]]
-    graph.spare_maps.append(labels)
-    return result, Q.flops
-
-
-cdef inline int64_t degree_of(const Graph* G, int32_t v) noexcept nogil:
-    return G.start[v + 1] - G.start[v]
-
-
-cdef inline void rank_group(
-    const Graph* G, const int32_t* origin, int32_t* group, int32_t size
-) noexcept nogil:
-    """Of vertices eliminated together, put those with few neighbors first. That can only lessen
-    the fill, and it keeps the forks of a dyadic matrix in the elimination tree.
-    """
-    cdef int32_t k, j, v
-    for k in range(1, size):
-        v, j = group[k], k
-        while j > max(0, k - FARTHEST_MOVE) and (
-            degree_of(G, origin[group[j - 1]]) > degree_of(G, origin[v])
-        ):
-            group[j] = group[j - 1]
-            j -= 1
-        group[j] = v
+            Q.order[k] = Q.origin[Q.order[k]]
+    supernodes.rows = graph.rows_of(result)
+    return result, supernodes, Q.flops
 
 
 cdef int32_t* copy_leaf(
@@ -186,7 +171,7 @@ cdef inline void add_variable(
 ) noexcept nogil:
     label[v], origin[Q.size] = Q.size, v
     Q.vertex[Q.size] = Vertex(
-        start=0, length=0, elements=0, weight=G.weight[v], degree=0, follower=Q.size, checksum=0
+        start=0, length=0, elements=0, weight=G.weight[v], degree=0, last=Q.size, checksum=0
     )
     Q.size += 1
 
@@ -199,8 +184,6 @@ cdef inline void copy_neighbors(
     cdef int32_t u, length = 0, degree = 0
     for u in G.index[G.start[origin[k]]:G.start[origin[k] + 1]]:
         if label[u] < 0:
-            if degree_of(G, u) > Q.dense_degree:
-                continue
             add_variable(Q, G, u, label, origin)
         if label[u] >= Q.n:
             Q.vertex[label[u]].length += 1
@@ -211,72 +194,23 @@ cdef inline void copy_neighbors(
     Q.end += length
 
 
-cdef int prepare(Quotient* Q, bint is_hasty, Arena arena) except -1 nogil:
+cdef int prepare(Quotient* Q, Arena arena) except -1 nogil:
     cdef int32_t v
     Q.element = <Element*>arena.take(sizeof(Element) * <int64_t>Q.n)
+    Q.member = <Member*>arena.take(sizeof(Member) * <int64_t>Q.size)
     Q.outside, Q.marked = arena.ints(Q.size), <char*>arena.zeros(Q.size)
     Q.table, Q.chain = arena.filled(2 * <int64_t>Q.n + 2, -1), arena.ints(Q.n + 1)
     Q.remaining = Q.ordered = Q.entries_read = Q.flops = 0
     for v in range(Q.size):
+        Q.member[v] = Member(v, Q.rows[Q.row_start[Q.origin[v]]], degree_of(Q.G, Q.origin[v]))
         Q.outside[v] = Q.vertex[v].weight
         Q.remaining += Q.vertex[v].weight
     make_buckets(&Q.queue, Q.n, key_of((Q.remaining + 1.0) * Q.remaining + 1) + 1, arena)
-    peel(Q, 1)
-    if is_hasty:
-        peel(Q, 2)
     for v in range(Q.n):
         Q.element[v] = Element(0, 0, -1, 0)
-        if Q.vertex[v].weight and not Q.asleep[v]:
+        if not Q.asleep[v]:
             offer(Q, v, 0)
     return 0
-
-
-cdef void peel(Quotient* Q, int32_t most) noexcept nogil:
-    """Eliminate the vertices that have, or come to have, at most this many rows beside them."""
-    cdef int32_t* stack = Q.table
-    cdef int32_t source, v, u, size, count, width, degree
-    cdef int32_t[3] around
-    for source in range(Q.n):
-        stack[0], size = source, 1
-        while size:
-            size -= 1
-            v, stack[size], count = stack[size], -1, 0
-            degree = Q.vertex[v].degree
-            if degree > most or Q.vertex[v].weight == 0:
-                continue
-            for u in Q.lists[Q.vertex[v].start:Q.vertex[v].start + Q.vertex[v].length]:
-                around[count] = u
-                count += Q.vertex[u].weight > 0
-            if count == 2 and not join(Q, v, around[0], around[1]):
-                continue
-            width = retire(Q, v)
-            Q.sleepers, Q.asleep[v] = Q.sleepers - Q.asleep[v], False
-            Q.flops += block_flops(width, degree)
-            for u in around[:count]:
-                Q.vertex[u].degree -= width
-                stack[size] = u if u <= source else -1  # the later ones will have their turn
-                size += u <= source
-
-
-cdef inline bint join(Quotient* Q, int32_t v, int32_t a, int32_t b) noexcept nogil:
-    """Let each of v's two neighbors list the other in its place; or refuse, if that is slow."""
-    if max(Q.vertex[a].length * (a < Q.n), Q.vertex[b].length * (b < Q.n)) > PEELED_LIST:
-        return False
-    relist(Q, a, v, b)
-    relist(Q, b, v, a)
-    return True
-
-
-cdef inline void relist(Quotient* Q, int32_t v, int32_t old, int32_t other) noexcept nogil:
-    cdef int32_t* own = Q.lists + Q.vertex[v].start
-    cdef int32_t k, place = 0
-    cdef bint is_listed = v >= Q.n
-    for k in range(0 if is_listed else Q.vertex[v].length):
-        place = k if own[k] == old else place
-        is_listed |= own[k] == other
-    if not is_listed:
-        own[place] = other
-        Q.vertex[v].degree += Q.vertex[other].weight
 
 
 cdef inline double block_flops(double width, double below) noexcept nogil:
@@ -303,40 +237,89 @@ cdef inline int32_t key_of(float score) noexcept nogil:
     return <int32_t>(bits >> (23 - SCORE_BITS)) - (127 << SCORE_BITS)
 
 
-cdef void eliminate(Quotient* Q, int32_t pivot) noexcept nogil:
+cdef int eliminate(Quotient* Q, int32_t pivot, Supernodes supernodes) except -1 nogil:
     """Turn the pivot into the element E, and bring the variables in E up to date."""
-    if Q.capacity - Q.end <= Q.size:
-        compact(Q)
-    cdef int32_t width = retire(Q, pivot), weight = form_element(Q, pivot), inner = 0, v
+    make_room(Q)
+    cdef int32_t width = Q.vertex[pivot].weight, inner = 0, gone = 0, v
+    Q.vertex[pivot].weight = Q.outside[pivot] = 0
+    cdef int32_t height = width + form_element(Q, pivot), count = Q.vertex[pivot].length
     cdef int32_t* members = Q.lists + Q.vertex[pivot].start
-    cdef int32_t count = Q.vertex[pivot].length
+    cdef Vertex* vertex
+    cdef bint is_untouched, is_twin
     measure_elements(Q, pivot, members, count)
     for v in members[:count]:
         if Q.asleep[v]:
             continue
+        vertex = Q.vertex + v
+        is_untouched, is_twin = vertex.elements == 0, vertex.degree + vertex.weight == height
         if prune(Q, v, pivot):
             inner += v < Q.n
-        else:  # all its neighbors are in E: it goes with the pivot, at no cost
-            weight -= Q.vertex[v].weight
-            width += retire(Q, v)
+            continue
+        # All its neighbors are in E, so it goes with the pivot at no cost (mass elimination).
+        if is_untouched and has_fewest_neighbors(Q.G, Q.origin[v]):
+            gone += vertex.weight
+            go_first(Q, v, supernodes)
+        else:
+            width += vertex.weight
+            join_groups(Q, pivot, v, is_untouched and is_twin)
+        vertex.weight = 0
     if inner > 1:
         merge_twins(Q, members, count, inner)
-    close_element(Q, pivot, weight)
-    Q.flops += block_flops(width, weight)
+    retire(Q, pivot, width)
+    close_element(Q, pivot, height - gone - width, room_for(supernodes, count))
+    append(supernodes, width, Q.vertex[pivot].length)
+    Q.flops += block_flops(width, height - gone - width)
+    return 0
 
 
-cdef inline int32_t retire(Quotient* Q, int32_t v) noexcept nogil:
-    """Put a variable and its followers next in the order, and return their weight."""
-    cdef int32_t u = v, weight = Q.vertex[v].weight
+cdef bint has_fewest_neighbors(const Graph* G, int32_t v) noexcept nogil:
+    cdef int32_t u
+    for u in G.index[G.start[v]:G.start[v + 1]]:
+        if degree_of(G, u) <= degree_of(G, v):
+            return False
+    return True
+
+
+cdef int go_first(Quotient* Q, int32_t v, Supernodes supernodes) except -1 nogil:
+    """Eliminate before the pivot a variable that is as it was in the graph. That can only lessen
+    the fill, as it does for the leaves of a dyadic matrix.
+    """
+    cdef const Graph* G = Q.G
+    cdef int32_t count = 0, below = 0, u
+    cdef Run* runs = room_for(supernodes, degree_of(G, Q.origin[v]))
+    for u in G.index[G.start[Q.origin[v]]:G.start[Q.origin[v] + 1]]:
+        runs[count] = Run(Q.rows[Q.row_start[u]], G.weight[u])
+        count, below = count + 1, below + G.weight[u]
+    append(supernodes, Q.vertex[v].weight, count)
+    retire(Q, v, Q.vertex[v].weight)
+    Q.flops += block_flops(Q.vertex[v].weight, below)
+    return 0
+
+
+cdef inline void join_groups(Quotient* Q, int32_t u, int32_t v, bint are_twins) noexcept nogil:
+    """Give u the group of v. Each stays in one piece, so that runs of its rows remain true.
+
+    Of twins, the one with fewer neighbors in the graph goes first. That keeps the forks of a dyadic
+    matrix in the elimination tree.
+    """
+    cdef Member* all = Q.member
+    cdef int32_t a = Q.vertex[u].last, b = Q.vertex[v].last
+    all[a].next, all[b].next = all[b].next, all[a].next
+    if are_twins and all[v].neighbors < all[u].neighbors:
+        all[u].row, all[u].neighbors = all[v].row, all[v].neighbors
+    else:
+        Q.vertex[u].last = b
+
+
+cdef inline void retire(Quotient* Q, int32_t pivot, int32_t weight) noexcept nogil:
+    """Put its group next in the order."""
+    cdef int32_t last = Q.vertex[pivot].last, v = last
     while True:
-        Q.order[Q.ordered] = u
+        v = Q.order[Q.ordered] = Q.member[v].next
         Q.ordered += 1
-        u = Q.vertex[u].follower
-        if u == v:
+        if v == last:
             break
-    Q.vertex[v].weight = Q.outside[v] = 0
     Q.remaining -= weight
-    return weight
 
 
 cdef inline int32_t form_element(Quotient* Q, int32_t pivot) noexcept nogil:
@@ -445,7 +428,7 @@ cdef inline void merge_twins(
             Q.chain[v], Q.table[slot] = Q.table[slot], v
         else:
             all[u].weight, all[v].weight = all[u].weight + all[v].weight, 0
-            all[u].follower, all[v].follower = all[v].follower, all[u].follower
+            join_groups(Q, u, v, True)
     for slot in range(slots):
         Q.table[slot] = -1
 
@@ -467,8 +450,10 @@ cdef inline bint same_lists(Quotient* Q, int32_t u, int32_t v) noexcept nogil:
     return same
 
 
-cdef inline void close_element(Quotient* Q, int32_t pivot, int32_t weight) noexcept nogil:
-    """Keep the variables that are left in E, complete their degrees, and queue them again."""
+cdef inline void close_element(
+    Quotient* Q, int32_t pivot, int32_t weight, Run* runs
+) noexcept nogil:
+    """Keep and emit the variables that are left in E, complete their degrees, and queue them."""
     cdef int32_t* members = Q.lists + Q.vertex[pivot].start
     cdef int32_t k, v, others, kept = 0
     cdef Vertex* vertex
@@ -477,6 +462,7 @@ cdef inline void close_element(Quotient* Q, int32_t pivot, int32_t weight) noexc
         vertex = Q.vertex + v
         if vertex.weight:
             Q.outside[v], members[kept] = vertex.weight, v
+            runs[kept] = Run(Q.member[v].row, vertex.weight)
             kept += 1
             if v < Q.n and not Q.asleep[v]:
                 others = weight - vertex.weight
@@ -486,6 +472,20 @@ cdef inline void close_element(Quotient* Q, int32_t pivot, int32_t weight) noexc
     Q.end += kept
     if Q.sleepers:
         put_sleepers_first(Q, pivot)
+
+
+cdef int emit_roots(const Quotient* Q, Supernodes roots) except -1 nogil:
+    """The elements that are left, which hold only the halo."""
+    cdef const int32_t* members
+    cdef Run* runs
+    cdef int32_t e, k
+    for e in range(Q.n):
+        if Q.element[e].weight and Q.vertex[e].length > 1:
+            members, runs = Q.lists + Q.vertex[e].start, room_for(roots, Q.vertex[e].length)
+            for k in range(Q.vertex[e].length):
+                runs[k] = Run(Q.member[members[k]].row, Q.vertex[members[k]].weight)
+            append(roots, 0, Q.vertex[e].length)
+    return 0
 
 
 cdef void put_sleepers_first(Quotient* Q, int32_t e) noexcept nogil:
@@ -517,6 +517,7 @@ cdef void wake(Quotient* Q) noexcept nogil:
     neighbor that is gone.
     """
     cdef int32_t v, e, woken = 0
+    make_room(Q)
     for v in range(Q.size):
         if Q.asleep[v] and Q.vertex[v].length <= Q.hub_degree:
             Q.marked[v], Q.asleep[v] = True, False
@@ -533,8 +534,7 @@ cdef void wake(Quotient* Q) noexcept nogil:
             Q.marked[v], Q.chain[woken] = False, v
             woken += v < Q.n
     for v in Q.chain[:woken]:
-        Q.vertex[v].degree = count_neighbors(Q, v, True)
-        count_neighbors(Q, v, False)
+        Q.vertex[v].degree = count_neighbors(Q, v)
         offer(Q, v, 0)
 
 
@@ -555,30 +555,28 @@ cdef inline void list_element(Quotient* Q, int32_t v, int32_t e) noexcept nogil:
     vertex.elements, vertex.length = vertex.elements + 1, vertex.length + 1
 
 
-cdef int32_t count_neighbors(Quotient* Q, int32_t v, bint mark) noexcept nogil:
-    """Set `marked` for v's neighbors, and return the weight of those for which that changes it."""
+cdef int32_t count_neighbors(Quotient* Q, int32_t v) noexcept nogil:
+    """Their weight, as if it were to form an element. The room for that is free."""
     cdef Vertex vertex = Q.vertex[v]
-    cdef int32_t* own = Q.lists + vertex.start
-    cdef int32_t e, weight = 0
-    Q.marked[v] = mark
+    cdef int32_t* members = Q.lists + Q.end
+    cdef int32_t* end = members
+    cdef const int32_t* own = Q.lists + vertex.start
+    cdef int32_t e, u, weight = 0
+    Q.outside[v] = 0
     for e in own[:vertex.elements]:
-        weight += set_marks(Q, Q.lists + Q.vertex[e].start, Q.vertex[e].length, mark)
-    return weight + set_marks(Q, own + vertex.elements, vertex.length - vertex.elements, mark)
-
-
-cdef inline int32_t set_marks(
-    Quotient* Q, const int32_t* variables, int32_t count, bint mark
-) noexcept nogil:
-    cdef int32_t u, weight = 0
-    for u in variables[:count]:
-        weight += Q.vertex[u].weight * (Q.marked[u] != mark)
-        Q.marked[u] = mark
+        weight += take_in(Q.outside, Q.lists + Q.vertex[e].start, Q.vertex[e].length, &end)
+    weight += take_in(Q.outside, own + vertex.elements, vertex.length - vertex.elements, &end)
+    end[0] = v
+    for u in members[:end - members + 1]:
+        Q.outside[u] = Q.vertex[u].weight
     return weight
 
 
-cdef void compact(Quotient* Q) noexcept nogil:
-    """Close the gaps that absorbed elements have left. Their lists lie in elimination order."""
+cdef inline void make_room(Quotient* Q) noexcept nogil:
+    """For one more element: close the gaps of the absorbed. The lists lie in elimination order."""
     cdef int32_t e
+    if Q.capacity - Q.end > Q.size:
+        return
     Q.end = Q.pool
     for e in Q.order[:Q.ordered]:
         if Q.element[e].weight:

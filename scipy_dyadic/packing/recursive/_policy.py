@@ -18,6 +18,7 @@ from typing import NamedTuple, TypeAlias
 
 from ..._typing import Effort, Indices
 from ._subgraph import MergedGraph
+from .coarsening._mesh import Mesh
 
 
 class Work(NamedTuple):
@@ -47,11 +48,20 @@ _DOUBT = 0.15
 # Of the flops that only a node's halo causes, this share is at stake: no order avoids the rest.
 _HALO_SHARE = 0.04
 # A cut costs this much more once minimum fill has been done, since its sides do that again.
-_AGAIN_PRICE = 500
+_AGAIN_PRICE = 1500
+# Within a mesh, a cut reads just the edges near it. Each edge and vertex counts as so many edges.
+_MESH_EDGE, _MESH_VERTEX = 0.15, 2
 # Python takes as long over any piece of work as a kernel over this many edges.
 _CALL_EDGES = 1000
+# Vertices. Minimum fill of such a leaf stays in cache, and a million make 64 leaves or more.
+LARGE_MESH, LARGEST_LEAF = 100_000, 15_000
+# With more vertices than this many squares of its separator, a graph is as thin as a road network,
+# and minimum fill does better than cuts.
+_THIN_CUT = 6
+# A cut within a mesh is seldom this many times what its parent's has led to expect.
+_SURPRISE = 3
 # A graph whose degrees have a variance above this multiple of their squared mean is a network.
-NETWORK_UNEVENNESS = 0.7
+NETWORK_UNEVENNESS = 0.5
 
 
 class Policy(NamedTuple):
@@ -61,12 +71,12 @@ class Policy(NamedTuple):
     smallest: int  # vertices, up to which minimum fill is as good as any cut
     least_trust: float
     margin: float  # a cut is given up if a leaf beats its estimated flops by this factor
-    is_hasty: bool  # whether minimum fill takes its shortcuts
+    peeled: int  # rows with up to so many neighbors are peeled
 
 
 POLICIES: dict[Effort, Policy] = {
-    "auto": Policy(payback=5, smallest=250, least_trust=0, margin=1.6, is_hasty=True),
-    "thorough": Policy(payback=3000, smallest=60, least_trust=0.3, margin=15, is_hasty=False),
+    "auto": Policy(payback=5, smallest=250, least_trust=0, margin=1.6, peeled=3),
+    "thorough": Policy(payback=3000, smallest=60, least_trust=0.3, margin=15, peeled=1),
 }
 
 
@@ -81,6 +91,7 @@ class Budget(NamedTuple):
     trust: Trust
     separator: float  # the weight of its best cut, or a guess
     flops: float  # an estimate, or a count
+    mesh: Mesh | None  # that it lies in
     leaf_flops: float = math.inf
     may_search: bool = True  # else only a cut that is plain to see is wanted
 
@@ -101,11 +112,10 @@ class Budget(NamedTuple):
             # It is the vertices with few neighbors that go without fill, so they count most.
             typical = vertices / inverses - 1 if edges else 0
             guess = _guess_separator(typical, vertices, weight)
-            trust = {WHOLE: min(1, unevenness / 2), OTHER_RULE: 0}
-            parent = Inherited(guess, {**trust, PAIRS: 0} if is_network else trust)
+            parent = Inherited(guess, {WHOLE: min(1, unevenness / 2), OTHER_RULE: 0})
         counted = vertices, int(edges), halo, is_network
         flops = dissection_flops(parent.separator, halo)
-        return cls(policy, *counted, parent.trust, parent.separator, flops)
+        return cls(policy, *counted, parent.trust, parent.separator, flops, parent.mesh)
 
     @property
     def stake(self) -> float:
@@ -117,15 +127,28 @@ class Budget(NamedTuple):
 
     def pays(self, work: Work) -> bool:
         trust = max(self.trust.get(work, 1), self.policy.least_trust)
-        share, price = work.share * trust, work.price
+        share, price, size = work.share * trust, work.price, float(self.edges)
         if work is CUT or work is TOP_CUT:
             share *= math.log2(max(1, self.vertices / self.policy.smallest))
-            price += _AGAIN_PRICE if self.leaf_flops < math.inf else 0
-        return self.policy.payback * share * self.stake > price * (self.edges + _CALL_EDGES)
+            if self.leaf_flops < math.inf:
+                price += _AGAIN_PRICE
+            elif self.mesh:
+                size = _MESH_EDGE * self.edges + _MESH_VERTEX * self.vertices
+        return self.policy.payback * share * self.stake > price * (size + _CALL_EDGES)
+
+    @property
+    def is_too_large(self) -> bool:
+        """For a leaf, whatever a cut may save: many threads can share a large mesh."""
+        is_large = self.mesh is not None and len(self.mesh.graph.vertices) > LARGE_MESH
+        return is_large and LARGEST_LEAF < self.vertices < _THIN_CUT * self.separator**2
 
     def is_hopeless(self, separator: float) -> bool:
         """Whether no cut near this weight will beat the leaf."""
         return dissection_flops(separator, self.halo) > self.policy.margin * self.leaf_flops
+
+    def is_surprising(self, score: float) -> bool:
+        """Whether a cut is so much worse than foreseen that the node is hardly like its parent."""
+        return score > _SURPRISE * (self.separator + 1)
 
     def after_cut(self, separator: float) -> Budget:
         flops = min(dissection_flops(separator, self.halo), self.leaf_flops)
@@ -147,7 +170,7 @@ class Budget(NamedTuple):
         if not separator:
             return None
         guess = separator ** (math.log(side_weight) / math.log(weight))
-        return Inherited(guess, {**self.trust, WHOLE: 0})
+        return Inherited(guess, {**self.trust, WHOLE: 0}, self.mesh)
 
 
 class Inherited(NamedTuple):
@@ -155,6 +178,7 @@ class Inherited(NamedTuple):
 
     separator: float
     trust: Trust
+    mesh: Mesh | None = None
 
 
 def separator_flops(separator: float, halo: float) -> float:

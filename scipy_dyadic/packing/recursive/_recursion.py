@@ -12,11 +12,12 @@ import numpy as np
 
 from ..._runtime._progress import Report
 from ..._runtime._threads import Step, run_steps
-from ..._tree import DyadicTree, grow
 from ..._typing import Indices
 from ...graph._numbered import Numbered
 from ...graph._view import beneath, view_of
-from ._minimum_fill import MERGED_RULES, RULES, order_leaf
+from ..elimination._blocks import Block
+from ..elimination._supernodes import Supernodes
+from ._minimum_fill import RULES, order_leaf
 from ._policy import (
     CUT,
     OTHER_RULE,
@@ -28,9 +29,9 @@ from ._policy import (
     Work,
     separator_flops,
 )
-from ._subgraph import MergedGraph, Subgraph
-from .cuts._cut import Cut
-from .cuts._separate import separate
+from ._subgraph import MergedGraph
+from .cuts._separate import Search
+from .cuts._workspace import Cut
 
 # Takes the view of a node, and gives its cut, or None if it has none.
 Separator: TypeAlias = Callable[[nx.Graph], Cut | None]
@@ -41,8 +42,6 @@ NO_ROWS: Indices = np.zeros(0, np.int32)
 SMALL_ROWS = 2000
 # A separator of up to this many vertices is as quick to update in any order.
 _SHORT_SEPARATOR = 16
-# With more vertices than this for each row, a graph counts as having no merged rows.
-_UNMERGED = 0.98
 
 
 class Node:
@@ -52,6 +51,7 @@ class Node:
         self.weight, self.seed, self.workers = weight, seed, workers
         self.halo = 0  # the weight outside that it touches
         self.order, self.leaf_flops = NO_ROWS, math.inf
+        self.supernodes: list[Supernodes] = []  # in that order
         self.flops = math.inf  # of the better of that and its cut
         self.separator = NO_ROWS
         self.sides: list[Node] = []
@@ -60,14 +60,13 @@ class Node:
 class Piece:
     """What lies beneath a node's view. The default separator needs no other arrays."""
 
-    def __init__(self, recursion: Recursion, node: Node, part: Subgraph, budget: Budget) -> None:
-        self.whole, self.graph = recursion.whole, recursion.graph
-        self.node, self.part, self.budget = node, part, budget
+    def __init__(self, whole: Numbered, vertices: Indices, search: Search) -> None:
+        self.whole, self.graph, self.vertices, self.search = whole, search.graph, vertices, search
         self._numbered: Numbered | None = None
 
     def rows(self) -> Indices:
         """Of the whole graph, ascending."""
-        return np.sort(self.graph.rows_of(self.part.vertices))
+        return np.sort(self.graph.rows_of(self.vertices))
 
     def numbered(self) -> Numbered:
         if self._numbered is None:
@@ -77,9 +76,7 @@ class Piece:
 
 def default_separator(H: nx.Graph) -> Cut | None:
     piece: Piece = beneath(H)
-    node = piece.node
-    cut, piece.budget = separate(piece.graph, piece.part, piece.budget, node.seed, node.workers)
-    return cut
+    return piece.search.separate(piece.vertices)
 
 
 class Recursion:
@@ -103,9 +100,8 @@ class Recursion:
         if further := self.work_on_root(root, vertices, budget):
             self.run(further, root, report)
             _undo_dear_cuts(root)
-            if self.wants_whole(root, budget._replace(flops=root.flops)):  # now by a true count
-                self.order(root, vertices, budget)
-                _undo_dear_cuts(root)
+            self.reconsider(root, vertices, budget._replace(flops=root.flops))  # by a true count
+            _undo_dear_cuts(root)
         return root
 
     def run(self, steps: list[Step], root: Node, report: Report | None) -> None:
@@ -127,7 +123,7 @@ class Recursion:
         """Order a node as a leaf, cut it, or both. Returns the visits to its sides."""
         if self.leaf_size is not None:
             wants_cut = node.weight > self.leaf_size
-        else:
+        elif not (wants_cut := budget.is_too_large):
             if budget.pays(WHOLE) or not budget.pays(cut):
                 budget = self.order(node, vertices, budget)
             wants_cut = budget.pays(CUT if node.order is not NO_ROWS else cut)
@@ -146,20 +142,21 @@ class Recursion:
 
     def split(self, node: Node, vertices: Indices, budget: Budget) -> list[Step]:
         """The visits to its sides; none if it has no cut that may beat its order as a leaf."""
-        piece = Piece(self, node, self.graph.induce(vertices), budget)
-        cut, budget = self.separator(view_of(piece)), piece.budget._replace(may_search=True)
-        if cut is None:
+        reconsider = partial(self.reconsider, node, vertices)
+        search = Search(self.graph, budget, node.seed, node.workers, reconsider)
+        if (cut := self.separator(view_of(Piece(self.whole, vertices, search)))) is None:
             return []
-        if self.wants_whole(node, budget):  # the cut has shown a greater stake
-            budget = self.order(node, vertices, budget)
+        budget = search.budget._replace(may_search=True)
         if budget.is_hopeless(cut.weight[1]):
             return []
         node.separator = cut.separator
         sides = (cut.left, cut.weight[0]), (cut.right, cut.weight[2])
         return [self.add_side(node, *side, cut.weight[1], budget) for side in sides]
 
-    def wants_whole(self, node: Node, budget: Budget) -> bool:
-        return self.leaf_size is None and node.order is NO_ROWS and budget.pays(WHOLE)
+    def reconsider(self, node: Node, vertices: Indices, budget: Budget) -> Budget:
+        """Order it as a leaf after all, if that pays now that its stake is better known."""
+        is_wanted = self.leaf_size is None and node.order is NO_ROWS and budget.pays(WHOLE)
+        return self.order(node, vertices, budget) if is_wanted else budget
 
     def add_side(
         self, node: Node, vertices: Indices, weight: int, separator: int, budget: Budget
@@ -170,10 +167,10 @@ class Recursion:
 
     def order(self, node: Node, vertices: Indices, budget: Budget) -> Budget:
         """Order it as a leaf, by as many rules as pay."""
-        for rule in rules_for(len(vertices), node.weight):
-            order, flops = order_leaf(self.graph, vertices, rule, self.policy.is_hasty)
+        for rule in RULES:
+            order, supernodes, flops = order_leaf(self.graph, vertices, rule)
             if flops < node.leaf_flops:
-                node.order, node.leaf_flops = order, flops
+                node.order, node.supernodes, node.leaf_flops = order, [supernodes], flops
                 node.flops = min(node.flops, flops)
             budget = budget.after_leaf(node.leaf_flops)
             if not budget.pays(OTHER_RULE):
@@ -181,16 +178,15 @@ class Recursion:
         return budget
 
 
-def rules_for(vertices: int, weight: int) -> tuple[int, ...]:
-    """Those of minimum fill, the most promising first."""
-    return RULES if vertices > _UNMERGED * weight else MERGED_RULES
-
-
-def tree_of(root: Node, graph: MergedGraph) -> DyadicTree:
+def blocks_of(root: Node, graph: MergedGraph) -> list[Block]:
     nodes = _children_first(root)
     _follow_leaves(nodes, graph)
-    own = (node.separator if node.sides else node.order for node in nodes)
-    return grow(zip(map(graph.rows_of, own), (not node.sides for node in nodes), strict=True))
+    return [
+        Block(graph.rows_of(node.separator), False, [])
+        if node.sides
+        else Block(node.supernodes[0].rows, True, node.supernodes)
+        for node in nodes
+    ]
 
 
 def _follow_leaves(nodes: list[Node], graph: MergedGraph) -> None:

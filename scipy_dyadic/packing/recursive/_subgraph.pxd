@@ -14,12 +14,16 @@ cdef struct Graph:
     int32_t* index
     int32_t* weight
     float* strength  # how many edges each one stands for; NULL if one
+    # A *view* is just n vertices of a larger graph, in its arrays. Otherwise this is NULL.
+    const int32_t* vertices
 
 
 cdef class Subgraph:
     cdef Graph G
     cdef Arena arena
     cdef readonly object vertices
+    cdef readonly Subgraph owner  # of its arrays, if it is a view
+    cdef list workspaces  # for cuts of it and of its views
 
 
 @cython.final
@@ -35,10 +39,19 @@ cdef class MergedGraph(Subgraph):
 
 
 cpdef double dense_degree(int32_t n) noexcept
+cdef int copy_view(const Graph* view, Graph* G, int32_t* label, Arena arena) except -1 nogil
 
 
 cdef inline Compressed edges_of(const Graph* G) noexcept nogil:
     return Compressed(G.n, G.start, G.index)
+
+
+cdef inline int32_t vertex_at(const Graph* G, int32_t k) noexcept nogil:
+    return G.vertices[k] if G.vertices != NULL else k
+
+
+cdef inline int32_t degree_of(const Graph* G, int32_t v) noexcept nogil:
+    return <int32_t>(G.start[v + 1] - G.start[v])
 
 
 cdef inline float strength_of(const Graph* G, int64_t p) noexcept nogil:

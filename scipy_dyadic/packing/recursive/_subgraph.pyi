@@ -5,8 +5,10 @@ def dense_degree(n: int) -> float: ...
 
 class Subgraph:
     vertices: Indices
+    owner: Subgraph | None
     weight: int
     edges: int
+    def view(self, vertices: Indices) -> Subgraph | None: ...
     def degrees(self) -> Indices: ...
 
 class MergedGraph(Subgraph):

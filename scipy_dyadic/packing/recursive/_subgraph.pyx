@@ -7,7 +7,7 @@ from libc.string cimport memset
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
-    Compressed, are_twins, compressed, counting, ints, new_ints, prefetch,
+    Compressed, are_twins, compressed, counting, ints, lower_bound, new_ints, prefetch,
 )
 from ...graph._search cimport Search, go_on, visit_next
 
@@ -21,6 +21,34 @@ cpdef double dense_degree(int32_t n) noexcept:
 
 cdef class Subgraph:
     """The graph on `vertices`, an ascending array of vertices of a `MergedGraph`."""
+
+    def __cinit__(self):
+        self.arena, self.workspaces = Arena(), []
+
+    def view(self, vertices):
+        """The graph on some of them, without a copy; or None if it does not have them all.
+
+        A view has no `edges` or `degrees`, and no views.
+        """
+        cdef Subgraph part = Subgraph.__new__(Subgraph)
+        cdef const int32_t* chosen = ints(vertices)
+        cdef const int32_t* own = ints(self.vertices)
+        cdef Graph G = self.G
+        cdef int32_t k, v = 0
+        G.n, G.total, G.vertices = len(vertices), 0, chosen
+        if not isinstance(self, MergedGraph):
+            G.vertices = part.arena.ints(G.n)
+            for k in range(G.n):
+                if v == self.G.n or own[v] != chosen[k]:
+                    v = <int32_t>lower_bound(own, v, self.G.n, chosen[k])
+                    if v == self.G.n or own[v] != chosen[k]:
+                        return None
+                (<int32_t*>G.vertices)[k], v = v, v + 1
+        for v in G.vertices[:G.n if self.G.total > self.G.n else 0]:
+            G.total += G.weight[v]
+        G.total = G.total or G.n
+        part.G, part.vertices, part.owner = G, vertices, self
+        return part
 
     @property
     def weight(self):
@@ -38,7 +66,7 @@ cdef class Subgraph:
         cdef int32_t* degree = ints(result)
         cdef int32_t v
         for v in range(self.G.n):
-            degree[v] = <int32_t>(self.G.start[v + 1] - self.G.start[v])
+            degree[v] = degree_of(&self.G, v)
         return result
 
 
@@ -57,7 +85,7 @@ cdef class MergedGraph(Subgraph):
         cdef Arena scratch = Arena()
         cdef int32_t* twin
         cdef int32_t* outskirt
-        self.arena, self.spare_maps = Arena(), []
+        self.spare_maps = []
         with nogil:
             outskirt = scratch.filled(A.n, -1)
             twin = find_twins(A, lone, lone_count, outskirt, scratch)
@@ -74,32 +102,16 @@ cdef class MergedGraph(Subgraph):
 
     def induce(self, vertices):
         """The subgraph on these vertices."""
-        cdef int32_t n = len(vertices), v, u
-        if n == self.G.n:
+        if len(vertices) == self.G.n:
             return self
         cdef Subgraph part = Subgraph.__new__(Subgraph)
-        part.arena, part.vertices = Arena(), vertices
+        part.vertices = vertices
         labels = self.borrow_map()
         cdef int32_t* label = ints(labels)
-        cdef const int32_t* chosen = ints(vertices)
-        cdef Graph W = self.G, G
-        cdef int64_t p, size = 0
+        cdef Graph view = self.G
+        view.n, view.vertices = len(vertices), ints(vertices)
         with nogil:
-            G = Graph(n, 0, part.arena.longs(n + 1), NULL, part.arena.ints(n), NULL)
-            for v in range(n):
-                label[chosen[v]], G.weight[v] = v, W.weight[chosen[v]]
-                G.total += G.weight[v]
-                size += W.start[chosen[v] + 1] - W.start[chosen[v]]
-            G.index = part.arena.ints(size)
-            G.start[0] = size = 0
-            for v in range(n):
-                for p in range(W.start[chosen[v]], W.start[chosen[v] + 1]):
-                    u = G.index[size] = label[W.index[p]]
-                    size += u >= 0
-                G.start[v + 1] = size
-            for v in range(n):
-                label[chosen[v]] = -1
-        part.G = G
+            copy_view(&view, &part.G, label, part.arena)
         self.spare_maps.append(labels)
         return part
 
@@ -119,7 +131,7 @@ cdef class MergedGraph(Subgraph):
                 halo = count_inside(&self.G, chosen, n, label, degree, arena)
             for k in range(n):
                 if n == self.G.n:
-                    degree[k] = <int32_t>(self.G.start[k + 1] - self.G.start[k])
+                    degree[k] = degree_of(&self.G, k)
                 edges += degree[k]
                 squares += <double>degree[k] * degree[k]
                 inverses += 1 / (degree[k] + 1.0)
@@ -165,6 +177,34 @@ cdef class MergedGraph(Subgraph):
             for p in range(self.G.start[chosen[v]], self.G.start[chosen[v] + 1]):
                 least[v] = min(least[v], rank[self.G.index[p]])
         return result
+
+
+cdef int copy_view(const Graph* view, Graph* G, int32_t* label, Arena arena) except -1 nogil:
+    """Make G the graph on the view's vertices, numbered in turn. `label` is -1, and stays so."""
+    cdef Graph W = view[0]
+    cdef Graph C = Graph(W.n, 0, arena.longs(W.n + 1), NULL, arena.ints(W.n), NULL, NULL)
+    cdef int32_t k, u
+    cdef int64_t p, size = 0
+    for k in range(W.n):
+        C.weight[k] = W.weight[W.vertices[k]]
+        C.total += C.weight[k]
+        size += degree_of(&W, W.vertices[k])
+    C.index = arena.ints(size + 1)
+    C.strength = <float*>arena.ints(size + 1) if W.strength != NULL else NULL
+    for k in range(W.n):
+        label[W.vertices[k]] = k
+    C.start[0] = size = 0
+    for k in range(W.n):
+        for p in range(W.start[W.vertices[k]], W.start[W.vertices[k] + 1]):
+            u = C.index[size] = label[W.index[p]]
+            if W.strength != NULL:
+                C.strength[size] = W.strength[p]
+            size += u >= 0
+        C.start[k + 1] = size
+    for k in range(W.n):
+        label[W.vertices[k]] = -1
+    G[0] = C
+    return 0
 
 
 cdef int32_t count_inside(
@@ -254,7 +294,7 @@ cdef int make_room(Graph* G, Compressed A, const int32_t* outskirt, Arena arena)
         if outskirt[row] < 0:
             n += 1
             edges += A.start[row + 1] - A.start[row]
-    G[0] = Graph(n, A.n, arena.longs(n + 1), arena.ints(edges), arena.ints(n), NULL)
+    G[0] = Graph(n, A.n, arena.longs(n + 1), arena.ints(edges), arena.ints(n), NULL, NULL)
     G.start[0] = 0
     return 0
 

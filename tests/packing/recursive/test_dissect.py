@@ -2,9 +2,9 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
-from support import assert_dyadic, patterns, random_pattern, star
+from support import assert_dyadic, patterns, random_pattern, real_matrices, star
 
 from scipy_dyadic import analyze, gallery
 from scipy_dyadic._tree import children_first
@@ -29,7 +29,7 @@ def test_sides_never_touch_and_leaves_are_small_or_complete(A, leaf_size, seed):
 
 @pytest.mark.parametrize("effort", ["auto", "thorough"])
 def test_the_default_path_cuts_truly_and_alike_on_any_threads(cutting, monkeypatch, effort):
-    ways = "cut_as_given", "cut_components", "cut_hubs", "cut_multilevel", "cut_outskirts"
+    ways = "cut_as_given", "cut_components", "cut_hubs", "cut_outskirts", "cut_patches"
     taken = set()
     for name in ways:
         cut = getattr(_separate, name)
@@ -39,6 +39,7 @@ def test_the_default_path_cuts_truly_and_alike_on_any_threads(cutting, monkeypat
     heights = []
 
     @given(A=patterns(), seed=st.integers(0, 9))
+    @example(A=gallery.mesh(np.random.default_rng(0).random((150, 2))), seed=0)
     def check(A, seed):
         one, several = (dissect(A, effort=effort, workers=count, rng=seed) for count in (1, 3))
         assert_dyadic(A, one)
@@ -102,6 +103,16 @@ def test_flops_against_metis(A):
     metis = analyze(A, ordering="metis").flops
     assert analyze(A).flops < 1.3 * metis
     assert analyze(A, effort="thorough").flops < 1.1 * metis
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("load", real_matrices("field"))
+def test_flops_of_real_networks_against_metis(load):
+    """In those of linear programs, rows with many neighbors join the blocks that they separate."""
+    pytest.importorskip("pymetis")
+    A = load()
+    metis = analyze(A, ordering="metis").flops
+    assert analyze(A).flops < (1.25 if metis > 5e8 else 1.5) * metis
 
 
 def generating_order(height, breadth):

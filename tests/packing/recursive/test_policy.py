@@ -8,25 +8,26 @@ import pytest
 from support import random_pattern
 
 from scipy_dyadic import analyze, gallery
+from scipy_dyadic.graph._view import beneath
 from scipy_dyadic.packing import dissect
-from scipy_dyadic.packing.recursive import _recursion
+from scipy_dyadic.packing.recursive import _dissect, _recursion
 
 
 @pytest.fixture
 def work(monkeypatch):
     """How many vertices have been given to minimum fill, and how many to a search for a cut."""
-    counts, order_leaf, separate = Counter(), _recursion.order_leaf, _recursion.separate
+    counts, order_leaf, separate = Counter(), _recursion.order_leaf, _recursion.default_separator
 
     def ordering(graph, vertices, *more):
         counts["ordered"] += len(vertices)
         return order_leaf(graph, vertices, *more)
 
-    def cutting(graph, part, budget, *more):
-        counts["searched"] += len(part.vertices) * budget.may_search
-        return separate(graph, part, budget, *more)
+    def cutting(H):
+        counts["searched"] += len(H) * beneath(H).search.budget.may_search
+        return separate(H)
 
     monkeypatch.setattr(_recursion, "order_leaf", ordering)
-    monkeypatch.setattr(_recursion, "separate", cutting)
+    monkeypatch.setattr(_dissect, "default_separator", cutting)
     return counts
 
 

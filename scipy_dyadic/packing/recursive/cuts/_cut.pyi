@@ -1,16 +1,12 @@
 from ...._typing import Indices
 from .._subgraph import Subgraph
+from ..coarsening._patches import Patches
+from ._workspace import Cut
 
 BY_CLUSTERS: int
 BY_PAIRS: int
+BY_LOOSE_HUBS: int
 BY_NEIGHBORHOODS: int
-
-class Cut:
-    left: Indices
-    separator: Indices
-    right: Indices
-    weight: tuple[int, int, int]
-    score: float
 
 def cut_as_given(
     part: Subgraph,
@@ -20,8 +16,7 @@ def cut_as_given(
     breadth: float = 0,
     limit: float = ...,
 ) -> Cut: ...
-def cut_components(part: Subgraph) -> tuple[Cut | None, int, tuple[int, int]]: ...
-def cut_outskirts(part: Subgraph, source: int) -> tuple[Cut, int]: ...
+def cut_outskirts(part: Subgraph, source: int, is_twice: bool = False) -> Cut: ...
+def cut_patches(part: Subgraph, patches: Patches, seed: int) -> Cut: ...
 def cut_multilevel(part: Subgraph, grouping: int, seed: int) -> Cut: ...
 def cut_smoothed(part: Subgraph, grouping: int, seed: int) -> Cut: ...
-def cut_hubs(part: Subgraph, by_degree: Indices) -> Cut: ...

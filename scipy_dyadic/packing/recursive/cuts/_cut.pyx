@@ -1,6 +1,5 @@
-"""Ways to cut a subgraph in two. Each suits a kind of graph, and the best score wins."""
+"""Ways to search for a cut of a subgraph. Each suits a kind of graph, and the best score wins."""
 
-cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
@@ -8,159 +7,159 @@ from ...._runtime._arena cimport Arena
 from ...._runtime._arrays cimport ints
 from ....graph._search cimport ball
 from ..._random cimport draw
-from ._coarsen cimport CLUSTERS, NEIGHBORHOODS, PAIRS, Grouping, coarsen
-from ._flow cimport cut_by_flow
-from ._line cimport AXES, cut_line, cut_search, rank, scale_landmarks
-from ._smooth cimport smooth_line
-from ._refine cimport (
-    LEFT, RIGHT, SEPARATOR, Refiner, Split, copy_split, lighter_side, new_refiner, new_split,
-    refine, score, tally,
+from .._subgraph cimport Graph, Subgraph, copy_view, edges_of, vertex_at
+from ..coarsening._coarsen cimport (
+    CLUSTERS, COARSEST, LOOSE_HUBS, NEIGHBORHOODS, PAIRS, Grouping, coarsen,
 )
-from .._subgraph cimport Graph, Subgraph, edges_of
+from ..coarsening._patches cimport Patches
+from ._flow cimport cut_by_flow
+from ._line cimport (
+    AXES, CONNECTED_PERCENT, Outskirts, cut_line, rank, scale_landmarks, search_line,
+    split_outskirts,
+)
+from ._refine cimport (
+    LEFT, OUTSIDE, RIGHT, SEPARATOR, Refiner, Split, copy_split, new_split, refine, score, tally,
+)
+from ._smooth cimport smooth_line
+from ._workspace cimport Coarse, Workspace, borrow
 
-import numpy as np
-
-BY_CLUSTERS, BY_PAIRS, BY_NEIGHBORHOODS = CLUSTERS, PAIRS, NEIGHBORHOODS
+BY_CLUSTERS, BY_PAIRS, BY_LOOSE_HUBS, BY_NEIGHBORHOODS = CLUSTERS, PAIRS, LOOSE_HUBS, NEIGHBORHOODS
 
 
 cdef enum:
-    COARSEST = 100  # vertices at which coarsening stops
     DIRECTIONS = 4  # lines tried on the coarsest graph; more find no better cut
-
-# The share of the rows that one piece may hold between hubs. It is near the largest side of a cut.
-cdef double LARGEST_PIECE = 0.6
+    PAIRED_SHARE = 10  # random pairs find better cuts than patches, so a view with this many times
+    MOST_PAIRED = 3000  # more vertices can afford up to this many of them
 
 
 cdef struct Descent:
     Grouping grouping
     Refiner* refiner
     uint64_t random
-
-
-@cython.final
-cdef class Cut:
-    """Ascending vertices of the merged graph in three parts, and the weight of each."""
-
-    cdef readonly object left, separator, right
-    cdef readonly tuple weight
-    cdef readonly double score
-
-
-cdef Cut finish(Subgraph part, const Split* split):
-    cdef Cut cut = Cut.__new__(Cut)
-    cdef int32_t v, size = 0
-    cdef const int32_t* vertices = ints(part.vertices)
-    for v in range(part.G.n):
-        size += split.side[v] == LEFT
-    cut.left, cut.separator = np.empty(size, np.int32), np.empty(split.size, np.int32)
-    cut.right = np.empty(part.G.n - size - split.size, np.int32)
-    cut.weight = split.weight[LEFT], split.weight[SEPARATOR], split.weight[RIGHT]
-    cut.score = score(split.weight)
-    cdef (int32_t*)[3] end = [ints(cut.left), ints(cut.separator), ints(cut.right)]
-    for v in range(part.G.n):
-        end[split.side[v]][0] = vertices[v]
-        end[split.side[v]] += 1
-    return cut
+    int32_t fewest  # patches, from which on a view is coarsened afresh
 
 
 def cut_as_given(Subgraph part, left, right, bint moves=False, double breadth=0, double limit=0):
-    """The cut with these vertices of the merged graph on its sides.
+    """The cut of a graph or view with these vertices of the merged graph on its sides.
 
     It is refined by single `moves`, or by flow through a band of this `breadth`, up to a `limit`.
     """
     cdef Arena arena = Arena()
-    cdef Split* split = new_split(part.G.n, arena)
-    cdef Refiner* refiner = new_refiner(part.G.n, arena)
+    cdef Workspace space = borrow(part)
+    cdef const Graph* G = &part.G
     cdef const int32_t* vertices = ints(part.vertices)
     cdef const int32_t* on_left = ints(left)
     cdef const int32_t* on_right = ints(right)
     cdef const int32_t* left_end = on_left + len(left)
     cdef const int32_t* right_end = on_right + len(right)
-    cdef int32_t v
+    cdef int32_t k
+    cdef int8_t side
     with nogil:
-        for v in range(part.G.n):
-            split.side[v] = SEPARATOR
-            if on_left < left_end and on_left[0] == vertices[v]:
-                split.side[v], on_left = LEFT, on_left + 1
-            elif on_right < right_end and on_right[0] == vertices[v]:
-                split.side[v], on_right = RIGHT, on_right + 1
-        tally(&part.G, split)
+        for k in range(G.n):
+            side = SEPARATOR
+            if on_left < left_end and on_left[0] == vertices[k]:
+                side, on_left = LEFT, on_left + 1
+            elif on_right < right_end and on_right[0] == vertices[k]:
+                side, on_right = RIGHT, on_right + 1
+            space.split.side[vertex_at(G, k)] = side
+        tally(G, space.split)
         if moves:
-            refine(&part.G, split, refiner)
+            refine(G, space.split, space.refiner)
         if breadth:
-            cut_by_flow(&part.G, split, breadth, limit, arena)
-    return finish(part, split)
+            cut_by_flow(G, space.split, breadth, limit, space.refiner.label, arena)
+    return space.finish(part)
 
 
-def cut_components(Subgraph part):
-    """A cut with an empty separator, or None; the weight of the largest component; and a far vertex
-    with its outskirt number. If one component has over half of the rows, it is the left side.
+def cut_outskirts(Subgraph part, int32_t source, bint is_twice=False):
+    """Cut a graph or view along the outskirts of its vertex in this place: best on lattices.
+
+    Done twice, it tries those of the farthest vertex too. If it is in pieces, a side is left empty.
     """
     cdef Arena arena = Arena()
+    cdef Workspace space = borrow(part)
     cdef const Graph* G = &part.G
+    cdef Outskirts first, second
+    with nogil:
+        search_line(G, vertex_at(G, source), &first, space.outskirt, arena)
+        if is_twice and first.length:
+            search_line(G, first.line[first.count - 1], &second, space.outskirt, arena)
+            first = second if second.score < first.score else first
+        split_outskirts(G, &first, space.split)
+        refine(G, space.split, space.refiner)
+    return space.finish(part)
+
+
+def cut_patches(Subgraph part, Patches patches, uint64_t seed):
+    """Cut a graph or view on the first level of patches where it has few enough, and refine that
+    on each finer one. If it is in pieces, a side is left empty.
+    """
+    cdef Arena arena = Arena()
+    cdef Workspace space = borrow(part)
+    cdef Descent descent = Descent(PAIRS, space.refiner, seed, 0)
+    space.make_levels(patches)
+    descent.fewest = max(patches.fewest, min(part.G.n // PAIRED_SHARE, MOST_PAIRED))
+    with nogil:
+        climb(&part.G, space.split, 0, &descent, patches, space, arena)
+    return space.finish(part)
+
+
+cdef int climb(
+    const Graph* G, Split* split, int32_t level, Descent* descent, Patches patches, Workspace space,
+    Arena arena,
+) except -1 nogil:
+    """A patch weighs just what the view holds of it, but keeps all its edges."""
+    if G.n <= descent.fewest or level + 1 == patches.levels:
+        return cut_copy(G, split, descent, space.outskirt, arena)
+    cdef Coarse coarse = space.coarse[level + 1]
+    cdef const int32_t* cluster = patches.cluster[level]
+    cdef Graph C = patches.graphs[level + 1]
+    cdef int32_t k, v, c, count = 0
+    if G.vertices != NULL:
+        for v in G.vertices[:G.n]:  # no branch to mispredict
+            c = coarse.vertices[count] = cluster[v]
+            count += coarse.weight[c] == 0
+            coarse.weight[c] += G.weight[v]
+        C.n, C.total, C.weight, C.vertices = count, G.total, coarse.weight, coarse.vertices
+    climb(&C, coarse.split, level + 1, descent, patches, space, arena)
+    for k in range(G.n):
+        split.side[vertex_at(G, k)] = coarse.split.side[cluster[vertex_at(G, k)]]
+    for k in range(C.n):
+        coarse.split.side[vertex_at(&C, k)], coarse.weight[vertex_at(&C, k)] = OUTSIDE, 0
+    tally(G, split)
+    refine(G, split, descent.refiner)
+    return 0
+
+
+cdef int cut_copy(
+    const Graph* G, Split* split, Descent* descent, int32_t* outskirt, Arena arena
+) except -1 nogil:
+    """A multilevel cut of the view's first component, if that is nearly all. The rest is right."""
     cdef int32_t* queue = arena.ints(G.n + 1)
-    cdef int32_t* outskirt = arena.filled(G.n, -1)
-    cdef int32_t* ends = arena.ints(G.n + 1)
-    cdef int32_t v, k, count = 0, weight, most = 0, largest = 0
-    cdef int8_t to
-    cdef Split* split = new_split(G.n, arena)
-    ends[0] = 0
-    with nogil:
-        for v in range(G.n):
-            if outskirt[v] < 0:
-                ends[count + 1] = ends[count] + ball(
-                    edges_of(G), v, G.n, queue + ends[count], outskirt
-                )
-                weight = G.total
-                if ends[count + 1] - ends[count] < G.n:
-                    weight = weigh(G, queue, ends[count], ends[count + 1])
-                if weight > most:
-                    most, largest = weight, count
-                count += 1
-        if count > 1:
-            split.weight[LEFT] = most
-            for k in range(count):
-                to = lighter_side(split) if k != largest else LEFT
-                if k != largest:
-                    split.weight[to] += weigh(G, queue, ends[k], ends[k + 1])
-                for v in range(ends[k], ends[k + 1]):
-                    split.side[queue[v]] = to
-    v = queue[G.n - 1]
-    return (finish(part, split) if count > 1 else None), most, (v, outskirt[v])
-
-
-cdef int32_t weigh(
-    const Graph* G, const int32_t* queue, int32_t start, int32_t stop
-) noexcept nogil:
-    cdef int32_t k, total = 0
-    for k in range(start, stop):
-        total += G.weight[queue[k]]
-    return total
-
-
-def cut_outskirts(Subgraph part, int32_t source):
-    """Cut a connected graph along the outskirts of a far vertex: best on lattices and bands.
-
-    Also returns the vertex that is farthest from it.
-    """
-    cdef Arena arena = Arena()
-    cdef const Graph* G = &part.G
-    cdef Split* split = new_split(G.n, arena)
-    cdef Refiner* refiner = new_refiner(G.n, arena)
-    with nogil:
-        source = cut_search(G, source, split, arena)
-        refine(G, split, refiner)
-    return finish(part, split), source
+    cdef Graph piece = G[0], copy
+    cdef int32_t k
+    for k in range(G.n):
+        outskirt[vertex_at(G, k)] = -1
+    piece.n, piece.vertices = ball(edges_of(G), vertex_at(G, 0), G.n, queue, outskirt), queue
+    for k in range(G.n):
+        outskirt[vertex_at(G, k)], split.side[vertex_at(G, k)] = 0, RIGHT
+    copy_view(&piece, &copy, descent.refiner.label, arena)
+    cdef Split* own = new_split(copy.n, arena)
+    if copy.n > 1 and 100.0 * copy.total >= CONNECTED_PERCENT * <double>G.total:
+        descend(&copy, own, descent, arena)
+        for k in range(copy.n):
+            split.side[queue[k]] = own.side[k]
+    tally(G, split)
+    return 0
 
 
 def cut_multilevel(Subgraph part, Grouping grouping, uint64_t seed):
-    """Coarsen a connected graph, pack and cut it, and refine the cut on each finer graph."""
+    """Coarsen a connected graph afresh, pack and cut it, and refine the cut on each finer graph."""
     cdef Arena arena = Arena()
-    cdef Split* split = new_split(part.G.n, arena)
-    cdef Descent descent = Descent(grouping, new_refiner(part.G.n, arena), seed)
+    cdef Workspace space = borrow(part)
+    cdef Descent descent = Descent(grouping, space.refiner, seed, 0)
     with nogil:
-        descend(&part.G, split, &descent, arena)
-    return finish(part, split)
+        descend(&part.G, space.split, &descent, arena)
+    return space.finish(part)
 
 
 cdef int descend(const Graph* G, Split* split, Descent* descent, Arena arena) except -1 nogil:
@@ -211,66 +210,11 @@ cdef int cut_scaled(const Graph* G, Split* split, Descent* descent, Arena arena)
 def cut_smoothed(Subgraph part, Grouping grouping, uint64_t seed):
     """Cut a connected graph along a line on which neighbors are close: best on networks."""
     cdef Arena arena = Arena()
+    cdef Workspace space = borrow(part)
     cdef const Graph* G = &part.G
-    cdef Split* split = new_split(G.n, arena)
-    cdef Refiner* refiner = new_refiner(G.n, arena)
     cdef int32_t* line = arena.ints(G.n)
     with nogil:
         rank(smooth_line(G, grouping, &seed, arena), G.n, line, arena)
-        cut_line(G, line, split, arena)
-        refine(G, split, refiner)
-    return finish(part, split)
-
-
-def cut_hubs(Subgraph part, by_degree):
-    """Add the vertices one by one, in this order, leaving out any that would join most of the
-    graph into one piece. Those are the separator: in a dyadic matrix, its central block.
-    """
-    cdef Arena arena = Arena()
-    cdef const Graph* G = &part.G
-    cdef const int32_t* order = ints(by_degree)
-    cdef int32_t* above = arena.filled(G.n, -1)  # union-find forest; -1 for a vertex left out
-    cdef int32_t* weight = arena.ints(G.n)
-    cdef int32_t* seen = arena.filled(G.n, -1)
-    cdef int32_t* pieces = arena.ints(G.n)
-    cdef int32_t k, v, u, count, largest = order[0]
-    cdef int64_t p
-    cdef Split* split = new_split(G.n, arena)
-    cdef Refiner* refiner = new_refiner(G.n, arena)
-    with nogil:
-        for k in range(G.n):
-            v, count = order[k], 0
-            weight[v] = G.weight[v]
-            for p in range(G.start[v], G.start[v + 1]):
-                u = find(above, G.index[p])
-                if u >= 0 and seen[u] != v:
-                    seen[u], pieces[count] = v, u
-                    count += 1
-                    weight[v] += weight[u]
-            if weight[v] <= LARGEST_PIECE * G.total:
-                above[v] = u = v
-                for p in range(count):  # under the largest piece, so that paths stay short
-                    u = pieces[p] if u == v or weight[pieces[p]] > weight[u] else u
-                for p in range(count):
-                    above[pieces[p]] = u
-                above[v], weight[u] = u, weight[v]
-                if above[largest] != largest or weight[u] > weight[largest]:
-                    largest = u
-        split.weight[LEFT] = weight[largest]
-        for v in range(G.n):
-            if above[v] == v:
-                split.side[v] = lighter_side(split) if v != largest else LEFT
-                split.weight[split.side[v]] += weight[v] * (v != largest)
-        for v in range(G.n):
-            split.side[v] = SEPARATOR if above[v] < 0 else split.side[find(above, v)]
-        tally(G, split)
-        refine(G, split, refiner)
-    return finish(part, split)
-
-
-cdef inline int32_t find(int32_t* above, int32_t v) noexcept nogil:
-    v = above[v]
-    while v >= 0 and above[v] != v:
-        above[v] = above[above[v]]
-        v = above[v]
-    return v
+        cut_line(G, line, space.split, arena)
+        refine(G, space.split, space.refiner)
+    return space.finish(part)

@@ -9,11 +9,9 @@ other's entry, without limit. The flow is Dinic's: each round fills all the shor
 from libc.stdint cimport int8_t, int32_t, int64_t
 
 from ...._runtime._arena cimport Arena
-from ....graph._search cimport Search, start_at, visit_next
-from .._subgraph cimport Graph, edges_of
+from .._subgraph cimport Graph
 from ._refine cimport (
-    LARGEST_SIDE_PERCENT, LEFT, RIGHT, SEPARATOR, Split, copy_split, new_split, opposite, score,
-    tally,
+    LARGEST_SIDE_PERCENT, LEFT, OUTSIDE, RIGHT, SEPARATOR, Split, opposite, score,
 )
 
 cdef enum:
@@ -40,41 +38,44 @@ cdef struct Network:
 
 
 cdef int cut_by_flow(
-    const Graph* G, Split* split, double breadth, double limit, Arena arena
+    const Graph* G, Split* split, double breadth, double limit, int32_t* label, Arena arena
 ) except -1 nogil:
     """Improve a split, if the band has a cut that weighs no more than `limit`.
 
-    The band holds up to `breadth` times the separator on either side of it.
+    The band holds up to `breadth` times the separator on either side of it. `label` is workspace.
     """
-    cdef void* mark = arena.mark()
     cdef Network net
-    cdef int32_t* local = arena.filled(G.n, -1)
-    choose_band(&net, G, split, breadth, local, arena)
-    copy_band(&net, G, split.side, local, arena)
+    cdef int32_t[3] weight
+    cdef int32_t v
+    choose_band(&net, G, split, breadth, label, arena)
+    for v in range(net.n):
+        label[net.vertex[v]] = v
+    copy_band(&net, G, split.side, label, arena)
+    for v in net.vertex[:net.n]:
+        label[v] = -1
     cdef double flow = 0
     while find_levels(&net, LEFT):
         flow += fill_paths(&net)
         if flow > limit:  # no cut is lighter than a flow
-            arena.release(mark)
             return 0
-    cdef Split* other = new_split(G.n, arena)
-    copy_split(G.n, split, other)
-    read_cut(&net, G, other)
-    even_out(&net, other.weight[RIGHT] - other.weight[LEFT], arena)
-    read_cut(&net, G, other)
-    if score(other.weight) < score(split.weight):
-        copy_split(G.n, other, split)
-    arena.release(mark)
+    weigh_cut(&net, split, weight)
+    even_out(&net, weight[RIGHT] - weight[LEFT], arena)
+    weigh_cut(&net, split, weight)
+    if score(weight) < score(split.weight):
+        split.weight, split.size = weight, 0
+        for v in range(net.n):
+            split.side[net.vertex[v]], split.members[split.size] = side_of(&net, v), net.vertex[v]
+            split.size += side_of(&net, v) == SEPARATOR
     return 0
 
 
 cdef int choose_band(
-    Network* net, const Graph* G, const Split* split, double breadth, int32_t* local, Arena arena
+    Network* net, const Graph* G, const Split* split, double breadth, int32_t* label, Arena arena
 ) except -1 nogil:
     """The vertices nearest the separator, but so few that any cut among them is balanced."""
-    cdef Search search = Search(edges_of(G), arena.ints(G.n + 1), arena.filled(G.n, -1), 0, 0)
     cdef double[3] room
-    cdef int32_t v
+    cdef int32_t v, u, visited = 0, listed = split.size
+    cdef int32_t* queue = arena.ints(G.n + 1)
     cdef int8_t side
     for side in range(3):  # the separator's own is set below
         room[side] = min(
@@ -82,17 +83,19 @@ cdef int choose_band(
             G.total * (LARGEST_SIDE_PERCENT / 100.0) - split.weight[opposite(side)],
         )
     room[SEPARATOR] = G.total
-    for v in split.members[:split.size]:
-        start_at(&search, v)
+    for v in range(listed):
+        queue[v], label[split.members[v]] = split.members[v], 0
     net.n, net.vertex = 0, arena.ints(G.n)
-    while search.visited < search.listed:
-        v = search.queue[search.visited]
+    while visited < listed:
+        v, visited = queue[visited], visited + 1
         room[split.side[v]] -= G.weight[v]
-        if room[split.side[v]] < 0:
-            search.visited += 1
-            continue
-        local[v], net.vertex[net.n] = net.n, visit_next(&search)
-        net.n += 1
+        if room[split.side[v]] >= 0:
+            net.vertex[net.n], net.n = v, net.n + 1
+            for u in G.index[G.start[v]:G.start[v + 1]]:
+                if label[u] < 0 and split.side[u] != OUTSIDE:
+                    queue[listed], label[u], listed = u, 0, listed + 1
+    for v in queue[:listed]:
+        label[v] = -1
     return 0
 
 
@@ -253,12 +256,18 @@ cdef int even_out(Network* net, int64_t excess, Arena arena) except -1 nogil:
     return 0
 
 
-cdef void read_cut(const Network* net, const Graph* G, Split* split) noexcept nogil:
+cdef inline int8_t side_of(const Network* net, int32_t v) noexcept nogil:
     """The separator is the vertices that are reached from the left, but not passed."""
+    if net.level[2 * v + 1] >= 0:
+        return LEFT
+    return SEPARATOR if net.level[2 * v] >= 0 else RIGHT
+
+
+cdef void weigh_cut(const Network* net, const Split* split, int32_t* weight) noexcept nogil:
+    """The parts that the split would have, with the band's vertices where the flow puts them."""
     cdef int32_t v
+    for v in range(3):
+        weight[v] = split.weight[v]
     for v in range(net.n):
-        if net.level[2 * v + 1] >= 0:
-            split.side[net.vertex[v]] = LEFT
-        else:
-            split.side[net.vertex[v]] = SEPARATOR if net.level[2 * v] >= 0 else RIGHT
-    tally(G, split)
+        weight[split.side[net.vertex[v]]] -= net.weight[v]
+        weight[side_of(net, v)] += net.weight[v]

@@ -1,15 +1,14 @@
 """Pack a connected graph onto a line, and cut the line where the fewest rows reach across."""
 
 from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
 from ...._runtime._arena cimport Arena
 from ....graph._search cimport Search, ball, start_at, visit_next
 from ._refine cimport LEFT, RIGHT, SEPARATOR, Split, score, tally
 from ..._random cimport draw
 from ..._scaling cimport leading_axis, square_and_centre
-from .._subgraph cimport Graph, edges_of
+from .._subgraph cimport Graph, edges_of, vertex_at
 
 cdef enum:
     LANDMARKS = 8
@@ -114,14 +113,16 @@ cdef int rank(const float* coordinate, int32_t n, int32_t* line, Arena arena) ex
     return 0
 
 
-cdef int32_t best_length(const Graph* G, const int32_t* line, const int32_t* reach) noexcept nogil:
+cdef int32_t best_length(
+    const Graph* G, const int32_t* line, int32_t count, const int32_t* reach, double* least
+) noexcept nogil:
     """The zero-rectangle rule, thinned: the left side is the start of the line, and the separator
     is those later rows that it touches. line[:k + 1] and its neighbors have reach[k] rows.
     """
     cdef int32_t[3] weight = [0, 0, 0]
     cdef int32_t k, length = 0
     cdef double best = INFINITY, now
-    for k in range(G.n - 1):
+    for k in range(count - 1):
         weight[LEFT] += G.weight[line[k]]
         weight[RIGHT], weight[SEPARATOR] = G.total - reach[k], reach[k] - weight[LEFT]
         if length and weight[RIGHT] < LEAST_SIDE * G.total:
@@ -132,36 +133,65 @@ cdef int32_t best_length(const Graph* G, const int32_t* line, const int32_t* rea
             now = score(weight)
             if now < best:
                 best, length = now, k + 1
+    least[0] = best
     return length
 
 
-cdef int32_t cut_search(const Graph* G, int32_t source, Split* split, Arena arena) except -1 nogil:
-    """Cut the line of a breadth-first search, and return its last vertex."""
-    cdef void* mark = arena.mark()
+cdef int search_line(
+    const Graph* G, int32_t source, Outskirts* result, int32_t* outskirt, Arena arena
+) except -1 nogil:
+    """`outskirt` is workspace, and nowhere negative."""
     cdef int32_t* line = arena.ints(G.n + 1)
+    cdef void* mark = arena.mark()
     cdef int32_t* found = arena.ints(G.n)  # the vertices listed once line[k] was visited
-    cdef int32_t* reach = arena.filled(G.n, -1)  # the search's outskirt numbers, at first
-    cdef int32_t k, listed = 0, weight = 0
-    cdef Search search = Search(edges_of(G), line, reach, 0, 0)
-    start_at(&search, source)
+    cdef int32_t* reach = found
+    cdef int32_t k
+    cdef Search search = Search(edges_of(G), line, outskirt, 0, 0)
     for k in range(G.n):
+        outskirt[vertex_at(G, k)] = -1
+    start_at(&search, source)
+    while search.visited < search.listed:
         visit_next(&search)
-        found[k] = search.listed
-    if G.total == G.n:
-        reach = found
-    else:
-        for k in range(G.n):
-            while listed < found[k]:
-                weight += G.weight[line[listed]]
-                listed += 1
-            reach[k] = weight
-    cdef int32_t length = best_length(G, line, reach), last = line[G.n - 1]
-    memset(split.side, RIGHT, G.n)
-    for k in range(found[length - 1] if length else 0):
-        split.side[line[k]] = LEFT if k < length else SEPARATOR
-    tally(G, split)
+        found[search.visited - 1] = search.listed
+    result[0] = Outskirts(line, search.listed, 0, 0, INFINITY)
+    for k in range(G.n if result.count < G.n else 0):
+        outskirt[vertex_at(G, k)] = 0
+    if G.total > G.n:
+        reach = weigh_prefixes(G, line, result.count, found, arena)
+    if 100.0 * result.count >= CONNECTED_PERCENT * <double>G.n:
+        result.length = best_length(G, line, result.count, reach, &result.score)
+        result.reach = found[result.length - 1] if result.length else 0
     arena.release(mark)
-    return last
+    return 0
+
+
+cdef int32_t* weigh_prefixes(
+    const Graph* G, const int32_t* line, int32_t count, const int32_t* lengths, Arena arena
+) except NULL nogil:
+    cdef int32_t* before = arena.ints(count + 1)
+    cdef int32_t* weights = arena.ints(count)
+    cdef int32_t k
+    before[0] = 0
+    for k in range(count):
+        before[k + 1] = before[k] + G.weight[line[k]]
+    for k in range(count):
+        weights[k] = before[lengths[k]]
+    return weights
+
+
+cdef void split_outskirts(const Graph* G, const Outskirts* found, Split* split) noexcept nogil:
+    """What the search has not reached is on the right."""
+    cdef int8_t* side = split.side
+    cdef int32_t k, v, left = 0, separator = 0
+    for k in range(G.n):
+        side[vertex_at(G, k)] = RIGHT
+    for v in found.line[:found.length]:
+        side[v], left = LEFT, left + G.weight[v]
+    split.size = found.reach - found.length
+    for k in range(split.size):
+        v = split.members[k] = found.line[found.length + k]
+        side[v], separator = SEPARATOR, separator + G.weight[v]
+    split.weight = [left, separator, G.total - left - separator]
 
 
 cdef int cut_line(const Graph* G, const int32_t* line, Split* split, Arena arena) except -1 nogil:
@@ -179,7 +209,8 @@ cdef int cut_line(const Graph* G, const int32_t* line, Split* split, Arena arena
         reach[touched[v]] += G.weight[v]
     for k in range(1, G.n):
         reach[k] += reach[k - 1]
-    cdef int32_t length = best_length(G, line, reach)
+    cdef double least
+    cdef int32_t length = best_length(G, line, G.n, reach, &least)
     for v in range(G.n):
         split.side[v] = SEPARATOR if touched[v] < length else RIGHT
     for k in range(length):

@@ -6,6 +6,7 @@ from .._subgraph cimport Graph
 
 cdef enum:
     LEFT, SEPARATOR, RIGHT  # the parts of a cut, in this order wherever all three are listed
+    OUTSIDE  # of a view
     LARGEST_SIDE_PERCENT = 65  # of the rows; within that, balance is worth only a little
 
 
@@ -20,6 +21,7 @@ cdef struct Refiner:
     Buckets queue  # of the separator's vertices, the highest gain first
     int32_t* gain  # by vertex: how much lighter the separator gets if it moves
     int32_t* log  # of a push: each vertex moved, and the complement of each drawn in
+    int32_t* label  # by vertex, for searches; all -1 between them
     float scale  # from gain to key
 
 

@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from ...._runtime._arena cimport Arena
 from .._buckets cimport clear, dequeue, enqueue, make_buckets, pop_least
-from .._subgraph cimport Graph
+from .._subgraph cimport Graph, vertex_at
 
 cdef int32_t MOST_PASSES = 20
 
@@ -45,23 +45,21 @@ cdef double score(const int32_t* weight) noexcept nogil:
 
 cdef Split* new_split(int32_t n, Arena arena) except NULL nogil:
     cdef Split* split = <Split*>arena.zeros(sizeof(Split))
-    split.side, split.members = <int8_t*>arena.take(n), arena.ints(n)
+    split.side, split.members = <int8_t*>arena.take(n), arena.ints(n + 1)
     return split
 
 
 cdef void tally(const Graph* G, Split* split) noexcept nogil:
     """Derive the rest of a split from its sides."""
-    cdef int32_t v, left = 0, right = 0, size = 0
+    cdef int32_t k, v, left = 0, separator = 0, size = 0
     cdef const int8_t* side = split.side
-    for v in range(G.n):
-        left += G.weight[v] if side[v] == LEFT else 0
-        right += G.weight[v] if side[v] == RIGHT else 0
-    for v in range(G.n):
+    for k in range(G.n):
+        v = vertex_at(G, k)
+        left += G.weight[v] & -<int32_t>(side[v] == LEFT)
         if side[v] == SEPARATOR:
-            split.members[size] = v
-            size += 1
+            split.members[size], size, separator = v, size + 1, separator + G.weight[v]
     split.size = size
-    split.weight = [left, G.total - left - right, right]
+    split.weight = [left, separator, G.total - left - separator]
 
 
 cdef void copy_split(int32_t n, const Split* source, Split* target) noexcept nogil:
@@ -75,6 +73,7 @@ cdef Refiner* new_refiner(int32_t n, Arena arena) except NULL nogil:
     """Workspace for graphs of up to n vertices. Only the part near a separator is ever touched."""
     cdef Refiner* refiner = <Refiner*>arena.take(sizeof(Refiner))
     refiner.gain, refiner.log = arena.ints(n), arena.ints(2 * <int64_t>n)
+    refiner.label = arena.filled(n, -1)
     make_buckets(&refiner.queue, n, KEYS, arena)
     return refiner
 

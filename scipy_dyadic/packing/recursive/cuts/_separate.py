@@ -9,20 +9,23 @@ from functools import partial
 import numpy as np
 
 from ...._runtime._threads import run_all
+from ...._typing import Indices
 from .._policy import ANOTHER, CLUSTERS, FLOW, NEIGHBORHOODS, OUTSKIRTS, PAIRS, Budget, Work
 from .._subgraph import MergedGraph, Subgraph, dense_degree
+from ..coarsening._mesh import Mesh
 from ._cut import (
     BY_CLUSTERS,
+    BY_LOOSE_HUBS,
     BY_NEIGHBORHOODS,
     BY_PAIRS,
-    Cut,
     cut_as_given,
-    cut_components,
-    cut_hubs,
     cut_multilevel,
     cut_outskirts,
+    cut_patches,
     cut_smoothed,
 )
+from ._shapes import cut_components, cut_hubs
+from ._workspace import Cut
 
 # A component with a larger share of the rows must itself be cut to balance the sides.
 _GIANT_SHARE = 0.65
@@ -38,8 +41,9 @@ _OFF_CENTER = 40
 # A cut is better than another only by this factor. But outskirts that come within the second of a
 # multilevel cut often win further down.
 _BETTER, _NEAR = 1.01, 1.4
-# The band for maximum flow holds this many times the separator on either side.
-_BREADTH = 4
+# The band for maximum flow holds this many times the separator on either side. A narrow one goes
+# first: a cut that it cannot better is mostly a plane of a lattice, where flow is at its slowest.
+_BREADTH, _NARROW = 4, 1
 # The last of the flow takes most of its time, so it stops once it cannot gain this factor.
 _FLOW_GAIN = 1.03
 # The cuts after the first two, each with the work whose trust it starts from.
@@ -55,107 +59,132 @@ _FURTHER = (
 )
 
 
-def separate(
-    graph: MergedGraph, part: Subgraph, budget: Budget, seed: int, workers: int = 1
-) -> tuple[Cut | None, Budget]:
-    """The best cut found, if the subgraph has any, and the budget with what that has shown."""
-    if len(part.vertices) < 2:
-        return None, budget
-    if part is graph and graph.components == 1:
-        far = len(part.vertices) - 1, graph.depth
-        return _separate_connected(graph, part, far, budget, seed, workers)
-    pieces, largest, far = cut_components(part)
-    if pieces is None:
-        return _separate_connected(graph, part, far, budget, seed, workers)
-    if largest > _GIANT_SHARE * part.weight:
-        if not budget.may_search:
-            return None, budget
-        cut, budget = separate(graph, graph.induce(pieces.left), budget, seed, workers)
-        if cut is not None:
-            lighter, heavier = (cut.left, cut.right)[:: 1 if cut.weight[0] < cut.weight[2] else -1]
-            joined = np.sort(np.concatenate([lighter, pieces.right]))
-            return cut_as_given(part, joined, heavier), budget
-    return pieces, budget
+class Search:
+    """For a cut of one node. `reconsider` may order it as a leaf once a cut has shown the stake."""
 
+    def __init__(
+        self,
+        graph: MergedGraph,
+        budget: Budget,
+        seed: int,
+        workers: int = 1,
+        reconsider: Callable[[Budget], Budget] = lambda budget: budget,
+    ) -> None:
+        self.graph, self.seed, self.workers, self.reconsider = graph, seed, workers, reconsider
+        self.budget = budget  # with all that the search has shown
 
-def _separate_connected(
-    graph: MergedGraph,
-    part: Subgraph,
-    far: tuple[int, int],
-    budget: Budget,
-    seed: int,
-    workers: int,
-) -> tuple[Cut | None, Budget]:
-    """First the shapes that need no search: a clique, a graph that hubs hold together, a band."""
-    degrees, n = part.degrees(), len(part.vertices)
-    mean, most = part.edges / n, int(degrees.max())
-    if mean == n - 1:
-        return None, budget
-    by_hubs = None
-    if most > max(_HUB_SHARE * n, _HUB_RATIO * mean):
-        by_hubs = cut_hubs(part, degrees.argsort(kind="stable").astype(np.int32))
-        if by_hubs.score < _PLAIN_HUB_CUT * math.sqrt(part.weight):
-            return _centered(part, by_hubs), budget
-    if most > (limit := max(dense_degree(n), _DENSE_RATIO * mean)):
-        ordinary = graph.induce(part.vertices[degrees <= limit])
-        cut, budget = separate(graph, ordinary, budget, seed, workers)
-        return _best(by_hubs, cut and cut_as_given(part, cut.left, cut.right, moves=True)), budget
-    source, depth = far
-    if n < _THIN * mean * depth:
-        cut = cut_outskirts(part, source)[0]
-        if cut.score < _THIN * mean * part.weight / n:
-            return _best(by_hubs, _centered(part, cut)), budget
-    if not budget.may_search:
-        return None, budget
-    cut, budget = _first_cuts(part, source, budget, seed, workers)
-    if (cut := _best(by_hubs, cut)) is None:  # nearly complete: only the sparsest row may have one
-        return _best(cut_outskirts(part, int(degrees.argmin()))[0]), budget
-    return _improved(part, cut, budget.after_cut(cut.weight[1]), seed)
+    def separate(self, vertices: Indices) -> Cut | None:
+        """The best cut found, if they have any.
 
+        Within a mesh they are cut in place. Only if that fails are they copied, and looked over.
+        """
+        if len(vertices) < 2:
+            return None
+        before, mesh = self.budget, self.budget.mesh
+        if mesh and not before.is_network and (view := mesh.graph.view(vertices)):
+            cut = self._first_cuts(view, len(vertices) - 1)
+            if cut and not before.is_surprising(cut.score):
+                return self._improved(view, cut)
+        self.budget = before._replace(mesh=None)
+        return self._by_components(self.graph.induce(vertices))
 
-def _first_cuts(
-    part: Subgraph, source: int, budget: Budget, seed: int, workers: int
-) -> tuple[Cut | None, Budget]:
-    """The two quick ways side by side; but one that is less trusted than the other must pay."""
-    ways: dict[Work, Callable[[], Cut | None]] = {
-        OUTSKIRTS: partial(_cut_outskirts, part, source),
-        CLUSTERS: partial(
-            cut_smoothed if budget.is_network else cut_multilevel, part, BY_CLUSTERS, seed
-        ),
-    }
-    most = max(budget.trust.get(work, 1) for work in ways)
-    wanted = [work for work in ways if budget.trust.get(work, 1) == most or budget.pays(work)]
-    cuts = run_all([ways[work] for work in wanted], workers)
-    if len(wanted) == 2:
-        along, across = (cut.score if cut else math.inf for cut in cuts)
-        budget = budget.judged(OUTSKIRTS, along < _NEAR * across)
-        budget = budget.judged(CLUSTERS, across < _BETTER * along)
-    return _best(*cuts), budget
+    def _by_components(self, part: Subgraph) -> Cut | None:
+        if part is self.graph and self.graph.components == 1:
+            return self._by_shape(part, len(part.vertices) - 1, self.graph.depth)
+        pieces, largest, far = cut_components(part)
+        if pieces is None:
+            return self._by_shape(part, *far)
+        if largest <= _GIANT_SHARE * part.weight:
+            return pieces
+        if not self.budget.may_search:
+            return None
+        if (cut := self.separate(pieces.left)) is None:
+            return pieces
+        lighter, heavier = (cut.left, cut.right)[:: 1 if cut.weight[0] < cut.weight[2] else -1]
+        return cut_as_given(part, np.sort(np.concatenate([lighter, pieces.right])), heavier)
 
+    def _by_shape(self, part: Subgraph, source: int, depth: int) -> Cut | None:
+        """First the shapes that need no search: a clique, a graph that hubs hold together, a band.
 
-def _improved(part: Subgraph, best: Cut, budget: Budget, seed: int) -> tuple[Cut, Budget]:
-    """Dearer ways in turn, for as long as they pay."""
-    if budget.is_hopeless(best.weight[1]):
-        return best, budget
-    rough = best.score  # flow is spent only on a cut that is better before it
-    best, budget = _by_flow(part, best, budget)
-    for turn, (work, before, way, grouping) in enumerate(_FURTHER, 1):
-        if not (budget := budget.following(work, before)).pays(work):
-            break
-        cut = way(part, grouping, seed + turn)
-        if _BETTER * cut.score < rough:
-            rough, cut = cut.score, _by_flow(part, cut, budget)[0]
-        budget = budget.judged(work, _BETTER * cut.score < best.score)
-        if cut.score < best.score:
-            best, budget = cut, budget.after_cut(cut.weight[1])
-    return best, budget
+        The graph is connected, and has so many outskirts around the source.
+        """
+        degrees, n = part.degrees(), len(part.vertices)
+        mean, most = part.edges / n, int(degrees.max())
+        if mean == n - 1:
+            return None
+        by_hubs, may_search = None, self.budget.may_search
+        if most > max(_HUB_SHARE * n, _HUB_RATIO * mean) or (may_search and self.budget.is_network):
+            by_hubs = cut_hubs(part, degrees.argsort(kind="stable").astype(np.int32))
+            if by_hubs.score < _PLAIN_HUB_CUT * math.sqrt(part.weight):
+                return _centered(part, by_hubs)
+        if most > (limit := max(dense_degree(n), _DENSE_RATIO * mean)):
+            cut = self.separate(part.vertices[degrees <= limit])
+            return _best(by_hubs, cut and cut_as_given(part, cut.left, cut.right, moves=True))
+        if n < _THIN * mean * depth:
+            cut = cut_outskirts(part, source)
+            if cut.score < _THIN * mean * part.weight / n:
+                return _best(by_hubs, _centered(part, cut))
+        return self._by_search(part, source, by_hubs) if may_search else None
+
+    def _by_search(self, part: Subgraph, source: int, by_hubs: Cut | None) -> Cut | None:
+        if not self.budget.is_network:
+            self.budget = self.budget._replace(mesh=Mesh(part, self.workers))
+        if (cut := _best(by_hubs, self._first_cuts(part, source))) is None:
+            # It is nearly complete: only the sparsest row may have a cut.
+            return _best(cut_outskirts(part, int(part.degrees().argmin())))
+        if by_hubs:  # its sides may have hubs too, and must be looked over
+            self.budget = self.budget._replace(mesh=None)
+        return self._improved(part, cut)
+
+    def _first_cuts(self, part: Subgraph, source: int) -> Cut | None:
+        """The two quick ways side by side; but one that is less trusted than the other must pay."""
+        budget = self.budget
+        ways: dict[Work, Callable[[], Cut]] = {
+            OUTSKIRTS: partial(cut_outskirts, part, source, is_twice=True),
+            CLUSTERS: partial(_cut_coarse, part, budget.mesh, self.seed),
+        }
+        most = max(budget.trust.get(work, 1) for work in ways)
+        wanted = [work for work in ways if budget.trust.get(work, 1) == most or budget.pays(work)]
+        cuts = run_all([ways[work] for work in wanted], self.workers)
+        if len(wanted) == 2:
+            along, across = (cut.score for cut in cuts)
+            budget = budget.judged(OUTSKIRTS, along < _NEAR * across)
+            self.budget = budget.judged(CLUSTERS, across < _BETTER * along)
+        return _best(*cuts)
+
+    def _improved(self, part: Subgraph, best: Cut) -> Cut:
+        """Dearer ways in turn, for as long as they pay."""
+        budget = self.budget = self.reconsider(self.budget.after_cut(best.weight[1]))
+        if budget.is_hopeless(best.weight[1]):
+            return best
+        rough = best.score  # flow is spent only on a cut that is better before it
+        best, budget = _by_flow(part, best, budget)
+        for turn, (work, before, way, grouping) in enumerate(_FURTHER, 1):
+            if not (budget := budget.following(work, before)).pays(work):
+                break
+            if part.owner:  # these ways need a graph of their own, in one piece
+                part = self.graph.induce(part.vertices)
+                if cut_components(part)[0]:
+                    break
+            if work is PAIRS and budget.is_network:
+                grouping = BY_LOOSE_HUBS
+            cut = way(part, grouping, self.seed + turn)
+            if _BETTER * cut.score < rough:
+                rough, cut = cut.score, _by_flow(part, cut, budget)[0]
+            budget = budget.judged(work, _BETTER * cut.score < best.score)
+            if cut.score < best.score:
+                best, budget = cut, budget.after_cut(cut.weight[1])
+        self.budget = budget
+        return best
 
 
 def _by_flow(part: Subgraph, cut: Cut, budget: Budget) -> tuple[Cut, Budget]:
     if cut.score == math.inf or not budget.pays(FLOW):
         return cut, budget
-    limit = cut.weight[1] / _FLOW_GAIN
-    refined = cut_as_given(part, cut.left, cut.right, breadth=_BREADTH, limit=limit)
+    refined = cut_as_given(part, cut.left, cut.right, breadth=_NARROW, limit=cut.weight[1] - 1)
+    if refined.score < cut.score:
+        limit = refined.weight[1] / _FLOW_GAIN
+        refined = cut_as_given(part, refined.left, refined.right, breadth=_BREADTH, limit=limit)
     return refined, budget.judged(FLOW, _BETTER * refined.score < cut.score)
 
 
@@ -168,9 +197,10 @@ def _centered(part: Subgraph, cut: Cut) -> Cut:
     return cut_as_given(part, cut.left, cut.right, breadth=breadth, limit=separator)
 
 
-def _cut_outskirts(part: Subgraph, source: int) -> Cut | None:
-    cut, farthest = cut_outskirts(part, source)
-    return _best(cut, cut_outskirts(part, farthest)[0])
+def _cut_coarse(part: Subgraph, mesh: Mesh | None, seed: int) -> Cut:
+    if mesh is None:
+        return cut_smoothed(part, BY_CLUSTERS, seed)
+    return cut_patches(part, mesh.patches, seed)
 
 
 def _best(*cuts: Cut | None) -> Cut | None:

@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from ...._runtime._arena cimport Arena
 from ..._random cimport draw
 from .._subgraph cimport Graph, strength_of
-from ._coarsen cimport Grouping, coarsen
+from ..coarsening._coarsen cimport Grouping, coarsen
 
 cdef enum:
     FEWEST = 30  # vertices, at which coarsening stops

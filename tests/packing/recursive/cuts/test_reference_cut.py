@@ -80,13 +80,20 @@ def test_the_default_cut_is_no_worse_but_for_what_flow_passes_over(A):
 
 
 @pytest.mark.parametrize("A", GRAPHS)
-def test_the_cut_along_outskirts_is_no_worse_and_finds_the_farthest_node(A):
+def test_the_cut_along_outskirts_is_no_worse(A):
     G, graph = graph_view(A), MergedGraph(as_pattern(A), NO_ROWS)
     source = len(graph.vertices) - 1
-    cut, farthest = cut_outskirts(graph, source)
-    near, far = (int(graph.rows_of(np.int32([vertex]))[0]) for vertex in (source, farthest))
+    near = int(graph.rows_of(np.int32([source]))[0])
+    cut = cut_outskirts(graph, source)
     assert score(*parts_of(G, graph, cut)) <= score(*outskirts_cut(G, near))
-    assert nx.shortest_path_length(G, near, far) == nx.eccentricity(G, near)
+
+
+def test_the_second_search_starts_from_the_farthest_node():
+    """From the middle of a grid the outskirts are rings, and from a corner they are diagonals."""
+    graph = MergedGraph(as_pattern(gallery.grid(25, 25)), NO_ROWS)
+    middle = graph.rows_of(graph.vertices).tolist().index(12 * 25 + 12)
+    once, twice = (cut_outskirts(graph, middle, is_twice) for is_twice in (False, True))
+    assert twice.weight[1] <= 25 and twice.score < once.score
 
 
 @given(width=st.integers(3, 12), extra=st.integers(0, 40), seed=st.integers(0, 999))

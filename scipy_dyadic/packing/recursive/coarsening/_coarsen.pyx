@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ...._runtime._arena cimport Arena
 from ..._random cimport draw
-from .._subgraph cimport Graph, strength_of
+from .._subgraph cimport Graph, degree_of, strength_of
 
 cdef enum:
     WINDOW = 256  # vertices are visited in random order within windows, which stay in cache
@@ -18,16 +18,6 @@ cdef double HEAVIEST = 2.0
 cdef double SHRUNK = 0.9
 
 
-cdef struct Clusters:
-    int32_t count
-    int32_t* of  # each vertex
-    int32_t* first  # vertex of each cluster
-    int32_t* next  # vertex in the same cluster, or -1
-    int32_t* weight
-    int32_t heaviest
-    int32_t* shared  # by vertex: the size of its neighborhood's overlap with the current one's
-
-
 cdef Graph* coarsen(
     const Graph* G, int32_t* cluster, Grouping grouping, int32_t fewest, uint64_t* random,
     Arena arena,
@@ -38,35 +28,103 @@ cdef Graph* coarsen(
     """
     if G.n <= fewest:
         return NULL
-    cdef int32_t heaviest = <int32_t>min(HEAVIEST * G.total / fewest + 1, G.total // 2)
-    cdef int64_t edges = G.start[G.n] + 2
-    cdef Graph* C = <Graph*>arena.take(sizeof(Graph))
-    C[0] = Graph(
-        0, G.total, arena.longs(G.n + 1), arena.ints(edges), arena.ints(G.n),
-        <float*>arena.ints(edges),
-    )
+    cdef Graph* C = new_coarse(G, 1, arena)
     cdef void* mark = arena.mark()
-    cdef Clusters clusters = Clusters(
-        0, cluster, arena.ints(G.n), arena.ints(G.n), C.weight, heaviest, NULL
-    )
+    cdef Clusters clusters
+    if grouping == LOOSE_HUBS and G.strength == NULL:
+        G = with_loose_hubs(G, arena)
+    new_clusters(&clusters, G, C, cluster, arena)
+    clusters.heaviest = heaviest_of(G, fewest)
     if grouping == NEIGHBORHOODS and G.strength == NULL:
         clusters.shared = arena.filled(G.n, 0)
     elif grouping != CLUSTERS or G.n <= LEAST_CLUSTERED:
         grouping = PAIRS
+    if grouping == CLUSTERS:
+        C.n = grow_clusters(G, &clusters)
+    else:
+        C.n = grow_pairs(G, &clusters, grouping, random)
+    contract(G, &clusters, C, 0, C.n, 0, arena)
+    arena.release(mark)
+    return C if has_shrunk(G, C) else NULL
+
+
+cdef Graph* with_loose_hubs(const Graph* G, Arena arena) except NULL nogil:
+    """A hub in a separator cuts all its edges at the cost of one vertex. With ties as strong as
+    any, it would glue together the very groups that it separates, as in a linear program.
+    """
+    cdef Graph* loose = <Graph*>arena.take(sizeof(Graph))
+    cdef int32_t v
+    cdef int64_t p
+    cdef float degree
+    loose[0] = G[0]
+    loose.strength = <float*>arena.ints(G.start[G.n])
+    for v in range(G.n):
+        for p in range(G.start[v], G.start[v + 1]):
+            degree = max(degree_of(G, v), degree_of(G, G.index[p]))
+            loose.strength[p] = 1 / (degree * degree)
+    return loose
+
+
+cdef bint has_shrunk(const Graph* G, const Graph* C) noexcept nogil:
+    return C.n < SHRUNK * G.n
+
+
+cdef inline int32_t heaviest_of(const Graph* G, int32_t fewest) noexcept nogil:
+    return <int32_t>min(HEAVIEST * G.total / fewest + 1, G.total // 2)
+
+
+cdef Graph* new_coarse(const Graph* G, int32_t strips, Arena arena) except NULL nogil:
+    """With room for all of G, and for the two spare edges that each strip needs."""
+    cdef int64_t edges = G.start[G.n] + 2 * strips
+    cdef Graph* C = <Graph*>arena.take(sizeof(Graph))
+    C[0] = Graph(
+        0, G.total, arena.longs(G.n + 1), arena.ints(edges), arena.ints(G.n),
+        <float*>arena.ints(edges), NULL,
+    )
+    C.start[0] = 0
+    return C
+
+
+cdef int new_clusters(
+    Clusters* clusters, const Graph* G, Graph* C, int32_t* of, Arena arena
+) except -1 nogil:
+    clusters[0] = Clusters(
+        start=0, stop=G.n, end=0, of=of, first=arena.ints(G.n), next=arena.ints(G.n),
+        weight=C.weight, heaviest=heaviest_of(G, COARSEST), shared=NULL,
+    )
+    return 0
+
+
+cdef int32_t grow_clusters(const Graph* G, Clusters* clusters) noexcept nogil:
+    """Around each free vertex in turn. Returns how many."""
+    cdef int32_t v
+    clusters.end = clusters.start
+    for v in range(clusters.start, clusters.stop):
+        clusters.of[v] = -1
+    for v in range(clusters.start, clusters.stop):
+        if clusters.of[v] < 0:
+            grow(G, clusters, v, CLUSTERS)
+    return clusters.end - clusters.start
+
+
+cdef int32_t grow_pairs(
+    const Graph* G, Clusters* clusters, Grouping grouping, uint64_t* random
+) noexcept nogil:
     cdef int32_t v, base = 0, k, step, shift
     for v in range(G.n):
-        cluster[v] = -1
+        clusters.of[v] = -1
     while base < G.n:
         step, shift = 2 * draw(random, WINDOW) + 1, draw(random, WINDOW)
         for k in range(WINDOW):
-            v = base + (k if grouping == CLUSTERS else (k * step + shift) & (WINDOW - 1))
-            if v < G.n and cluster[v] < 0:
-                grow(G, &clusters, v, grouping)
+            v = base + ((k * step + shift) & (WINDOW - 1))
+            if v < G.n and clusters.of[v] < 0:
+                grow(G, clusters, v, grouping)
         base += WINDOW
-    C.n = clusters.count
-    contract(G, &clusters, C, arena.longs(C.n))
-    arena.release(mark)
-    return C if C.n < SHRUNK * G.n else NULL
+    return clusters.end
+
+
+cdef inline bint is_in_strip(const Clusters* clusters, int32_t v) noexcept nogil:
+    return <unsigned>(v - clusters.start) < <unsigned>(clusters.stop - clusters.start)
 
 
 cdef inline void join(const Graph* G, Clusters* clusters, int32_t v, int32_t c) noexcept nogil:
@@ -81,21 +139,26 @@ cdef inline void grow(
     """Start a cluster with v and free neighbors. With none, v joins a neighbor's cluster, or stars
     would never shrink.
     """
-    cdef int32_t c = clusters.count, mate
+    cdef int32_t c = clusters.end, mate
     clusters.first[c], clusters.weight[c] = -1, 0
     join(G, clusters, v, c)
-    if grouping == CLUSTERS:
+    if grouping == CLUSTERS and G.strength == NULL:
         join_first_neighbors(G, clusters, v, c)
-    else:
-        mate = strongest_tie(G, clusters, v) if grouping == PAIRS else most_alike(G, clusters, v)
-        if mate >= 0 and G.weight[v] + G.weight[mate] <= clusters.heaviest:
+    else:  # on later levels the first neighbors would grow clusters into rods
+        for _ in range(CLUSTER_SIZE - 1 if grouping == CLUSTERS else 1):
+            if grouping == NEIGHBORHOODS:
+                mate = most_alike(G, clusters, v)
+            else:
+                mate = strongest_tie(G, clusters, v)
+            if mate < 0 or clusters.weight[c] + G.weight[mate] > clusters.heaviest:
+                break
             join(G, clusters, mate, c)
     if clusters.first[c] == v:
         c = nearest_cluster(G, clusters, v)
         if c >= 0:
             join(G, clusters, v, c)
             return
-    clusters.count += 1
+    clusters.end += 1
 
 
 cdef inline void join_first_neighbors(
@@ -103,7 +166,9 @@ cdef inline void join_first_neighbors(
 ) noexcept nogil:
     cdef int32_t u, size = 1
     for u in G.index[G.start[v]:G.start[v + 1]]:
-        if clusters.of[u] < 0 and clusters.weight[c] + G.weight[u] <= clusters.heaviest:
+        if not is_in_strip(clusters, u) or clusters.of[u] >= 0:
+            continue
+        if clusters.weight[c] + G.weight[u] <= clusters.heaviest:
             join(G, clusters, u, c)
             size += 1
             if size == CLUSTER_SIZE:
@@ -119,6 +184,7 @@ cdef inline int32_t strongest_tie(
     cdef float tie, strongest = 0
     for p in range(G.start[v], G.start[v + 1]):
         u = G.index[p]
+        u = u if is_in_strip(clusters, u) else v
         tie = strength_of(G, p) / G.weight[u] * (clusters.of[u] < 0)
         mate = u if tie > strongest else mate
         strongest = max(tie, strongest)
@@ -152,7 +218,7 @@ cdef inline int32_t nearest_cluster(
     cdef int64_t p
     cdef float tie, strongest = 0
     for p in range(G.start[v], G.start[v + 1]):
-        c = clusters.of[G.index[p]]
+        c = clusters.of[G.index[p]] if is_in_strip(clusters, G.index[p]) else -1
         if c >= 0 and clusters.weight[c] + G.weight[v] <= clusters.heaviest:
             tie = strength_of(G, p) / clusters.weight[c]
             if tie > strongest:
@@ -160,31 +226,32 @@ cdef inline int32_t nearest_cluster(
     return nearest
 
 
-cdef void contract(
-    const Graph* G, const Clusters* clusters, Graph* C, int64_t* slot
-) noexcept nogil:
+cdef int64_t contract(
+    const Graph* G, const Clusters* clusters, Graph* C, int32_t first, int32_t last, int64_t end,
+    Arena arena,
+) except -1 nogil:
+    """List the edges of the clusters first:last, from `end` on. Returns where they end."""
+    cdef int64_t* slot = <int64_t*>arena.zeros(8LL * C.n)  # one past each edge of this cluster
     cdef int32_t c, v, d
-    cdef int64_t p, q, begin, end = 0
+    cdef int64_t p, q, begin
     cdef bint fresh
-    for c in range(C.n):
-        slot[c] = -1
-    C.start[0] = 0
-    for c in range(C.n):
-        begin = slot[c] = end  # the cluster's own edges gather here, and are dropped
+    for c in range(first, last):
+        begin = end
+        end = slot[c] = begin + 1  # the cluster's own edges gather here, and are dropped
         C.index[begin], C.strength[begin] = c, 0
-        end += 1
         v = clusters.first[c]
         while v >= 0:
             for p in range(G.start[v], G.start[v + 1]):  # no branch to mispredict
                 d = clusters.of[G.index[p]]
-                fresh = slot[d] < begin
-                q = slot[d] + ((end - slot[d]) & -<int64_t>fresh)
+                fresh = slot[d] <= begin
                 C.strength[end] = 0
                 end += fresh
-                slot[d], C.index[q] = q, d
-                C.strength[q] += strength_of(G, p)
+                q = slot[d] = slot[d] + ((end - slot[d]) & -<int64_t>fresh)
+                C.index[q - 1] = d
+                C.strength[q - 1] += strength_of(G, p)
             v = clusters.next[v]
         end -= 1
         C.index[begin], C.strength[begin] = C.index[end], C.strength[end]
-        slot[c] = slot[C.index[end]] = -1
+        slot[c] = slot[C.index[end]] = 0
         C.start[c + 1] = end
+    return end

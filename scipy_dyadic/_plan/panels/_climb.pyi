@@ -1,0 +1,7 @@
+from ..._input._pattern import Pattern
+from ..._typing import Indices
+from ._layout import Layout
+
+def climb_layout(
+    pattern: Pattern, order: Indices, first: Indices, below: Indices, eliminated: int
+) -> Layout: ...

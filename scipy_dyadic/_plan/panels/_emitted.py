@@ -1,0 +1,96 @@
+"""From the blocks of a packing to a layout. Subtrees do their own, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import accumulate
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._input._pattern import Pattern
+from ..._runtime._threads import count_workers, run_all
+from ..._typing import Indices
+from ...packing.elimination._blocks import Block
+from ...packing.elimination._in_order import eliminate_in_order
+from ...packing.elimination._supernodes import Supernodes
+from ._layout import Layout
+from ._parts import Part, empty_layout, whole_layout
+
+# A subtree with at most this share of the rows is one part, but a part must outweigh its start.
+_PART_SHARE, LEAST_PART = 1 / 64, 8000
+# No layout is made beforehand that lists more rows than this, for each entry of the matrix and in
+# all. Then a factor that is far too large for the memory can still be counted.
+LISTED_FOR_AN_ENTRY, SPARE_LISTED = 8, 1 << 24
+
+
+# The layout, the number of rows below each panel; and the entries, flops and values of the factor
+Emitted: TypeAlias = tuple[Layout, Indices, int, float, int]
+
+
+def emitted_layout(
+    pattern: Pattern, blocks: list[Block], rules: Mapping[str, float], workers: int | None
+) -> Emitted | None:
+    """None if it is too large to have been recorded, or to make unasked. It spends the blocks."""
+    n, most_listed = pattern.n, LISTED_FOR_AN_ENTRY * len(pattern.indices) + SPARE_LISTED
+    if len(blocks) == 1 and (own := blocks[0].supernodes) and own[-1].is_whole:
+        return whole_layout(own, rules, n, most_listed)
+    if (supernodes := _completed(pattern, blocks)) is None:
+        return None
+    members = _choose_parts(blocks, supernodes, max(_PART_SHARE * n, LEAST_PART))
+    if len(members) == 1:
+        return whole_layout(members[0], rules, n, most_listed)
+    threads, order, position = count_workers(workers), np.empty(n, np.int32), np.zeros(n, np.int32)
+    starts = accumulate((sum(len(own.rows) for own in part) for part in members[:-1]), initial=0)
+    places = zip(members, starts, strict=True)
+    parts = run_all([partial(Part, own, rules, order, position, at) for own, at in places], threads)
+    if sum(part.listed for part in parts) > most_listed:
+        return None
+    del supernodes, members, places, blocks[:]  # so each part frees its own as soon as it can
+    layout, below = _filled(empty_layout(parts, order, position), parts, threads)
+    nnz, flops = sum(part.nnz for part in parts), sum(part.flops for part in parts)
+    return layout, below, nnz, flops, int(layout.offset[-1])
+
+
+def _filled(layout: Layout, parts: list[Part], threads: int) -> tuple[Layout, Indices]:
+    below = np.empty(len(layout.first) - 1, np.int32)
+    linkers = run_all([partial(part.fill, layout, below, []) for part in parts[:-1]], threads)
+    linkers.append(parts[-1].fill(layout, below, linkers.copy()))
+    *before, links = accumulate((linker.count for linker in linkers), initial=0)
+    layout.make_room(links)
+    writes = [partial(linker.write, at) for linker, at in zip(linkers, before, strict=True)]
+    run_all(writes[::-1], threads)
+    return layout, below
+
+
+def _completed(pattern: Pattern, blocks: list[Block]) -> list[list[Supernodes]] | None:
+    """The supernodes of every block. Separators merge those of their children."""
+    earlier = [own for block in blocks for own in block.supernodes]
+    if not all(own.is_whole for own in earlier):
+        return None
+    waiting = [block.rows for block in blocks if not block.supernodes]
+    merged = eliminate_in_order(pattern, waiting, earlier) if waiting else []
+    if not all(own.is_whole for own in merged):
+        return None
+    merged.reverse()
+    return [block.supernodes or [merged.pop()] for block in blocks]
+
+
+def _choose_parts(
+    blocks: list[Block], supernodes: list[list[Supernodes]], most_rows: float
+) -> list[list[Supernodes]]:
+    """The largest subtrees with at most so many rows, or leaves; and last all that is above."""
+    parts: list[list[Supernodes]] = []
+    top: list[Supernodes] = []
+    sizes: list[int] = []  # of the subtrees that wait for their separator
+    for block, own in zip(blocks, supernodes, strict=True):
+        size = len(block.rows) + (0 if block.is_leaf else sizes.pop() + sizes.pop())
+        sizes.append(size)
+        if block.is_leaf:
+            parts.append(own)
+        elif size <= most_rows:
+            parts[-2:] = [parts[-2] + parts[-1] + own]
+        else:
+            top += own
+    return [*parts, top] if top else parts

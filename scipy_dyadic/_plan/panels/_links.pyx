@@ -1,0 +1,95 @@
+"""Which earlier panels update each panel: a counting sort of the links by their target."""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from ..._runtime._arena cimport Arena
+from ._layout cimport Layout, Link, Structure
+
+
+@cython.final
+cdef class Linker:
+    """The links to the panels start:stop, which come from those and from the `earlier` linkers'.
+
+    It reads no other panels, and so can work while they are still being filled.
+    """
+
+    cdef Layout layout
+    cdef list earlier
+    cdef Arena arena
+    cdef int32_t start, stop
+    cdef Link* leaving  # each panel that has later rows, from the first of those on
+    cdef int32_t leaving_count
+    cdef readonly int64_t count
+
+    def __init__(self, Layout layout, int32_t start, int32_t stop, list earlier):
+        cdef const Structure* L = &layout.L
+        cdef int64_t* ends = <int64_t*>L.link_start
+        cdef int32_t s, end = L.first[stop], count = 0, reached
+        cdef Linker other
+        cdef Link link
+        self.layout, self.earlier, self.arena = layout, earlier, Arena()
+        self.start, self.stop = start, stop
+        self.leaving = <Link*>self.arena.take(sizeof(Link) * (stop - start + 1LL))
+        memset(ends + start, 0, 8LL * (stop - start))
+        for other in earlier:
+            for link in other.leaving[:other.leaving_count]:
+                count_links(L, link, end, ends)
+        with nogil:
+            for s in range(start, min(stop, L.eliminated)):
+                reached = count_links(L, Link(s, 0), end, ends)
+                self.leaving[count] = Link(s, reached)
+                count += L.row_start[s] + reached < L.row_start[s + 1]
+            for s in range(start, stop):
+                self.count = ends[s] = self.count + ends[s]
+        self.leaving_count = count
+
+    def write_alone(self):
+        """As the linker of all the panels."""
+        self.layout.make_room(self.count)
+        self.write(0)
+
+    def write(self, int64_t before):
+        """After so many other links. It goes backwards, which turns each end into a start."""
+        cdef const Structure* L = &self.layout.L
+        cdef int64_t* ends = <int64_t*>L.link_start
+        cdef int32_t s, end = L.first[self.stop]
+        cdef Linker other
+        with nogil:
+            for s in range(self.start, self.stop if before else 0):
+                ends[s] += before
+            for s in range(min(self.stop, L.eliminated) - 1, self.start - 1, -1):
+                write_links(L, Link(s, 0), end, ends)
+        for other in reversed(self.earlier):
+            with nogil:
+                for s in range(other.leaving_count - 1, -1, -1):
+                    write_links(L, other.leaving[s], end, ends)
+
+
+cdef inline int32_t count_links(
+    const Structure* L, Link link, int32_t end, int64_t* counts
+) noexcept nogil:
+    """A panel's, from this one on, to the rows before `end`. Returns where the others start."""
+    cdef const int32_t* rows = L.rows + L.row_start[link.source]
+    cdef int32_t below = <int32_t>(L.row_start[link.source + 1] - L.row_start[link.source])
+    cdef int32_t k = link.start, target, latest = -1
+    while k < below and rows[k] < end:
+        target = L.panel_of[rows[k]]
+        counts[target] += target != latest
+        k, latest = k + 1, target
+    return k
+
+
+cdef inline void write_links(
+    const Structure* L, Link link, int32_t end, int64_t* ends
+) noexcept nogil:
+    cdef const int32_t* rows = L.rows + L.row_start[link.source]
+    cdef int32_t below = <int32_t>(L.row_start[link.source + 1] - L.row_start[link.source])
+    cdef int32_t k = link.start, target, latest = -1
+    while k < below and rows[k] < end:
+        target = L.panel_of[rows[k]]
+        if target != latest:
+            ends[target] -= 1
+            (<Link*>L.links)[ends[target]] = Link(link.source, k)
+        k, latest = k + 1, target

@@ -1,0 +1,25 @@
+from collections.abc import Mapping
+
+from ..._typing import Indices
+from ...packing.elimination._supernodes import Supernodes
+from ._layout import Layout
+from ._links import Linker
+
+class Part:
+    nnz: int
+    flops: float
+    listed: int
+    def __init__(
+        self,
+        blocks: list[Supernodes],
+        rules: Mapping[str, float],
+        order: Indices,
+        position: Indices,
+        start: int,
+    ) -> None: ...
+    def fill(self, layout: Layout, below: Indices, earlier: list[Linker]) -> Linker: ...
+
+def whole_layout(
+    blocks: list[Supernodes], rules: Mapping[str, float], n: int, most_listed: int
+) -> tuple[Layout, Indices, int, float, int] | None: ...
+def empty_layout(parts: list[Part], order: Indices, position: Indices) -> Layout: ...

@@ -1,0 +1,241 @@
+"""The panels and their rows, from the supernodes that packing has emitted, a part at a time.
+
+A *part* is a subtree of the dyadic tree, or all the separators above those. It takes a stretch of
+the panel order, and reads the pattern no more: each panel has the rows of its last supernode, which
+only need their positions, and sorting.
+"""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy
+
+from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport ints, lowest_bit, new_ints
+from ...packing.elimination._supernodes cimport Run, Supernode, Supernodes, after, runs_of
+from ._amalgamation cimport Placed, Rules, place_panels
+from ._layout cimport Extent, Layout, Structure, add_panel, new_layout, triangle_size
+from ._levels cimport Forest
+
+from ._links import Linker
+
+cdef enum:
+    FEW_RUNS = 32  # so many are sorted by comparing all pairs, and more by a bit for each position
+
+
+cdef struct Bits:  # all 0 between two sorts
+    uint64_t* positions
+    uint64_t* words  # which of those are not 0
+
+
+@cython.final
+cdef class Part:
+    """It puts its rows in `order` from `start` on, and gives them their `position`.
+
+    The rows above it may have theirs, or 0, or be getting them in another thread: see `node_names`.
+    """
+
+    cdef list blocks
+    cdef Arena arena
+    cdef int32_t start
+    cdef int32_t* first  # as in `Placed`
+    cdef int32_t* below
+    cdef const Supernode** top
+    cdef Extent extent, before
+    cdef readonly int64_t nnz
+    cdef readonly double flops
+
+    def __init__(self, list blocks, Rules rules, order, position, int32_t start):
+        cdef Arena scratch = Arena()
+        cdef Supernodes block
+        cdef int32_t* rows = ints(order) + start
+        cdef int32_t* place = ints(position)
+        cdef int32_t nodes = 0, v = 0, first_name = node_names(start, len(order))
+        self.blocks, self.arena, self.start = blocks, Arena(), start
+        for block in blocks:
+            nodes += block.count
+        cdef Forest F = Forest(nodes, scratch.ints(nodes), scratch.ints(nodes), scratch.ints(nodes))
+        cdef const Supernode** records = <const Supernode**>scratch.take(sizeof(void*) * nodes)
+        for block in blocks:
+            name_nodes(block, F, v, first_name, records, place)
+            v += block.count
+        cdef Placed* placed
+        with nogil:
+            self.find_parents(F, first_name, records, place)
+            placed = place_panels(F, rules, scratch)
+            self.keep(placed, records)
+        v = 0
+        for block in blocks:
+            move_rows(block, F.width + v, placed.start + v, start, rows, place)
+            v += block.count
+
+    cdef void find_parents(
+        self, Forest F, int32_t first_name, const Supernode** records, const int32_t* node
+    ) noexcept nogil:
+        """A supernode's parent holds the first row below it."""
+        cdef int32_t v, lowest, below
+        cdef int64_t nnz = 0
+        cdef double width, flops = 0
+        cdef Run run
+        for v in range(F.nodes):
+            lowest = below = 0
+            for run in runs_of(records[v])[:records[v].runs]:
+                lowest, below = min(lowest, node[run.row]), below + run.length
+            F.parent[v] = lowest - first_name if lowest < first_name + F.nodes else -1
+            F.below[v] = below
+            nnz += triangle_size(F.width[v]) + <int64_t>F.width[v] * below
+            width = F.width[v]
+            flops += 6 * width * below * (below + width + 1) + width * (width + 1) * (2 * width + 1)
+        self.nnz, self.flops = nnz, flops / 6
+
+    cdef int keep(self, const Placed* placed, const Supernode** records) except -1 nogil:
+        cdef Extent extent = self.extent
+        cdef int32_t s
+        self.first, self.below = self.arena.ints(placed.count + 1), self.arena.ints(placed.count)
+        self.top = <const Supernode**>self.arena.take(sizeof(void*) * placed.count)
+        memcpy(self.first, placed.first, 4 * (placed.count + 1LL))
+        memcpy(self.below, placed.below, 4LL * placed.count)
+        for s in range(placed.count):
+            self.top[s] = records[placed.top[s]]
+            add_panel(&extent, placed.first[s + 1] - placed.first[s], placed.below[s])
+        self.extent = extent
+        return 0
+
+    @property
+    def listed(self):
+        return self.extent.listed
+
+    def fill(self, Layout layout, below, list earlier):
+        """Write its panels into the layout, which spends it. Gives the `Linker` of those."""
+        cdef const Structure* L = &layout.L
+        cdef int32_t count = self.extent.panels, first = self.before.panels, s
+        cdef Bits bits
+        memcpy(ints(below) + first, self.below, 4LL * count)
+        with nogil:
+            bits.positions = <uint64_t*>self.arena.zeros(8 * (L.n // 64 + 1))
+            bits.words = <uint64_t*>self.arena.zeros(8 * (L.n // 4096 + 1))
+            layout.set_panels(self.before, count, self.first, self.below)
+            for s in range(count - 1, -1, -1):
+                if s + 1 < count and self.top[s] == self.top[s + 1]:
+                    list_piece(L, first + s)
+                else:
+                    list_runs(L, self.top[s], <int32_t*>L.rows + L.row_start[first + s], bits)
+        self.blocks = self.arena = None
+        return Linker(layout, first, first + count, earlier)
+
+
+def whole_layout(list blocks, rules, int32_t n, int64_t most_listed):
+    """All in one part, which saves small matrices many calls. See `Emitted` in _emitted.py."""
+    order, position = new_ints(n), new_ints(n)
+    cdef Part part = Part(blocks, rules, order, position, 0)
+    if part.extent.listed > most_listed:
+        return None
+    layout, below = new_layout(order, position, part.extent), new_ints(part.extent.panels)
+    part.fill(layout, below, []).write_alone()
+    return layout, below, part.nnz, part.flops, part.extent.values
+
+
+def empty_layout(list parts, order, position):
+    """With room for these parts in turn, each of which learns its place."""
+    cdef Extent total = Extent(0, 0, 0, 0, 0, 0), own
+    cdef Part part
+    for part in parts:
+        part.before, own = total, part.extent
+        total = Extent(
+            total.columns + own.columns, total.panels + own.panels, total.values + own.values,
+            total.listed + own.listed, max(total.tallest, own.tallest),
+            max(total.widest, own.widest),
+        )
+    return new_layout(order, position, total)
+
+
+cdef inline int32_t node_names(int32_t start, int32_t n) noexcept:
+    """Until a row has a position, it has the name of its node there. A part's count on from this.
+
+    They are negative, and less than those of any later part. So whatever is read for a row above
+    the part, and whenever, it is larger than the names of its own nodes.
+    """
+    return start - n
+
+
+cdef int name_nodes(
+    Supernodes block, Forest F, int32_t first, int32_t first_name, const Supernode** records,
+    int32_t* node,
+) except -1:
+    """Those of the block, which are the part's from `first` on."""
+    cdef const Supernode* record = block.records
+    cdef const int32_t* rows = ints(block.rows)
+    cdef int32_t v, row
+    with nogil:
+        for v in range(first, first + block.count):
+            records[v], F.width[v] = record, record.width
+            for row in rows[:record.width]:
+                node[row] = first_name + v
+            rows, record = rows + record.width, after(record)
+    return 0
+
+
+cdef int move_rows(
+    Supernodes block, const int32_t* width, const int32_t* column, int32_t start, int32_t* order,
+    int32_t* position,
+) except -1:
+    """Those of each node to its `column` in the part's order, which begins at `start`."""
+    cdef const int32_t* rows = ints(block.rows)
+    cdef int32_t v, k
+    with nogil:
+        for v in range(block.count):
+            for k in range(width[v]):
+                order[column[v] + k], position[rows[k]] = rows[k], start + column[v] + k
+            rows += width[v]
+    return 0
+
+
+cdef inline void list_piece(const Structure* L, int32_t s) noexcept nogil:
+    """The rows below a panel whose supernode goes on in the next."""
+    cdef int32_t* rows = <int32_t*>L.rows + L.row_start[s]
+    cdef int32_t width = L.first[s + 2] - L.first[s + 1], j
+    for j in range(width):
+        rows[j] = L.first[s + 1] + j
+    memcpy(rows + width, L.rows + L.row_start[s + 1], 4 * (L.row_start[s + 2] - L.row_start[s + 1]))
+
+
+cdef inline void list_runs(
+    const Structure* L, const Supernode* supernode, int32_t* rows, Bits bits
+) noexcept nogil:
+    """The positions of the rows below it, ascending."""
+    cdef const Run* runs = runs_of(supernode)
+    cdef int32_t count = supernode.runs, i, j, before
+    cdef int32_t[FEW_RUNS] start, length
+    if count > FEW_RUNS:
+        sort_by_bits(L, runs, count, rows, bits)
+        return
+    for i in range(count):
+        start[i], length[i] = L.position[runs[i].row], runs[i].length
+    for i in range(count):
+        before = 0
+        for j in range(count):  # no branch to mispredict
+            before += length[j] & -<int32_t>(start[j] < start[i])
+        rows[before] = start[i]
+        for j in range(1, length[i]):
+            rows[before + j] = start[i] + j
+
+
+cdef void sort_by_bits(
+    const Structure* L, const Run* runs, int32_t count, int32_t* rows, Bits bits
+) noexcept nogil:
+    cdef int32_t low = L.n, high = 0, start, i, word
+    cdef uint64_t words, positions
+    cdef Run run
+    for run in runs[:count]:
+        start = L.position[run.row]
+        low, high = min(low, start), max(high, start + run.length - 1)
+        for i in range(start, start + run.length):
+            bits.positions[i >> 6] |= 1ULL << (i & 63)
+            bits.words[i >> 12] |= 1ULL << (i >> 6 & 63)
+    for i in range(low >> 12, (high >> 12) + 1):
+        words, bits.words[i] = bits.words[i], 0
+        while words:
+            word, words = 64 * i + lowest_bit(words), words & words - 1
+            positions, bits.positions[word] = bits.positions[word], 0
+            while positions:
+                rows[0], positions = 64 * word + lowest_bit(positions), positions & positions - 1
+                rows += 1

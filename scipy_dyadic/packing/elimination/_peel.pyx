@@ -1,0 +1,408 @@
+"""Eliminate the rows of low degree, before any packing (as Ost, Schulz and Strash do for KaHIP).
+
+A row with up to three neighbors needs no quotient graph: each neighbor's list loses it, and gains
+the others in place. Rows with one neighbor go first, so a tree gets no fill. Within a degree it is
+first come, first served, so a chain is taken from both ends.
+
+Two kinds of row would make that slow. A *long* list is never searched or added to, and keeps its
+dead entries until it is read. The *dense* rows, if they are few, count in no degree and are in no
+list: each row has a bit for each. They stay, with all that is not peeled, in the *core*.
+"""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from ..._runtime._arena cimport Arena
+from ..._runtime._arrays cimport (
+    Compressed, compressed, ints, longs, lower_bound, lowest_bit, new_ints, new_longs, prefetch,
+)
+from ._supernodes cimport Run, Supernodes, append, new_supernodes, room_for
+
+from ..._input._pattern import Pattern
+
+cdef enum:
+    MOST_NEIGHBORS = 3
+    MOST_DENSE = 64  # rows, which is the bits of a mask
+    SHORT = 32  # entries, in the longest list that is searched
+    PEELED = -1  # in place of a degree
+    DENSE = -2
+    UNCOPIED = -1  # in place of a length
+    AHEAD = 8  # rows of the queue, for prefetching
+    CACHED = 30_000  # rows, up to which that is not worth while
+
+
+cdef struct Row:
+    int32_t degree
+    int32_t length  # of its list, which is more than that if it is long
+
+
+cdef struct Column:  # of the factor, but for the dense rows
+    int32_t row
+    int32_t count
+    int32_t[MOST_NEIGHBORS] below
+
+
+cdef struct Graph:
+    Compressed A
+    int32_t* index  # row v has its list where A has its column, and so one spare place.
+    # It is copied only once it is needed, so it costs little to find that few rows can be peeled.
+    Row* rows
+    int32_t dense_count
+    int32_t[MOST_DENSE] dense  # the row of each bit
+    uint64_t* mask  # by row; NULL if none is dense
+
+
+cdef struct Queue:  # a ring of rows
+    int32_t* rows
+    int32_t places
+    int32_t head
+    int32_t size
+    char* holds  # by row
+
+
+def peel(pattern, int32_t most, int32_t most_fill, double dense_degree, double least_share):
+    """Peel rows with up to `most` neighbors that make up to `most_fill` new edges.
+
+    Gives None unless that takes `least_share` of them.
+    """
+    cdef Graph G
+    cdef int32_t v, low = 0
+    G.A = compressed(pattern)
+    find_dense(&G, dense_degree)
+    for v in range(G.A.n):
+        low += G.A.start[v + 1] - G.A.start[v] <= 1 + most + G.dense_count
+    if not low:
+        return None
+    cdef Peeling peeling = Peeling()
+    peeling.pattern, peeling.arena, peeling.lists = pattern, Arena(), Arena()
+    with nogil:
+        count_degrees(&G, peeling.arena, peeling.lists)
+        peeling.G = G
+        peeling.run(most, most_fill)
+    return peeling if peeling.count >= least_share * G.A.n else None
+
+
+@cython.final
+cdef class Peeling:
+    """The peeled columns, and what they have left of the graph."""
+
+    cdef Graph G
+    cdef Column* columns
+    cdef readonly int32_t count
+    cdef Arena arena, lists
+    cdef object pattern
+
+    cdef int run(self, int32_t most, int32_t most_fill) except -1 nogil:
+        cdef Graph G = self.G
+        cdef int32_t n = G.A.n, degree, v, u, count = 0
+        cdef Queue queue = Queue(self.lists.ints(n + 1), n + 1, 0, 0, <char*>self.lists.zeros(n))
+        cdef Column* column
+        self.columns = <Column*>self.arena.take(sizeof(Column) * <int64_t>n)
+        for degree in range(1, most + 1):
+            for v in range(n if count < n - 1 else 0):
+                if 0 <= G.rows[v].degree <= degree:
+                    offer(&queue, v, True)
+            while queue.size and count < n - 1:  # the core is never empty
+                column, v = self.columns + count, take_next(&queue, &G)
+                # The last few that others have passed on to are where those meet: a separator.
+                if n - G.dense_count - count <= degree and G.rows[v].length != UNCOPIED:
+                    self.count = count
+                    return 0
+                if G.rows[v].degree <= degree and eliminate(&G, v, most_fill, column):
+                    count += 1
+                    for u in column.below[:column.count]:
+                        offer(&queue, u, G.rows[u].degree <= degree)
+        self.count = count
+        return 0
+
+    def core(self):
+        """The pattern of the Schur complement on the rows that are left, and those, ascending."""
+        cdef Graph* G = &self.G
+        cdef int32_t n = G.A.n - self.count
+        rows, indptr = new_ints(n + 1), new_longs(n + 2)
+        cdef int32_t* names = ints(rows)
+        cdef int64_t* start = longs(indptr)
+        cdef int32_t* label = self.lists.ints(G.A.n)
+        with nogil:
+            measure_core(G, names, label, start + 1)
+        indices = new_ints(start[n + 1])
+        cdef int32_t* index = ints(indices)
+        with nogil:
+            start[0] = 0
+            transpose_core(G, names, n, label, start + 1, index)
+        self.lists = None
+        return Pattern(indptr[:n + 1], indices), rows[:n]
+
+    def deal(self, list blocks, leaves):
+        """Share the columns out among the leaves of a tree, and give the supernodes of each.
+
+        `blocks` has the core's rows in each node, children first, and the leaves under node k are
+        leaves[k, 0]:leaves[k, 1]. A column goes where the first row below it is, or under that.
+        """
+        cdef Arena arena = Arena()
+        cdef int32_t count = leaves[len(blocks) - 1, 1], k, row, leaf
+        cdef int32_t* owner = <int32_t*>arena.zeros(4LL * self.count)
+        cdef int32_t* node = arena.ints(self.G.A.n)
+        cdef int32_t* sizes = arena.filled(count, 0)
+        cdef char* is_root = <char*>arena.zeros(self.count)
+        if count > 1:
+            for k in range(len(blocks)):
+                for row in ints(blocks[k])[:len(blocks[k])]:
+                    node[row] = k
+            choose_leaves(self, node, ints(leaves), len(blocks), owner, is_root, arena)
+        for leaf in owner[:self.count]:
+            sizes[leaf] += 1
+        cdef list result = [
+            new_supernodes(new_ints(size), (1LL + MOST_NEIGHBORS) * size) for size in sizes[:count]
+        ]
+        cdef int32_t** rows = <int32_t**>arena.take(sizeof(int32_t*) * count)
+        for leaf in range(count):
+            rows[leaf] = ints(result[leaf].rows)
+            (<Supernodes>result[leaf]).limit = 1LL << 62
+        cdef Supernodes supernodes
+        for k in range(self.count):
+            supernodes = <Supernodes>result[owner[k]]
+            rows[owner[k]][supernodes.count] = self.columns[k].row
+            emit(&self.G, self.columns + k, supernodes, 1)
+            if is_root[k]:
+                emit(&self.G, self.columns + k, supernodes.roots, 0)
+        return result
+
+
+cdef void find_dense(Graph* G, double dense_degree) noexcept:
+    cdef int32_t v, count = 0
+    for v in range(G.A.n):
+        if G.A.start[v + 1] - G.A.start[v] - 1 > dense_degree:
+            G.dense[count % MOST_DENSE] = v
+            count += 1
+    G.dense_count = count if count <= MOST_DENSE else 0
+
+
+cdef int count_degrees(Graph* G, Arena arena, Arena lists) except -1 nogil:
+    cdef Compressed A = G.A
+    cdef int32_t v, k
+    G.index, G.rows = lists.ints(A.start[A.n]), <Row*>lists.take(sizeof(Row) * <int64_t>A.n)
+    G.mask = <uint64_t*>arena.zeros(8LL * A.n) if G.dense_count else NULL
+    for v in range(A.n):
+        G.rows[v] = Row(<int32_t>(A.start[v + 1] - A.start[v] - 1), UNCOPIED)
+    for k in range(G.dense_count):
+        for v in A.index[A.start[G.dense[k]]:A.start[G.dense[k] + 1]]:
+            G.mask[v] |= 1ULL << k
+            G.rows[v].degree -= 1
+    for v in G.dense[:G.dense_count]:
+        G.rows[v].degree = DENSE
+    return 0
+
+
+cdef inline void copy_list(Graph* G, int32_t v) noexcept nogil:
+    cdef int32_t* own = G.index + G.A.start[v]
+    cdef int32_t u, length = 0
+    if G.rows[v].length == UNCOPIED:
+        for u in G.A.index[G.A.start[v]:G.A.start[v + 1]]:  # no branch to mispredict
+            own[length] = u
+            length += (u != v) & (G.mask == NULL or G.rows[u].degree != DENSE)
+        G.rows[v].length = length
+
+
+cdef inline void offer(Queue* queue, int32_t v, bint is_wanted) noexcept nogil:
+    cdef int64_t tail = <int64_t>queue.head + queue.size
+    cdef bint is_new = is_wanted & (not queue.holds[v])
+    queue.rows[tail if tail < queue.places else tail - queue.places] = v
+    queue.holds[v] |= is_new
+    queue.size += is_new
+
+
+cdef inline int32_t take_next(Queue* queue, const Graph* G) noexcept nogil:
+    cdef int32_t v = queue.rows[queue.head], u
+    if G.A.n > CACHED and 2 * AHEAD < min(queue.size, queue.places - queue.head):
+        u = queue.rows[queue.head + 2 * AHEAD]
+        prefetch(G.A.index + G.A.start[u])
+        u = queue.rows[queue.head + AHEAD]
+        for u in G.A.index[G.A.start[u]:min(G.A.start[u + 1], G.A.start[u] + MOST_NEIGHBORS + 1)]:
+            prefetch(G.rows + u)
+            prefetch(G.A.index + G.A.start[u])
+            prefetch(G.index + G.A.start[u])
+    queue.head = queue.head + 1 if queue.head + 1 < queue.places else 0
+    queue.size, queue.holds[v] = queue.size - 1, False
+    return v
+
+
+cdef inline bint eliminate(Graph* G, int32_t v, int32_t most_fill, Column* column) noexcept nogil:
+    """Join the neighbors of v and take it out, or refuse and change nothing."""
+    cdef int32_t count = G.rows[v].degree, i, j, u, fill = 0
+    cdef int32_t[MOST_NEIGHBORS] gains = [0, 0, 0]  # bit j: it is new to neighbor j
+    cdef const int32_t* below = live_list(G, v)
+    for i in range(count):
+        copy_list(G, below[i])
+        for j in range(i):
+            if not are_neighbors(G, below[i], below[j]):
+                gains[i], gains[j], fill = gains[i] | 1 << j, gains[j] | 1 << i, fill + 1
+    if fill > most_fill:
+        return False
+    for i in range(count if fill else 0):
+        if gains[i] and not has_room(G, below[i], gains[i] & gains[i] - 1):
+            return False
+    column.row, column.count, G.rows[v].degree = v, count, PEELED
+    for i in range(count):
+        u = column.below[i] = below[i]
+        relist(G, u, v, below, gains[i])
+    if G.mask != NULL and G.mask[v]:
+        pass_on_dense(G, column)
+    return True
+
+
+cdef inline const int32_t* live_list(Graph* G, int32_t v) noexcept nogil:
+    cdef int32_t* own = G.index + G.A.start[v]
+    cdef int32_t u, length = 0
+    copy_list(G, v)
+    if G.rows[v].length > G.rows[v].degree:
+        for u in own[:G.rows[v].length]:
+            own[length] = u
+            length += G.rows[u].degree >= 0
+        G.rows[v].length = length
+    return own
+
+
+cdef inline bint are_neighbors(const Graph* G, int32_t a, int32_t b) noexcept nogil:
+    cdef int32_t u
+    cdef int64_t p
+    cdef bint found = False
+    if G.rows[a].length > G.rows[b].length:
+        a, b = b, a
+    if G.rows[a].length > SHORT:  # then neither has gained an edge
+        p = lower_bound(G.A.index, G.A.start[a], G.A.start[a + 1] - 1, b)
+        return G.A.index[p] == b
+    for u in G.index[G.A.start[a]:G.A.start[a] + G.rows[a].length]:
+        found |= u == b
+    return found
+
+
+cdef inline bint has_room(const Graph* G, int32_t v, bint grows) noexcept nogil:
+    return G.rows[v].length + (grows != 0) <= min(SHORT, G.A.start[v + 1] - G.A.start[v])
+
+
+cdef inline void relist(
+    Graph* G, int32_t u, int32_t gone, const int32_t* others, int32_t gains
+) noexcept nogil:
+    """Take a row out of u's list, and add those of the others that have their bit in `gains`."""
+    cdef int32_t* own = G.index + G.A.start[u]
+    cdef int32_t k, length = G.rows[u].length, last
+    if length > SHORT:
+        G.rows[u].degree -= 1
+        return
+    length -= 1
+    last = own[length]
+    for k in range(length):
+        own[k] = last if own[k] == gone else own[k]
+    while gains:
+        own[length], length, gains = others[lowest_bit(gains)], length + 1, gains & gains - 1
+    G.rows[u] = Row(length, length)
+
+
+cdef inline void pass_on_dense(Graph* G, Column* column) noexcept nogil:
+    cdef uint64_t mask = G.mask[column.row], bits = mask
+    cdef int32_t u
+    for u in column.below[:column.count]:
+        G.mask[u] |= mask
+    while bits:
+        G.mask[G.dense[lowest_bit(bits)]] |= mask
+        bits &= bits - 1
+
+
+cdef void measure_core(Graph* G, int32_t* names, int32_t* label, int64_t* start) noexcept nogil:
+    """Number the rows that are left, and find where the column of each starts."""
+    cdef int32_t v, k, n = 0
+    cdef uint64_t bits
+    for v in range(G.A.n):
+        label[v], names[n] = n, v
+        n += G.rows[v].degree != PEELED
+    for k in range(n):
+        start[k + 1] = 1 + G.rows[names[k]].degree if G.rows[names[k]].degree >= 0 else 0
+    for k in range(n if G.mask != NULL else 0):
+        bits = G.mask[names[k]]
+        while bits:
+            start[label[G.dense[lowest_bit(bits)]] + 1] += 1
+            start[k + 1] += G.rows[names[k]].degree >= 0
+            bits &= bits - 1
+    start[0] = 0
+    for k in range(n):
+        start[k + 1] += start[k]
+
+
+cdef void transpose_core(
+    Graph* G, const int32_t* names, int32_t n, const int32_t* label, int64_t* end, int32_t* index
+) noexcept nogil:
+    """Add each row in turn to the columns of its neighbors, which so come out sorted."""
+    cdef int32_t k, j, v, u
+    cdef uint64_t bits
+    for k in range(n):
+        v = names[k]
+        bits = G.mask[v] if G.mask != NULL else 0
+        while bits:
+            put(index, end, label[G.dense[lowest_bit(bits)]], k)
+            bits &= bits - 1
+        if G.rows[v].degree >= 0:
+            put(index, end, k, k)
+            for u in live_list(G, v)[:G.rows[v].degree]:
+                put(index, end, label[u], k)
+            continue
+        bits = bit_of(G, v)
+        for j in range(n):
+            if G.mask[names[j]] & bits and G.rows[names[j]].degree >= 0:
+                put(index, end, j, k)
+
+
+cdef inline void put(int32_t* index, int64_t* end, int32_t column, int32_t row) noexcept nogil:
+    index[end[column]] = row
+    end[column] += 1
+
+
+cdef inline uint64_t bit_of(const Graph* G, int32_t dense) noexcept nogil:
+    return 1ULL << lower_bound(G.dense, 0, G.dense_count, dense)
+
+
+cdef int choose_leaves(
+    Peeling peeling, int32_t* node, const int32_t* leaves, int32_t nodes, int32_t* owner,
+    char* is_root, Arena arena,
+) except -1:
+    """Last column first. The rows below one are a clique, and so lie on one path up the tree.
+
+    Subtrees that hang from a separator, or from nothing, go round its leaves in growing hands.
+    """
+    cdef const Graph* G = &peeling.G
+    cdef Column* column
+    cdef int32_t* node_of_leaf = arena.ints(nodes)
+    cdef int32_t k, u, lowest, first, count, hung = 0
+    cdef uint64_t bits
+    for k in range(nodes - 1, -1, -1):  # a leaf comes before all the nodes that start with it
+        node_of_leaf[leaves[2 * k]] = k
+    with nogil:
+        for k in range(peeling.count - 1, -1, -1):
+            column, lowest = peeling.columns + k, nodes - 1
+            for u in column.below[:column.count]:
+                lowest = min(lowest, node[u])
+            bits = G.mask[column.row] if G.mask != NULL else 0
+            while bits:
+                lowest, bits = min(lowest, node[G.dense[lowest_bit(bits)]]), bits & bits - 1
+            first, count = leaves[2 * lowest], leaves[2 * lowest + 1] - leaves[2 * lowest]
+            if count > 1:
+                first += <int32_t>sqrt(hung) % count
+                hung, is_root[k] = hung + 1, True
+            owner[k], node[column.row] = first, node_of_leaf[first]
+    return 0
+
+
+cdef inline int emit(
+    const Graph* G, const Column* column, Supernodes supernodes, int32_t width
+) except -1 nogil:
+    cdef Run* runs = room_for(supernodes, MOST_NEIGHBORS + G.dense_count)
+    cdef uint64_t bits = G.mask[column.row] if G.mask != NULL else 0
+    cdef int32_t k, count = column.count
+    for k in range(MOST_NEIGHBORS):
+        runs[k] = Run(column.below[k], 1)
+    while bits:
+        runs[count], count, bits = Run(G.dense[lowest_bit(bits)], 1), count + 1, bits & bits - 1
+    if width or count > 1:
+        append(supernodes, width, count)
+    return 0

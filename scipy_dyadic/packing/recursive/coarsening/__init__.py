@@ -1,0 +1,1 @@
+"""Coarser graphs, on which cuts are first found."""

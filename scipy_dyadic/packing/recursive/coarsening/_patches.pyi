@@ -1,0 +1,7 @@
+from .._subgraph import Subgraph
+
+STRIP: int
+
+class Patches:
+    levels: int
+    def __init__(self, owner: Subgraph, fewest: int, workers: int) -> None: ...

@@ -1,0 +1,6 @@
+from ...._typing import Indices
+from .._subgraph import Subgraph
+from ._workspace import Cut
+
+def cut_components(part: Subgraph) -> tuple[Cut | None, int, tuple[int, int]]: ...
+def cut_hubs(part: Subgraph, by_degree: Indices) -> Cut: ...
