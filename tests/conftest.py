@@ -37,7 +37,7 @@ def serial_references(request, monkeypatch):
 
 
 # Settings that send small matrices down the paths that only some large ones take.
-THREADED = {"THREADED_COST": 0, "LEAST_GRAIN": 0}
+THREADED = {"THREADED_COST": 0, "THREADED_PANELS": 0, "LEAST_GRAIN": 0}
 RULES = _symbolic.PANEL_RULES | {"window": 2e4}
 NO_PLAIN = RULES | {"plain_rows": 0}
 LAYOUTS = {

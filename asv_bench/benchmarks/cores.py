@@ -16,6 +16,7 @@ from scipy_dyadic import DyadicFactor
 from scipy_dyadic._input import _matrix
 from scipy_dyadic._plan._symbolic import ENTRY_COST, LINK_COST, PANEL_COST
 from scipy_dyadic._plan.panels import _emitted
+from scipy_dyadic._plan.tasks import _routes, _schedule
 from scipy_dyadic._plan.tasks._schedule import factor_costs
 from scipy_dyadic.factor import _factorize
 from scipy_dyadic.factor.solve import _triangular
@@ -141,6 +142,8 @@ class Replay:
             (_separate, "run_all"): self.run_all,
             (_patches, "run_all"): self.run_all,
             (_emitted, "run_all"): self.run_all,
+            (_schedule, "run_all"): self.run_all,
+            (_routes, "run_all"): self.run_all,
             (_matrix, "run_job"): partial(self.run_job, _matrix.MOST_INSPECTORS),
             (_factorize, "run_job"): partial(self.run_job, factoring),
             (_triangular, "run_job"): partial(self.run_job, solving),

@@ -11,6 +11,7 @@ from .._dense._kernels import PANEL_LIMIT
 from .._input._pattern import Pattern
 from .._lazy import lazy
 from .._runtime._arena import trim
+from .._runtime._threads import count_workers
 from .._tree import DyadicTree, unflatten
 from .._typing import Indices
 from ..packing.elimination._blocks import Block
@@ -56,6 +57,8 @@ PART_ROWS, STEP_ROWS = 48, 384
 
 # Leaves of a tree that is read off an elimination order, unless `leaf_size` says otherwise.
 _LEAF_SIZE = 256
+# Up to this many panels, their schedules are made before a second thread would have started.
+THREADED_PANELS = 20_000
 # Above this size, the workspace of the analysis is worth returning to the system.
 _TRIMMED_ROWS = 50_000
 
@@ -130,26 +133,34 @@ class Symbolic:
     @lazy
     def schedule(self) -> Schedule:
         """The tasks of a factorization."""
-        panels = len(self.panels.below)
-        if self.flops + LINK_COST * max(panels, self.usual_links) <= THREADED_COST:
-            return Schedule(self.layout)
-        if self.flops < _COLUMN_FLOPS * panels:
-            return self._schedule_by_entries
-        costs = factor_costs(self.layout, LINK_COST)
-        grain = max(_FACTOR_SHARE * costs.sum(), LEAST_GRAIN)
-        return Schedule(self.layout, costs, grain, HEAVY_COST, PART_ROWS)
+        return self._schedule(1)
 
     @lazy
     def routes(self) -> Routes:
         """The tasks of a solve."""
+        return self._routes(1)
+
+    def schedule_now(self, threads: int) -> None:
+        """Both of those, which do not depend on the threads that make them."""
+        vars(self)["routes"] = self._routes(threads)
+        vars(self)["schedule"] = self._schedule(threads)
+
+    def _schedule(self, threads: int) -> Schedule:
+        panels = len(self.panels.below)
+        if self.flops + LINK_COST * max(panels, self.usual_links) <= THREADED_COST:
+            return Schedule(self.layout)
+        if self.flops < _COLUMN_FLOPS * panels and self.routes.count > 1:
+            return self.routes.schedule
+        costs = factor_costs(self.layout, LINK_COST, threads)
+        grain = max(_FACTOR_SHARE * costs.sum(), LEAST_GRAIN)
+        return Schedule(self.layout, costs, grain, HEAVY_COST, PART_ROWS, workers=threads)
+
+    def _routes(self, threads: int) -> Routes:
         if self.solve_cost <= THREADED_COST and self.n <= MOST_LOCAL_ROWS:
             return Routes(self.layout, Schedule(self.layout))
-        return Routes(self.layout, self._schedule_by_entries, STEP_ROWS)
-
-    @lazy
-    def _schedule_by_entries(self) -> Schedule:
         costs, grain = (PANEL_COST, ENTRY_COST), max(_SOLVE_SHARE * self.solve_cost, LEAST_GRAIN)
-        return Schedule(self.layout, costs, grain, HEAVY_SOLVE_COST, most_rows=MOST_LOCAL_ROWS)
+        tasks = Schedule(self.layout, costs, grain, HEAVY_SOLVE_COST, 0, MOST_LOCAL_ROWS, threads)
+        return Routes(self.layout, tasks, STEP_ROWS, threads)
 
 
 def packed_symbolic(
@@ -164,12 +175,14 @@ def packed_symbolic(
     if (emitted := emitted_layout(pattern, blocks, PANEL_RULES, workers)) is None:
         return find_symbolic(pattern, order, outline, leaf_size, borrowed=True)
     layout, below, nnz, flops, size = emitted
+    panels, counts = Panels(layout.order, layout.first, below), (size, len(layout.rows), flops)
+    own = pattern.copy()
+    symbolic = Symbolic(own, order, 0, panels, nnz, flops, *counts, outline, leaf_size, layout)
+    if len(below) > THREADED_PANELS:
+        symbolic.schedule_now(count_workers(workers))
     if len(order) > _TRIMMED_ROWS:
         trim()
-    panels, counts = Panels(layout.order, layout.first, below), (size, len(layout.rows), flops)
-    return Symbolic(
-        pattern.copy(), order, 0, panels, nnz, flops, *counts, outline, leaf_size, layout
-    )
+    return symbolic
 
 
 def find_symbolic(

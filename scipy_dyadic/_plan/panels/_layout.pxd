@@ -56,6 +56,8 @@ cdef class Layout:
     cdef Structure L
     cdef Arena arena
     cdef readonly object order, position, first, panel_of, offset, row_start, rows
+    # Where each stretch of panels starts, and the last ends. The others have parents only in that.
+    cdef readonly list stretches
 
     cdef void set_panels(
         self, Extent before, int32_t count, const int32_t* first, const int32_t* below

@@ -8,6 +8,7 @@ class Layout:
     offset: Offsets
     row_start: Offsets
     rows: Indices
+    stretches: list[int]
     widest: int
     tallest: int
     def make_room(self, links: int) -> None: ...

@@ -51,6 +51,7 @@ cdef Layout new_layout(order, position, Extent extent):
     cdef Layout layout = Layout()
     cdef int32_t n = extent.columns, panels = extent.panels
     layout.arena, layout.order, layout.position = Arena(), order, position
+    layout.stretches = [0, panels]
     layout.first, layout.rows = new_ints(panels + 1), new_ints(extent.listed)
     layout.panel_of = layout.first[:n] if panels == n else new_ints(n)
     layout.offset, layout.row_start = new_longs(panels + 1), new_longs(panels + 1)

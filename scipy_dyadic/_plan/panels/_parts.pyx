@@ -145,7 +145,9 @@ def empty_layout(list parts, order, position):
             total.listed + own.listed, max(total.tallest, own.tallest),
             max(total.widest, own.widest),
         )
-    return new_layout(order, position, total)
+    cdef Layout layout = new_layout(order, position, total)
+    layout.stretches = [part.before.panels for part in parts] + [total.panels]
+    return layout
 
 
 cdef inline int32_t node_names(int32_t start, int32_t n) noexcept:

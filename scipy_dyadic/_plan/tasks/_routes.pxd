@@ -44,6 +44,7 @@ cdef class Routes:
     cdef readonly Schedule schedule
     cdef Layout layout
     cdef Arena arena
+    cdef list arenas  # of the threads that have listed the runs
     cdef tuple held
 
     cdef int _connect(self, list routes, list real_rows) except -1

@@ -9,54 +9,84 @@ else that it reads is one stretch of values, and the shapes of its panels, as ru
 
 cimport cython
 from libc.stdint cimport UINT16_MAX, int32_t, int64_t, uint16_t
+from libc.stdlib cimport qsort
+from libc.string cimport memcpy
 
 from ..._dense._kernels cimport Run
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport ints, lower_bound
+from ..._runtime._arrays cimport ints, lower_bound, new_ints
 from ..panels._layout cimport Layout, Structure
 from ._schedule cimport Schedule, Task
 
 from bisect import bisect
+from functools import partial
 
 import numpy as np
 
+from ..._runtime._threads import run_all
+
 MOST_LOCAL_ROWS = UINT16_MAX
+# Threads take the tasks in turns. Each turn has a label for every row, so there are only a few.
+PANELS_IN_A_TURN, MOST_TURNS = 15_000, 16
 
 
 @cython.final
 cdef class Routes:
     """No task of the schedule has more than MOST_LOCAL_ROWS, unless it is a single panel."""
 
-    def __init__(self, Layout layout, Schedule schedule, int32_t step_rows=0):
+    def __init__(self, Layout layout, Schedule schedule, int32_t step_rows=0, workers=1):
         cdef const Structure* L = &layout.L
         self.L, self.layout, self.schedule, self.count = L, layout, schedule, schedule.count
         self.arena = Arena()
         self.shares = <Share*>self.arena.take(sizeof(Share) * <int64_t>self.count)
         self.local_rows = <uint16_t*>self.arena.take(2 * L.row_start[L.panels])
         if self.count == 1:
-            self.shares[0] = share_of(L, schedule.tasks[0], 0)
+            self.shares[0] = share_of(L, schedule.tasks[0])
             list_runs(L, self.shares, NULL, self.local_rows, self.arena)
             return
-        cdef Arena scratch = Arena()
-        cdef int32_t* label = <int32_t*>scratch.zeros(4 * <int64_t>L.n)
         cdef Share* share
-        cdef int32_t k, row
+        cdef int32_t k
         ends = sorted([(L.first[schedule.tasks[k].stop], k) for k in range(self.count)])
-        spare, routes, real_rows = np.empty(L.n, np.int32), [None] * self.count, []
-        for _, k in ends:
-            share = self.shares + k
-            share[0] = share_of(L, schedule.tasks[k], self.stand_ins)
-            real_rows.append(exits := np.sort(spare[:find_exits(L, share, label, ints(spare))]))
+        turns = min(1 + L.panels // PANELS_IN_A_TURN, self.count, MOST_TURNS)
+        found = run_all([partial(self._share, ends[k::turns]) for k in range(turns)], workers)
+        self.arenas, routes = [arena for arena, _ in found], [None] * self.count
+        real_rows = [found[k % turns][1][k // turns] for k in range(self.count)]
+        for (_, k), exits in zip(ends, real_rows):
             if len(exits) > 2**31 - 1 - L.n - self.stand_ins:
                 raise OverflowError("too many rows for 32-bit indices")
-            self.stand_ins = share.after = share.before + len(exits)
-            number_exits(share, ints(exits), label)
-            if share.stop > share.start + 1 or share.after == share.before:
-                list_runs(L, share, label, self.local_rows, self.arena)
-            for row in ints(exits)[:share.after - share.before]:
-                label[row] = 0
+            share = self.shares + k
+            share.before, share.after = self.stand_ins, self.stand_ins + len(exits)
+            self.stand_ins = share.after
             routes[k] = routes_from(k, share, ints(exits), ends, step_rows)
         self._connect(routes, real_rows)
+
+    def _share(self, list ends):
+        """Give these tasks their runs and local rows. Returns what holds those, and their exits."""
+        cdef const Structure* L = self.L
+        cdef Arena arena = Arena(), scratch = Arena()
+        cdef int32_t* label = <int32_t*>scratch.zeros(4 * <int64_t>L.n)
+        cdef int32_t* rows = scratch.ints(L.n)
+        cdef int32_t* tasks = scratch.ints(len(ends))
+        cdef int32_t** exits = <int32_t**>scratch.take(sizeof(void*) * len(ends))
+        cdef int32_t* counts = scratch.ints(len(ends))
+        cdef Share* share
+        cdef int32_t k, row, count = len(ends)
+        for k in range(count):
+            tasks[k] = ends[k][1]
+        with nogil:
+            for k in range(count):
+                share = self.shares + tasks[k]
+                share[0] = share_of(L, self.schedule.tasks[tasks[k]])
+                counts[k] = find_exits(L, share, label, rows)
+                exits[k] = <int32_t*>memcpy(scratch.ints(counts[k]), rows, 4LL * counts[k])
+                if share.stop > share.start + 1 or not counts[k]:
+                    list_runs(L, share, label, self.local_rows, arena)
+                for row in rows[:counts[k]]:
+                    label[row] = 0
+        result = [new_ints(size) for size in counts[:count]]
+        for k in range(count):
+            memcpy(ints(result[k]), exits[k], 4LL * counts[k])
+        return arena, result
 
     cdef int _connect(self, list routes, list real_rows) except -1:
         by_source = np.array([field for own in routes for field in own], np.int32).reshape(-1, 5)
@@ -75,34 +105,40 @@ cdef class Routes:
         return [self.by_source[k] for k in range(count)]
 
 
-cdef Share share_of(const Structure* L, Task task, int32_t before) noexcept:
+cdef Share share_of(const Structure* L, Task task) noexcept nogil:
     cdef int32_t stop = max(task.start, min(task.stop, L.eliminated))
-    return Share(task.start, stop, L.first[task.start], L.first[task.stop], before, before, NULL, 0)
+    return Share(task.start, stop, L.first[task.start], L.first[task.stop], 0, 0, NULL, 0)
 
 
 cdef int32_t find_exits(
     const Structure* L, const Share* share, int32_t* label, int32_t* exits
-) noexcept:
-    """List and label the rows beyond a task that it touches: those of the roots of its subtrees."""
-    cdef int32_t s, row, size = 0
+) noexcept nogil:
+    """List the rows beyond a task that it touches, ascending, and label them with their local rows.
+
+    They are those of the roots of its subtrees.
+    """
+    cdef int32_t s, k, row, size = 0
+    cdef bint is_sorted = True
     for s in range(share.start, share.stop):
         if L.row_start[s] < L.row_start[s + 1] and L.rows[L.row_start[s]] >= share.last:
             for row in L.rows[L.row_start[s]:L.row_start[s + 1]]:
                 if not label[row]:
-                    label[row], exits[size] = 1, row
-                    size += 1
+                    is_sorted &= size == 0 or exits[size - 1] < row
+                    label[row], exits[size], size = 1, row, size + 1
+    if not is_sorted:
+        qsort(exits, size, 4, compare_rows)
+    for k in range(size):
+        label[exits[k]] = share.last - share.first + k
     return size
 
 
-cdef void number_exits(const Share* share, const int32_t* exits, int32_t* label) noexcept:
-    cdef int32_t k
-    for k in range(share.after - share.before):
-        label[exits[k]] = share.last - share.first + k
+cdef int compare_rows(const void* a, const void* b) noexcept nogil:
+    return (<const int32_t*>a)[0] - (<const int32_t*>b)[0]
 
 
 cdef int list_runs(
     const Structure* L, Share* share, const int32_t* label, uint16_t* local_rows, Arena arena
-) except -1:
+) except -1 nogil:
     """Give a task its runs and its local rows. `label` has those of its stand-ins."""
     cdef int32_t s, row, count = 0
     cdef int64_t p
@@ -121,7 +157,7 @@ cdef int list_runs(
     return 0
 
 
-cdef inline bint changes_shape(const Structure* L, int32_t s) noexcept:
+cdef inline bint changes_shape(const Structure* L, int32_t s) noexcept nogil:
     return ((L.first[s + 1] - L.first[s] != L.first[s] - L.first[s - 1])
             | (L.row_start[s + 1] - L.row_start[s] != L.row_start[s] - L.row_start[s - 1]))
 

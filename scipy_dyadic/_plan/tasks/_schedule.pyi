@@ -3,7 +3,7 @@ from collections.abc import Sequence
 from ..._typing import Floats
 from ..panels._layout import Layout
 
-def factor_costs(layout: Layout, link_cost: float) -> Floats: ...
+def factor_costs(layout: Layout, link_cost: float, workers: int = 1) -> Floats: ...
 
 class Schedule:
     count: int
@@ -17,5 +17,6 @@ class Schedule:
         heavy: float = ...,
         part_rows: int = 0,
         most_rows: float = ...,
+        workers: int = 1,
     ) -> None: ...
     def listed(self) -> list[dict[str, int]]: ...

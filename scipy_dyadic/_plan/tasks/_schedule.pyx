@@ -5,13 +5,18 @@ A schedule does not depend on the number of threads, and no result does.
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport doubles
-from ..panels._layout cimport Layout, Panel, Structure, panel_at, parent_of, rows_before
+from ..._runtime._arrays cimport doubles, new_doubles, new_ints
+from ..panels._layout cimport Layout, Link, Panel, Structure, panel_at, parent_of, rows_before
+
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
+
+from ..._runtime._threads import run_all
 
 
 cdef struct Costs:  # of a panel: from the table if there is one, else for itself and each entry
@@ -26,25 +31,33 @@ cdef struct Limits:  # see `Schedule`
     double most_rows
 
 
-def factor_costs(Layout layout, double link_cost):
+def factor_costs(Layout layout, double link_cost, workers=1):
     """The flops that factoring spends on each panel, with `link_cost` for each update."""
-    cdef const Structure* L = &layout.L
-    costs = np.zeros(L.panels)
-    cdef double* cost = doubles(costs)
-    cdef int32_t s, t, start, stop
-    cdef Panel panel
-    with nogil:
-        for s in range(L.panels):
-            panel, start = panel_at(L, s), 0
-            cost[s] += link_cost + <double>panel.width * panel.height * (panel.width + 16)
-            while start < panel.below and s < L.eliminated:
-                t = L.panel_of[panel.rows[start]]
-                stop = rows_before(&panel, start + 1, L.first[t + 1])
-                cost[t] += link_cost + (
-                    (panel.width + 8.0) * (stop - start) * (2.0 * panel.below - start - stop)
-                )
-                start = stop
+    costs = new_doubles(layout.L.panels)
+    stretches = pairwise(layout.stretches)
+    run_all([partial(write_costs, layout, link_cost, costs, *own) for own in stretches], workers)
     return costs
+
+
+def write_costs(Layout layout, double link_cost, costs, int32_t start, int32_t stop):
+    cdef const Structure* L = &layout.L
+    cdef double* cost = doubles(costs)
+    cdef double total, columns
+    cdef int32_t t
+    cdef Panel panel, source
+    cdef Link link
+    with nogil:
+        for t in range(start, stop):
+            panel = panel_at(L, t)
+            total = link_cost + <double>panel.width * panel.height * (panel.width + 16)
+            for link in L.links[L.link_start[t]:L.link_start[t + 1]]:
+                source, columns = panel_at(L, link.source), 1
+                if panel.width > 1:
+                    columns = rows_before(&source, link.start + 1, L.first[t + 1]) - link.start
+                total += link_cost + (
+                    (source.width + 8.0) * columns * (2.0 * (source.below - link.start) - columns)
+                )
+            cost[t] = total
 
 
 @cython.final
@@ -57,7 +70,7 @@ cdef class Schedule:
 
     def __init__(
         self, Layout layout, costs=None, double grain=0, double heavy=INFINITY, int32_t part_rows=0,
-        double most_rows=INFINITY,
+        double most_rows=INFINITY, workers=1,
     ):
         """`costs` has one for each panel, or is a pair: for any panel, and for each of its entries.
 
@@ -70,18 +83,15 @@ cdef class Schedule:
             self.tasks = <Task*>self.arena.take(sizeof(Task))
             self.tasks[0] = Task(0, L.panels, 0, 1)
             return
-        cdef Arena scratch = Arena()
-        cdef Task* tasks = <Task*>scratch.take(sizeof(Task) * <int64_t>L.panels)
-        cdef Costs cost = Costs(NULL, 0, 0)
-        if isinstance(costs, tuple):
-            cost.panel, cost.entry = costs
-        else:
-            cost.table = doubles(costs)
-        cdef int32_t k, count, part, at = 0
-        with nogil:
-            count = cut_tasks(L, cost, Limits(grain, heavy, most_rows), tasks, scratch)
-        ready, loads, parts = np.zeros(count), np.zeros(count), np.empty(count, np.int32)
-        time_tasks(L, cost, tasks, count, doubles(ready), doubles(loads))
+        cdef Cutter cutter = Cutter(layout, costs, Limits(grain, heavy, most_rows))
+        *subtrees, top = pairwise(layout.stretches)
+        found = run_all([partial(cutter.cut, *own, []) for own in subtrees], workers)
+        found.append(cutter.cut(*top, found.copy()))
+        cdef int32_t k, part, at = 0, count = sum([(<Stretch>own).count for own in found])
+        cdef Task* tasks = <Task*>cutter.arena.take(sizeof(Task) * <int64_t>count)
+        cdef Costs cost = cutter.cost
+        ready, loads, parts = np.zeros(count), new_doubles(count), new_ints(count)
+        time_tasks(found, tasks, count, doubles(ready), doubles(loads))
         for k in range(count):
             parts[k] = tasks[k].parts = count_parts(L, tasks[k], cost, heavy, part_rows)
         ranking = ready.argsort(kind="stable")
@@ -118,55 +128,146 @@ cdef inline int64_t height_of(const Structure* L, int32_t s) noexcept nogil:
     return L.first[s + 1] - L.first[s] + L.row_start[s + 1] - L.row_start[s]
 
 
-cdef int32_t cut_tasks(
-    const Structure* L, Costs cost, Limits limits, Task* tasks, Arena arena
-) except -1 nogil:
-    cdef float* subtree = <float*>arena.zeros(4 * (<int64_t>L.panels + 1)) + 1
-    cdef char* large_children = <char*>arena.zeros(<int64_t>L.panels + 1) + 1  # up to 2
-    cdef int32_t s, up = -1, unfinished = -1, count = 0
+cdef struct Node:  # a panel
+    int32_t parent
+    int32_t large_children
+    float subtree  # its cost
+
+
+cdef struct Root:  # a panel whose parent is in another task
+    int32_t task  # within its stretch
+    int32_t parent
+    float subtree  # its cost
+
+
+@cython.final
+cdef class Stretch:
+    """The tasks of a stretch of the layout, with the cost of each."""
+
+    cdef Arena arena
+    cdef Task* tasks
+    cdef double* loads
+    cdef int32_t count
+    cdef Root* roots
+    cdef int32_t root_count
+
+
+@cython.final
+cdef class Cutter:
+    """Of each stretch into tasks. Only the last has children in the others."""
+
+    cdef const Structure* L
+    cdef Costs cost
+    cdef Limits limits
+    cdef Arena arena
+
+    def __init__(self, Layout layout, costs, Limits limits):
+        self.L, self.limits, self.arena = &layout.L, limits, Arena()
+        if isinstance(costs, tuple):
+            self.cost = Costs(NULL, costs[0], costs[1])
+        else:
+            self.cost = Costs(doubles(costs), 0, 0)
+
+    def cut(self, int32_t start, int32_t stop, list earlier):
+        cdef Arena scratch = Arena()
+        cdef Stretch own = Stretch(), other
+        cdef int64_t size = stop - start + 1LL  # with a place for all that is above
+        cdef Node* nodes = <Node*>scratch.zeros(sizeof(Node) * size)
+        cdef Root root
+        own.arena = Arena()
+        own.tasks = <Task*>own.arena.take(sizeof(Task) * size)
+        own.loads = <double*>own.arena.take(sizeof(double) * size)
+        own.roots = <Root*>own.arena.take(sizeof(Root) * size)
+        for other in earlier:
+            for root in other.roots[:other.root_count]:
+                if root.parent >= start:
+                    add_child(nodes + (root.parent - start), root.subtree, self.limits.grain)
+        with nogil:
+            weigh_subtrees(self.L, self.cost, self.limits, start, stop, nodes)
+            cut_tasks(self.L, self.cost, self.limits, start, stop, nodes, own)
+            list_roots(nodes, start, own)
+        return own
+
+
+cdef inline void add_child(Node* parent, float subtree, double grain) noexcept nogil:
+    parent.subtree += subtree
+    parent.large_children += subtree >= grain
+
+
+cdef void weigh_subtrees(
+    const Structure* L, Costs cost, Limits limits, int32_t start, int32_t stop, Node* nodes
+) noexcept nogil:
+    cdef double row_cost = 2 * limits.grain / limits.most_rows  # so that subtrees keep to that
+    cdef Node* node
+    cdef int32_t s, up
+    for s in range(start, stop):
+        node = nodes + (s - start)
+        node.parent = parent_of(L, s)
+        node.subtree += (
+            max(cost_of(cost, L, s), row_cost * height_of(L, s)) if s < L.eliminated else INFINITY
+        )
+        up = node.parent if <uint32_t>node.parent < <uint32_t>stop else stop
+        add_child(nodes + (up - start), node.subtree, limits.grain)
+
+
+cdef void cut_tasks(
+    const Structure* L, Costs cost, Limits limits, int32_t start, int32_t stop, const Node* nodes,
+    Stretch result,
+) noexcept nogil:
     cdef double grain = limits.grain, load = 0, rows = 0, own, latest = 0
-    cdef double row_cost = 2 * grain / limits.most_rows  # so that whole subtrees keep to that limit
-    cdef bint joins
-    for s in range(L.panels):
-        own = max(cost_of(cost, L, s), row_cost * height_of(L, s)) if s < L.eliminated else INFINITY
-        up, subtree[s] = parent_of(L, s), subtree[s] + own
-        subtree[up] += subtree[s]
-        if subtree[s] >= grain and large_children[up] < 2:
-            large_children[up] += 1
-    for s in range(L.panels):
+    cdef double row_cost = 2 * grain / limits.most_rows
+    cdef int32_t s, up = -1, unfinished = -1, count = 0
+    cdef bint joins, is_large, was_large = False
+    for s in range(start, stop):
         own, rows = cost_of(cost, L, s), rows + height_of(L, s)
-        if s == 0 or s >= L.eliminated or (subtree[s] >= grain) != (subtree[s - 1] >= grain):
+        is_large = nodes[s - start].subtree >= grain
+        if s == start or s >= L.eliminated or is_large != was_large:
             joins = False
-        elif subtree[s] >= grain:
-            joins = up == s and large_children[s] == 1 and max(own, latest) < limits.heavy
+        elif is_large:
+            joins = up == s and nodes[s - start].large_children == 1
+            joins &= max(own, latest) < limits.heavy
         else:  # a task that is full still finishes the subtrees that it has begun
             joins = max(load, row_cost * rows) < grain / 2 or s <= unfinished
         if not joins or rows > limits.most_rows:
-            tasks[count], load, rows = Task(s, s, 0, 1), 0, height_of(L, s)
+            result.tasks[count], load, rows = Task(s, s, 0, 1), 0, height_of(L, s)
             count += 1
-        tasks[count - 1].stop, up, load, latest = s + 1, parent_of(L, s), load + own, own
-        if up > unfinished and subtree[up] < grain:
+        up, load, latest, was_large = nodes[s - start].parent, load + own, own, is_large
+        result.tasks[count - 1].stop, result.loads[count - 1] = s + 1, load
+        if unfinished < up < stop and nodes[up - start].subtree < grain:
             unfinished = up
-    return count
+    result.count = count
 
 
-cdef void time_tasks(
-    const Structure* L, Costs cost, const Task* tasks, int32_t count, double* ready, double* load
-) noexcept:
-    """The cost of each task, and when it could start if threads were unlimited."""
-    cdef int32_t k, s, up, above = 0
-    cdef double total
-    for k in range(count):
-        total = 0
-        for s in range(tasks[k].start, tasks[k].stop):
-            total += cost_of(cost, L, s)
-        load[k] = total
-        for s in range(tasks[k].start, tasks[k].stop):
-            up = parent_of(L, s)
-            if up >= tasks[k].stop:
-                if not tasks[above].start <= up < tasks[above].stop:
-                    above = task_of(tasks, k + 1, count, up)
-                ready[above] = max(ready[above], ready[k] + total)
+cdef void list_roots(const Node* nodes, int32_t start, Stretch result) noexcept nogil:
+    cdef int32_t k, count = 0
+    cdef Node node
+    for k in range(result.count):
+        for node in nodes[result.tasks[k].start - start:result.tasks[k].stop - start]:
+            if node.parent >= result.tasks[k].stop:
+                result.roots[count], count = Root(k, node.parent, node.subtree), count + 1
+    result.root_count = count
+
+
+cdef int time_tasks(
+    list stretches, Task* tasks, int32_t count, double* ready, double* load
+) except -1:
+    """List the tasks, the cost of each, and when it could start if threads were unlimited."""
+    cdef Stretch stretch
+    cdef Root root
+    cdef int32_t k, before = 0, above = 0
+    for stretch in stretches:
+        for k in range(stretch.count):
+            tasks[before + k], load[before + k] = stretch.tasks[k], stretch.loads[k]
+        before += stretch.count
+    before = 0
+    for stretch in stretches:
+        for root in stretch.roots[:stretch.root_count]:
+            k = before + root.task
+            if not tasks[above].start <= root.parent < tasks[above].stop:
+                above = task_of(tasks, k + 1, count, root.parent)
+            ready[above] = max(ready[above], ready[k] + load[k])
+        before += stretch.count
+    return 0
 
 
 cdef int32_t task_of(const Task* tasks, int32_t low, int32_t high, int32_t panel) noexcept:

@@ -52,7 +52,7 @@ _AGAIN_PRICE = 1500
 # Within a mesh, a cut reads just the edges near it. Each edge and vertex counts as so many edges.
 _MESH_EDGE, _MESH_VERTEX = 0.15, 2
 # Python takes as long over any piece of work as a kernel over this many edges.
-_CALL_EDGES = 1000
+_CALL_EDGES = 2000
 # Vertices. Minimum fill of such a leaf stays in cache, and a million make 64 leaves or more.
 LARGE_MESH, LARGEST_LEAF = 100_000, 15_000
 # With more vertices than this many squares of its separator, a graph is as thin as a road network,
