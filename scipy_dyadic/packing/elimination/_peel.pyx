@@ -1,17 +1,19 @@
 """Eliminate the rows of low degree, before any packing (as Ost, Schulz and Strash do for KaHIP).
 
-A row with up to three neighbors needs no quotient graph: each neighbor's list loses it, and gains
-the others in place. Rows with one neighbor go first, so a tree gets no fill. Within a degree it is
-first come, first served, so a chain is taken from both ends.
+A row with up to three neighbors needs no quotient graph: its neighbors just list each other. Rows
+with one neighbor go first, so a tree gets no fill. Within a degree it is first come, first served,
+so a chain is taken from both ends. A row's list is its column of A, with dead entries and all,
+until it gains an edge. Only then is it copied.
 
-Two kinds of row would make that slow. A *long* list is never searched or added to, and keeps its
-dead entries until it is read. The *dense* rows, if they are few, count in no degree and are in no
-list: each row has a bit for each. They stay, with all that is not peeled, in the *core*.
+Two kinds of row would make that slow. A *long* list is never searched or added to. The *dense*
+rows, if they are few, count in no degree: each row has a bit for each. They stay, with all that is
+not peeled, in the *core*.
 """
 
 cimport cython
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdlib cimport abs
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
@@ -27,26 +29,24 @@ cdef enum:
     SHORT = 32  # entries, in the longest list that is searched
     PEELED = -1  # in place of a degree
     DENSE = -2
-    UNCOPIED = -1  # in place of a length
     AHEAD = 8  # rows of the queue, for prefetching
     CACHED = 30_000  # rows, up to which that is not worth while
 
 
 cdef struct Row:
     int32_t degree
-    int32_t length  # of its list, which is more than that if it is long
+    int32_t length  # of its list; negated once that is a copy
 
 
 cdef struct Column:  # of the factor, but for the dense rows
     int32_t row
     int32_t count
-    int32_t[MOST_NEIGHBORS] below
+    int32_t[MOST_NEIGHBORS + 1] below
 
 
 cdef struct Graph:
     Compressed A
-    int32_t* index  # row v has its list where A has its column, and so one spare place.
-    # It is copied only once it is needed, so it costs little to find that few rows can be peeled.
+    int32_t* index  # a copied list stands where A has its column
     Row* rows
     int32_t dense_count
     int32_t[MOST_DENSE] dense  # the row of each bit
@@ -106,7 +106,7 @@ cdef class Peeling:
             while queue.size and count < n - 1:  # the core is never empty
                 column, v = self.columns + count, take_next(&queue, &G)
                 # The last few that others have passed on to are where those meet: a separator.
-                if n - G.dense_count - count <= degree and G.rows[v].length != UNCOPIED:
+                if n - G.dense_count - count <= degree and has_lost(&G, v):
                     self.count = count
                     return 0
                 if G.rows[v].degree <= degree and eliminate(&G, v, most_fill, column):
@@ -130,7 +130,7 @@ cdef class Peeling:
         cdef int32_t* index = ints(indices)
         with nogil:
             start[0] = 0
-            transpose_core(G, names, n, label, start + 1, index)
+            transpose_core(G, names, n, label, start + 1, index, self.lists.ints(n + 1))
         self.lists = None
         return Pattern(indptr[:n + 1], indices), rows[:n]
 
@@ -185,7 +185,8 @@ cdef int count_degrees(Graph* G, Arena arena, Arena lists) except -1 nogil:
     G.index, G.rows = lists.ints(A.start[A.n]), <Row*>lists.take(sizeof(Row) * <int64_t>A.n)
     G.mask = <uint64_t*>arena.zeros(8LL * A.n) if G.dense_count else NULL
     for v in range(A.n):
-        G.rows[v] = Row(<int32_t>(A.start[v + 1] - A.start[v] - 1), UNCOPIED)
+        G.rows[v].length = <int32_t>(A.start[v + 1] - A.start[v])
+        G.rows[v].degree = G.rows[v].length - 1
     for k in range(G.dense_count):
         for v in A.index[A.start[G.dense[k]]:A.start[G.dense[k] + 1]]:
             G.mask[v] |= 1ULL << k
@@ -195,14 +196,25 @@ cdef int count_degrees(Graph* G, Arena arena, Arena lists) except -1 nogil:
     return 0
 
 
-cdef inline void copy_list(Graph* G, int32_t v) noexcept nogil:
-    cdef int32_t* own = G.index + G.A.start[v]
-    cdef int32_t u, length = 0
-    if G.rows[v].length == UNCOPIED:
-        for u in G.A.index[G.A.start[v]:G.A.start[v + 1]]:  # no branch to mispredict
-            own[length] = u
-            length += (u != v) & (G.mask == NULL or G.rows[u].degree != DENSE)
-        G.rows[v].length = length
+cdef inline const int32_t* list_of(const Graph* G, int32_t v) noexcept nogil:
+    return (G.A.index if G.rows[v].length > 0 else <const int32_t*>G.index) + G.A.start[v]
+
+
+cdef inline int32_t neighbors(const Graph* G, int32_t v, int32_t* result) noexcept nogil:
+    """The live ones but for the dense. `result` has a spare place, and may be v's own list."""
+    cdef int32_t u, count = 0
+    for u in list_of(G, v)[:abs(G.rows[v].length)]:  # no branch to mispredict
+        result[count] = u
+        count += (G.rows[u].degree >= 0) & (u != v)
+    return count
+
+
+cdef bint has_lost(const Graph* G, int32_t v) noexcept nogil:
+    cdef int32_t u
+    for u in G.A.index[G.A.start[v]:G.A.start[v + 1]]:
+        if G.rows[u].degree == PEELED:
+            return True
+    return False
 
 
 cdef inline void offer(Queue* queue, int32_t v, bint is_wanted) noexcept nogil:
@@ -222,7 +234,6 @@ cdef inline int32_t take_next(Queue* queue, const Graph* G) noexcept nogil:
         for u in G.A.index[G.A.start[u]:min(G.A.start[u + 1], G.A.start[u] + MOST_NEIGHBORS + 1)]:
             prefetch(G.rows + u)
             prefetch(G.A.index + G.A.start[u])
-            prefetch(G.index + G.A.start[u])
     queue.head = queue.head + 1 if queue.head + 1 < queue.places else 0
     queue.size, queue.holds[v] = queue.size - 1, False
     return v
@@ -230,74 +241,52 @@ cdef inline int32_t take_next(Queue* queue, const Graph* G) noexcept nogil:
 
 cdef inline bint eliminate(Graph* G, int32_t v, int32_t most_fill, Column* column) noexcept nogil:
     """Join the neighbors of v and take it out, or refuse and change nothing."""
-    cdef int32_t count = G.rows[v].degree, i, j, u, fill = 0
+    cdef int32_t* below = column.below
+    cdef int32_t count = neighbors(G, v, below), i, j, fill = 0
     cdef int32_t[MOST_NEIGHBORS] gains = [0, 0, 0]  # bit j: it is new to neighbor j
-    cdef const int32_t* below = live_list(G, v)
-    for i in range(count):
-        copy_list(G, below[i])
+    for i in range(1, count):
         for j in range(i):
             if not are_neighbors(G, below[i], below[j]):
                 gains[i], gains[j], fill = gains[i] | 1 << j, gains[j] | 1 << i, fill + 1
     if fill > most_fill:
         return False
     for i in range(count if fill else 0):
-        if gains[i] and not has_room(G, below[i], gains[i] & gains[i] - 1):
+        if gains[i] and not has_room(G, below[i], gains[i] & gains[i] - 1 != 0):
             return False
     column.row, column.count, G.rows[v].degree = v, count, PEELED
     for i in range(count):
-        u = column.below[i] = below[i]
-        relist(G, u, v, below, gains[i])
+        G.rows[below[i]].degree -= 1
+        if gains[i]:
+            add_edges(G, below[i], below, gains[i])
     if G.mask != NULL and G.mask[v]:
         pass_on_dense(G, column)
     return True
 
 
-cdef inline const int32_t* live_list(Graph* G, int32_t v) noexcept nogil:
-    cdef int32_t* own = G.index + G.A.start[v]
-    cdef int32_t u, length = 0
-    copy_list(G, v)
-    if G.rows[v].length > G.rows[v].degree:
-        for u in own[:G.rows[v].length]:
-            own[length] = u
-            length += G.rows[u].degree >= 0
-        G.rows[v].length = length
-    return own
-
-
 cdef inline bint are_neighbors(const Graph* G, int32_t a, int32_t b) noexcept nogil:
     cdef int32_t u
-    cdef int64_t p
-    cdef bint found = False
-    if G.rows[a].length > G.rows[b].length:
+    if abs(G.rows[a].length) > abs(G.rows[b].length):
         a, b = b, a
     if G.rows[a].length > SHORT:  # then neither has gained an edge
-        p = lower_bound(G.A.index, G.A.start[a], G.A.start[a + 1] - 1, b)
-        return G.A.index[p] == b
-    for u in G.index[G.A.start[a]:G.A.start[a] + G.rows[a].length]:
-        found |= u == b
-    return found
+        return G.A.index[lower_bound(G.A.index, G.A.start[a], G.A.start[a + 1] - 1, b)] == b
+    for u in list_of(G, a)[:abs(G.rows[a].length)]:
+        if u == b:
+            return True
+    return False
 
 
 cdef inline bint has_room(const Graph* G, int32_t v, bint grows) noexcept nogil:
-    return G.rows[v].length + (grows != 0) <= min(SHORT, G.A.start[v + 1] - G.A.start[v])
+    cdef int64_t room = G.A.start[v + 1] - G.A.start[v]
+    return room <= SHORT and G.rows[v].degree + grows <= room
 
 
-cdef inline void relist(
-    Graph* G, int32_t u, int32_t gone, const int32_t* others, int32_t gains
-) noexcept nogil:
-    """Take a row out of u's list, and add those of the others that have their bit in `gains`."""
-    cdef int32_t* own = G.index + G.A.start[u]
-    cdef int32_t k, length = G.rows[u].length, last
-    if length > SHORT:
-        G.rows[u].degree -= 1
-        return
-    length -= 1
-    last = own[length]
-    for k in range(length):
-        own[k] = last if own[k] == gone else own[k]
-    while gains:
-        own[length], length, gains = others[lowest_bit(gains)], length + 1, gains & gains - 1
-    G.rows[u] = Row(length, length)
+cdef inline void add_edges(Graph* G, int32_t v, const int32_t* others, int32_t bits) noexcept nogil:
+    """To those of the others whose bits are set."""
+    cdef int32_t* own = G.index + G.A.start[v]
+    cdef int32_t length = neighbors(G, v, own)
+    while bits:
+        own[length], length, bits = others[lowest_bit(bits)], length + 1, bits & bits - 1
+    G.rows[v] = Row(length, -length)
 
 
 cdef inline void pass_on_dense(Graph* G, Column* column) noexcept nogil:
@@ -331,7 +320,8 @@ cdef void measure_core(Graph* G, int32_t* names, int32_t* label, int64_t* start)
 
 
 cdef void transpose_core(
-    Graph* G, const int32_t* names, int32_t n, const int32_t* label, int64_t* end, int32_t* index
+    Graph* G, const int32_t* names, int32_t n, const int32_t* label, int64_t* end, int32_t* index,
+    int32_t* spare,
 ) noexcept nogil:
     """Add each row in turn to the columns of its neighbors, which so come out sorted."""
     cdef int32_t k, j, v, u
@@ -344,7 +334,7 @@ cdef void transpose_core(
             bits &= bits - 1
         if G.rows[v].degree >= 0:
             put(index, end, k, k)
-            for u in live_list(G, v)[:G.rows[v].degree]:
+            for u in spare[:neighbors(G, v, spare)]:
                 put(index, end, label[u], k)
             continue
         bits = bit_of(G, v)
