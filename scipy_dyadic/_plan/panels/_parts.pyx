@@ -118,7 +118,7 @@ cdef class Part:
                 if s + 1 < count and self.top[s] == self.top[s + 1]:
                     list_piece(L, first + s)
                 else:
-                    list_runs(L, self.top[s], <int32_t*>L.rows + L.row_start[first + s], bits)
+                    list_runs(L, first + s, self.top[s], bits)
         self.blocks = self.arena = None
         return Linker(layout, first, first + count, earlier)
 
@@ -201,12 +201,17 @@ cdef inline void list_piece(const Structure* L, int32_t s) noexcept nogil:
 
 
 cdef inline void list_runs(
-    const Structure* L, const Supernode* supernode, int32_t* rows, Bits bits
+    const Structure* L, int32_t s, const Supernode* supernode, Bits bits
 ) noexcept nogil:
-    """The positions of the rows below it, ascending."""
+    """The positions of the rows below a panel that ends with this supernode, ascending."""
+    cdef int32_t* rows = <int32_t*>L.rows + L.row_start[s]
+    cdef int64_t below = L.row_start[s + 1] - L.row_start[s]
     cdef const Run* runs = runs_of(supernode)
     cdef int32_t count = supernode.runs, i, j, before
     cdef int32_t[FEW_RUNS] start, length
+    if count == below and count <= 3:
+        sort_three(L, runs, count, rows)
+        return
     if count > FEW_RUNS:
         sort_by_bits(L, runs, count, rows, bits)
         return
@@ -219,6 +224,18 @@ cdef inline void list_runs(
         rows[before] = start[i]
         for j in range(1, length[i]):
             rows[before + j] = start[i] + j
+
+
+cdef inline void sort_three(
+    const Structure* L, const Run* runs, int32_t count, int32_t* rows
+) noexcept nogil:
+    """Up to three single rows. The last may stand for those that are missing."""
+    if not count:
+        return
+    cdef int32_t a = L.position[runs[0].row], b = L.position[runs[count >> 1].row]
+    cdef int32_t c = L.position[runs[count - 1].row]
+    rows[count >> 1] = max(min(a, b), min(max(a, b), c))
+    rows[0], rows[count - 1] = min(a, b, c), max(a, b, c)
 
 
 cdef void sort_by_bits(
