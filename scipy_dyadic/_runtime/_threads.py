@@ -186,6 +186,14 @@ def run_steps(
         raise backlog.error
 
 
+def run_beside(step: Step, workers: int) -> None:
+    """Within `run_steps`, leave a step to another thread if there is one. Else run it now."""
+    if workers > 1 and _serving.backlog:
+        _serving.backlog.add([step])
+    else:
+        run_steps([step], 1)
+
+
 def run_all(calls: Sequence[Callable[[], T]], workers: int) -> list[T]:
     """The results of independent calls, in order."""
     if workers == 1 or len(calls) < 2:

@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
+from weakref import ref
 
 import networkx as nx
 import numpy as np
 
 from ..._runtime._progress import Report
-from ..._runtime._threads import Step, run_steps
+from ..._runtime._threads import Step, run_beside, run_steps
 from ..._typing import Indices
 from ...graph._numbered import Numbered
 from ...graph._view import beneath, view_of
@@ -49,12 +50,22 @@ class Node:
 
     def __init__(self, weight: int, seed: int, workers: int) -> None:
         self.weight, self.seed, self.workers = weight, seed, workers
+        self.parent: ref[Node] | None = None
+        self.is_ordered = False  # as a leaf, or about to be
+        self.is_given_up = False  # whether that order has shown its cut to be hopeless
         self.halo = 0  # the weight outside that it touches
         self.order, self.leaf_flops = NO_ROWS, math.inf
         self.supernodes: list[Supernodes] = []  # in that order
         self.flops = math.inf  # of the better of that and its cut
         self.separator = NO_ROWS
         self.sides: list[Node] = []
+
+    def is_wanted(self) -> bool:
+        """Whether its cut may yet be of use. No result depends on when another thread says no."""
+        node: Node | None = self
+        while node and not node.is_given_up:
+            node = node.parent and node.parent()
+        return node is None
 
 
 class Piece:
@@ -97,19 +108,17 @@ class Recursion:
     def pack(self, vertices: Indices, seed: int, workers: int, report: Report | None) -> Node:
         root = Node(self.graph.weigh(vertices), seed, workers)
         budget = self.budget(root, vertices, None)
-        if further := self.work_on_root(root, vertices, budget):
-            self.run(further, root, report)
-            _undo_dear_cuts(root)
-            self.reconsider(root, vertices, budget._replace(flops=root.flops))  # by a true count
+        start = partial(self.work_on_root, root, vertices, budget)
+        if steps := [start] if workers > 1 else start():
+            run_steps(steps, workers, report and partial(self.tell, report, root))
+        _undo_dear_cuts(root)
+        if self.wants_whole(root, budget._replace(flops=root.flops)):  # now by a true count
+            self.order(root, vertices, budget)
             _undo_dear_cuts(root)
         return root
 
-    def run(self, steps: list[Step], root: Node, report: Report | None) -> None:
-        def after_each() -> None:
-            if report:
-                report(sum(self.finished) / root.weight)
-
-        run_steps(steps, root.workers, after_each)
+    def tell(self, report: Report, root: Node) -> None:
+        report(min(1, sum(self.finished) / root.weight))
 
     def budget(self, node: Node, vertices: Indices, parent: Inherited | None) -> Budget:
         budget = Budget.of(self.policy, self.graph, vertices, node.weight, parent)
@@ -117,6 +126,8 @@ class Recursion:
         return budget
 
     def visit(self, node: Node, vertices: Indices, parent: Inherited | None) -> list[Step]:
+        if not node.is_wanted():
+            return []
         return self.work_on(node, vertices, self.budget(node, vertices, parent))
 
     def work_on(self, node: Node, vertices: Indices, budget: Budget, cut: Work = CUT) -> list[Step]:
@@ -126,10 +137,10 @@ class Recursion:
         elif not (wants_cut := budget.is_too_large):
             if budget.pays(WHOLE) or not budget.pays(cut):
                 budget = self.order(node, vertices, budget)
-            wants_cut = budget.pays(CUT if node.order is not NO_ROWS else cut)
+            wants_cut = budget.pays(CUT if node.is_ordered else cut)
         if wants_cut and (visits := self.split(node, vertices, budget)):
             return visits
-        if node.order is NO_ROWS:
+        if not node.is_ordered and node.is_wanted():
             self.order(node, vertices, budget)
         self.finished.append(node.weight)
         return []
@@ -147,26 +158,39 @@ class Recursion:
         if (cut := self.separator(view_of(Piece(self.whole, vertices, search)))) is None:
             return []
         budget = search.budget._replace(may_search=True)
-        if budget.is_hopeless(cut.weight[1]):
+        if node.is_given_up or budget.is_hopeless(cut.weight[1]):
             return []
         node.separator = cut.separator
         sides = (cut.left, cut.weight[0]), (cut.right, cut.weight[2])
         return [self.add_side(node, *side, cut.weight[1], budget) for side in sides]
 
-    def reconsider(self, node: Node, vertices: Indices, budget: Budget) -> Budget:
-        """Order it as a leaf after all, if that pays now that its stake is better known."""
-        is_wanted = self.leaf_size is None and node.order is NO_ROWS and budget.pays(WHOLE)
-        return self.order(node, vertices, budget) if is_wanted else budget
+    def reconsider(self, node: Node, vertices: Indices, budget: Budget) -> bool:
+        """Order it as a leaf too, if that pays now that a cut has shown the stake. Meanwhile the
+        cutting goes on, for as long as this returns True.
+        """
+        if self.wants_whole(node, budget):
+            node.is_ordered = True
+            run_beside(partial(self.judge, node, vertices, budget), node.workers)
+        return node.is_wanted()
+
+    def wants_whole(self, node: Node, budget: Budget) -> bool:
+        return self.leaf_size is None and not node.is_ordered and budget.pays(WHOLE)
+
+    def judge(self, node: Node, vertices: Indices, budget: Budget) -> list[Step]:
+        node.is_given_up = self.order(node, vertices, budget).is_hopeless(budget.separator)
+        return []
 
     def add_side(
         self, node: Node, vertices: Indices, weight: int, separator: int, budget: Budget
     ) -> Step:
         seed = (node.seed * 1021 + 101 * (len(node.sides) + 1)) % 2**61
         node.sides.append(side := Node(weight, seed, node.workers))
+        side.parent = ref(node)
         return partial(self.visit, side, vertices, budget.for_side(separator, node.weight, weight))
 
     def order(self, node: Node, vertices: Indices, budget: Budget) -> Budget:
         """Order it as a leaf, by as many rules as pay."""
+        node.is_ordered = True
         for rule in RULES:
             order, supernodes, flops = order_leaf(self.graph, vertices, rule)
             if flops < node.leaf_flops:
@@ -206,7 +230,7 @@ def _undo_dear_cuts(root: Node) -> None:
     for node in _children_first(root):
         separator = node.weight - sum(side.weight for side in node.sides)
         flops = separator_flops(separator, node.halo) + sum(side.flops for side in node.sides)
-        if node.sides and flops < node.leaf_flops:
+        if node.sides and flops < node.leaf_flops and not node.is_given_up:
             node.flops = flops
         else:
             node.flops, node.sides = node.leaf_flops, []

@@ -60,7 +60,7 @@ _FURTHER = (
 
 
 class Search:
-    """For a cut of one node. `reconsider` may order it as a leaf once a cut has shown the stake."""
+    """For a cut of one node. Before each dearer way it asks `goes_on`, with what it knows."""
 
     def __init__(
         self,
@@ -68,9 +68,9 @@ class Search:
         budget: Budget,
         seed: int,
         workers: int = 1,
-        reconsider: Callable[[Budget], Budget] = lambda budget: budget,
+        goes_on: Callable[[Budget], bool] = lambda budget: True,
     ) -> None:
-        self.graph, self.seed, self.workers, self.reconsider = graph, seed, workers, reconsider
+        self.graph, self.seed, self.workers, self.goes_on = graph, seed, workers, goes_on
         self.budget = budget  # with all that the search has shown
 
     def separate(self, vertices: Indices) -> Cut | None:
@@ -154,13 +154,14 @@ class Search:
 
     def _improved(self, part: Subgraph, best: Cut) -> Cut:
         """Dearer ways in turn, for as long as they pay."""
-        budget = self.budget = self.reconsider(self.budget.after_cut(best.weight[1]))
-        if budget.is_hopeless(best.weight[1]):
+        budget = self.budget = self.budget.after_cut(best.weight[1])
+        if budget.is_hopeless(best.weight[1]) or not self.goes_on(budget):
             return best
         rough = best.score  # flow is spent only on a cut that is better before it
         best, budget = _by_flow(part, best, budget)
         for turn, (work, before, way, grouping) in enumerate(_FURTHER, 1):
-            if not (budget := budget.following(work, before)).pays(work):
+            budget = budget.following(work, before)
+            if not (budget.pays(work) and self.goes_on(budget)):
                 break
             if part.owner:  # these ways need a graph of their own, in one piece
                 part = self.graph.induce(part.vertices)
