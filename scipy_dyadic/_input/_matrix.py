@@ -72,9 +72,9 @@ def as_matrix(
 
     If its pattern is equal to the `known` one, it gets that very object.
     """
-    A = as_square(A)
-    dtype = working_dtype(A.dtype, as_dtype(dtype))
-    tolerance = rounding_of(A.dtype, dtype)
+    stored = (A := as_square(A)).dtype
+    dtype = working_dtype(stored, None if dtype is None else as_dtype(dtype))
+    tolerance = rounding_of(stored, dtype)
     if triangle is None and (pattern := _borrow(A)):
         matrix = _inspect(pattern, columns_of(A, dtype), tolerance, workers, known)
         if matrix:

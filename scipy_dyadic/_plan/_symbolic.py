@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -75,12 +74,12 @@ class Panels(NamedTuple):
     below: Indices
 
 
-@dataclass(frozen=True, eq=False)
-class Symbolic:
-    """All that is known of a factor before its values. It is shared, so it never changes."""
+class Facts(NamedTuple):
+    """What a `Symbolic` is made of."""
 
     pattern: Pattern
     elimination_order: Indices
+    n: int
     kept: int  # so many last rows are not eliminated, and collect their Schur complement
     panels: Panels
     nnz: int
@@ -92,9 +91,11 @@ class Symbolic:
     leaf_size: int | None = None  # for a tree that is read off the order
     given_layout: Layout | None = None  # perhaps another pattern's, with the same panels and rows
 
-    @property
-    def n(self) -> int:
-        return len(self.elimination_order)
+
+class Symbolic(Facts):
+    """All that is known of a factor before its values. It is shared, so it never changes."""
+
+    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
 
     @property
     def usual_links(self) -> int:
@@ -126,9 +127,11 @@ class Symbolic:
 
     @lazy
     def layout(self) -> Layout:
+        if self.given_layout:
+            return self.given_layout
         order, first, below = self.panels
         eliminated = int(first.searchsorted(self.n - self.kept)) if self.kept else len(below)
-        return self.given_layout or climb_layout(self.pattern, order, first, below, eliminated)
+        return climb_layout(self.pattern, order, first, below, eliminated)
 
     @lazy
     def schedule(self) -> Schedule:
@@ -140,10 +143,16 @@ class Symbolic:
         """The tasks of a solve."""
         return self._routes(1)
 
-    def schedule_now(self, threads: int) -> None:
-        """Both of those, which do not depend on the threads that make them."""
-        vars(self)["routes"] = self._routes(threads)
-        vars(self)["schedule"] = self._schedule(threads)
+    def prepare(self, layout: Layout, workers: int | None) -> None:
+        """Make those two now, if threads can help, or if it would take longer to wait."""
+        known, panels = vars(self), len(self.panels.below)
+        known["layout"] = layout
+        if panels > THREADED_PANELS:
+            known["routes"] = self._routes(threads := count_workers(workers))
+            known["schedule"] = self._schedule(threads)
+        elif self.flops + LINK_COST * (panels + self.size) <= THREADED_COST / 2:
+            known["schedule"] = one_task = Schedule(layout)
+            known["routes"] = Routes(layout, one_task)
 
     def _schedule(self, threads: int) -> Schedule:
         panels = len(self.panels.below)
@@ -170,16 +179,17 @@ def packed_symbolic(
 
     It copies the pattern.
     """
-    outline = [(len(block.rows), block.is_leaf) for block in blocks]
-    order = np.concatenate([block.rows for block in blocks]) if len(blocks) > 1 else blocks[0].rows
+    order, outline = blocks[0].rows, [(len(blocks[0].rows), True)]
+    if len(blocks) > 1:
+        order = np.concatenate([block.rows for block in blocks])
+        outline = [(len(block.rows), block.is_leaf) for block in blocks]
     if (emitted := emitted_layout(pattern, blocks, PANEL_RULES, workers)) is None:
         return find_symbolic(pattern, order, outline, leaf_size, borrowed=True)
     layout, below, nnz, flops, size = emitted
-    panels, counts = Panels(layout.order, layout.first, below), (size, len(layout.rows), flops)
-    own = pattern.copy()
-    symbolic = Symbolic(own, order, 0, panels, nnz, flops, *counts, outline, leaf_size, layout)
-    if len(below) > THREADED_PANELS:
-        symbolic.schedule_now(count_workers(workers))
+    own, n, panels = pattern.copy(), len(order), Panels(layout.order, layout.first, below)
+    counts = nnz, flops, size, len(layout.rows), flops
+    symbolic = Symbolic(own, order, n, 0, panels, *counts, outline, leaf_size, layout)
+    symbolic.prepare(layout, workers)
     if len(order) > _TRIMMED_ROWS:
         trim()
     return symbolic
@@ -202,7 +212,7 @@ def find_symbolic(
     if len(order) > _TRIMMED_ROWS:
         trim()
     own = pattern.copy() if borrowed else pattern  # only now, when the workspace is free again
-    return Symbolic(own, order, kept, panels, nnz, flops, size, listed, flops, tree, leaf_size)
+    return Symbolic(own, order, len(order), kept, panels, nnz, flops, size, listed, flops, tree, leaf_size)
 
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:

@@ -20,6 +20,7 @@ EPSILON = {char: float(np.finfo(char).eps) for char in "fdFD"}
 FLUSH_ABOVE = {char: float(np.finfo(char).tiny) / EPSILON[char] ** 2 for char in "fdFD"}
 # BLAS threads a product only above about this many multiplications.
 _BLAS_THREADS_VOLUME = 60_000
+_TINY = 10_000  # values
 _UNTOUCHED = nullcontext()
 
 
@@ -108,5 +109,6 @@ def require_room(symbolic: Symbolic, dtype: np.dtype[Any]) -> None:
 
 
 def new_values(symbolic: Symbolic, dtype: np.dtype[Any]) -> Array:
-    require_room(symbolic, dtype)
+    if symbolic.size > _TINY:  # else weighing it would take longer than factoring it
+        require_room(symbolic, dtype)
     return np.empty(symbolic.size, dtype)

@@ -54,8 +54,12 @@ def dissect_rows(
         cut = partial(checked_cut, separator)
         recursion = Recursion(graph, merged, cut, policy, leaf_size or _CUSTOM_LEAF_SIZE)
         return blocks_of(recursion.pack(merged.vertices_without(keep), seed, 1, report), merged)
+    if effort == "auto" and leaf_size is None and n <= policy.smallest and not len(keep):
+        merged = MergedGraph(pattern, keep)  # weighing the work would take longer than doing it
+        supernodes = order_leaf(merged, merged.vertices, RULES[0])[1]
+        return [Block(supernodes.rows, True, [supernodes])]
     pack = partial(_pack, effort, leaf_size, seed, workers, report, keep)
-    if leaf_size is not None or len(keep) or n <= policy.smallest:
+    if leaf_size is not None or len(keep):
         return pack(graph)
     if effort == "auto" and (blocks := band_blocks(pattern, is_large=n > SMALL_ROWS)):
         return blocks
@@ -79,10 +83,6 @@ def _pack(
     """By the default separator."""
     policy, n, merged = POLICIES[effort], graph.pattern.n, MergedGraph(graph.pattern, keep)
     vertices = merged.vertices_without(keep) if len(keep) else merged.vertices
-    if effort == "auto" and leaf_size is None and n <= policy.smallest:
-        # Weighing the work would take longer than doing it.
-        supernodes = order_leaf(merged, vertices, RULES[0])[1]
-        return [Block(supernodes.rows, True, [supernodes])]
     threads = count_workers(workers) if n > SMALL_ROWS else 1
     recursion = Recursion(graph, merged, default_separator, policy, leaf_size)
     root = recursion.pack(vertices, seed, threads, report)

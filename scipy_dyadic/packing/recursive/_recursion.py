@@ -64,7 +64,7 @@ class Node:
         """Whether its cut may yet be of use. No result depends on when another thread says no."""
         node: Node | None = self
         while node and not node.is_given_up:
-            node = node.parent and node.parent()
+            node = node.parent() if node.parent else None
         return node is None
 
 
