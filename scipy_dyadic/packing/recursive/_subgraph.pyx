@@ -8,10 +8,14 @@ from libc.string cimport memset
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
     Compressed, are_twins, compressed, counting, ints, lower_bound, new_ints, prefetch,
+    prefetch_column,
 )
-from ...graph._search cimport Search, go_on, visit_next
 
 import numpy as np
+
+cdef enum:  # in place of a row's vertex
+    UNSEEN = -1
+    FOLLOWER = -2  # of an earlier row with an equal column
 
 
 cpdef double dense_degree(int32_t n) noexcept:
@@ -84,12 +88,11 @@ cdef class MergedGraph(Subgraph):
         cdef int32_t lone_count = len(apart)
         cdef Arena scratch = Arena()
         cdef int32_t* twin
-        cdef int32_t* outskirt
         self.spare_maps = []
         with nogil:
-            outskirt = scratch.filled(A.n, -1)
-            twin = find_twins(A, lone, lone_count, outskirt, scratch)
-            merge(self, A, twin, outskirt, scratch)
+            self.vertex_of = self.arena.filled(A.n, UNSEEN)
+            twin = find_twins(A, lone, lone_count, self.vertex_of, scratch)
+            merge(self, A, twin, scratch)
         self.vertices = counting(self.G.n)
 
     cdef object borrow_map(self):
@@ -232,9 +235,9 @@ cdef int32_t count_inside(
 
 
 cdef int32_t* find_twins(
-    Compressed A, const int32_t* lone, int32_t lone_count, int32_t* outskirt, Arena arena
+    Compressed A, const int32_t* lone, int32_t lone_count, int32_t* vertex_of, Arena arena
 ) except NULL nogil:
-    """Chain the rows with equal columns. All but the first of a chain are left out of a search."""
+    """Chain the rows with equal columns. All but the first of a chain become followers."""
     cdef uint32_t* checksum = <uint32_t*>arena.ints(A.n)
     cdef int32_t* twin = arena.filled(A.n, -1)
     cdef int32_t v, u
@@ -248,50 +251,50 @@ cdef int32_t* find_twins(
     for v in range(lone_count):
         checksum[lone[v]] = 2 * <uint32_t>v + 1
     for v in range(A.n):
-        if outskirt[v] == 0:
+        if vertex_of[v] == FOLLOWER:
             continue
         p = A.start[v + 1] - 1
         while A.index[p] > v:
             u = A.index[p]
             if checksum[u] == checksum[v] and are_twins(A, u, v):
-                twin[u], twin[v], outskirt[u] = twin[v], u, 0
+                twin[u], twin[v], vertex_of[u] = twin[v], u, FOLLOWER
             p -= 1
     return twin
 
 
 cdef int merge(
-    MergedGraph merged, Compressed A, const int32_t* twin, int32_t* outskirt, Arena scratch
+    MergedGraph merged, Compressed A, const int32_t* twin, Arena scratch
 ) except -1 nogil:
-    """Make each chain a vertex, breadth first. Its edges are copied while they are in cache."""
+    """Make each chain a vertex, breadth first. The search copies each edge as it follows it."""
     cdef Graph G
-    make_room(&G, A, outskirt, merged.arena)
-    cdef int32_t* vertex_of = merged.arena.filled(A.n, -1)
-    cdef int32_t* queue = scratch.ints(G.n + 1)
-    cdef Search search = Search(A, queue, outskirt, 0, 0)
-    cdef int32_t v, row, unseen = 0, numbered = 0
-    merged.member_start, merged.members = merged.arena.ints(G.n + 1), merged.arena.ints(A.n)
-    merged.G, merged.vertex_of, merged.member_start[0] = G, vertex_of, 0
+    cdef int32_t* vertex_of = merged.vertex_of
+    make_room(&G, A, vertex_of, merged.arena)
+    cdef int32_t* rows = scratch.ints(G.n + 1)  # the first of each vertex so far
+    cdef int32_t* starts = merged.arena.ints(G.n + 1)
+    cdef int32_t v, count = 0, unseen = 0, outskirt_end = 0
+    merged.G, merged.member_start, merged.members, starts[0] = G, starts, merged.arena.ints(A.n), 0
     for v in range(G.n):
-        merged.components += v == search.listed
-        if v + 4 < search.listed:
-            prefetch(twin + queue[v + 4])
-        go_on(&search, &unseen)
-        row = visit_next(&search)
-        while numbered < search.listed:
-            vertex_of[queue[numbered]] = numbered
-            numbered += 1
-        copy_edges(A, row, vertex_of, &G)
-        G.weight[v] = list_chain(twin, row, merged.members + merged.member_start[v])
-        merged.member_start[v + 1] = merged.member_start[v] + G.weight[v]
-    merged.depth = outskirt[queue[G.n - 1]] + 1 if G.n else 0
+        if v == count:
+            while vertex_of[unseen] != UNSEEN:
+                unseen += 1
+            rows[v], vertex_of[unseen], count = unseen, v, v + 1
+            merged.components += 1
+        if v == outskirt_end:
+            merged.depth, outskirt_end = merged.depth + 1, count
+        prefetch_column(A, rows, v, count)
+        if v + 4 < count:
+            prefetch(twin + rows[v + 4])
+        count = copy_edges(A, v, rows, count, vertex_of, &G)
+        G.weight[v] = list_chain(twin, rows[v], merged.members + starts[v])
+        starts[v + 1] = starts[v] + G.weight[v]
     return 0
 
 
-cdef int make_room(Graph* G, Compressed A, const int32_t* outskirt, Arena arena) except -1 nogil:
+cdef int make_room(Graph* G, Compressed A, const int32_t* vertex_of, Arena arena) except -1 nogil:
     cdef int32_t n = 0, row
     cdef int64_t edges = 0
     for row in range(A.n):
-        if outskirt[row] < 0:
+        if vertex_of[row] != FOLLOWER:
             n += 1
             edges += A.start[row + 1] - A.start[row]
     G[0] = Graph(n, A.n, arena.longs(n + 1), arena.ints(edges), arena.ints(n), NULL, NULL)
@@ -299,15 +302,21 @@ cdef int make_room(Graph* G, Compressed A, const int32_t* outskirt, Arena arena)
     return 0
 
 
-cdef inline void copy_edges(
-    Compressed A, int32_t row, const int32_t* vertex_of, Graph* G
+cdef inline int32_t copy_edges(
+    Compressed A, int32_t v, int32_t* rows, int32_t count, int32_t* vertex_of, Graph* G
 ) noexcept nogil:
-    cdef int32_t v = vertex_of[row], u
-    cdef int64_t p, end = G.start[v]
-    for p in range(A.start[row], A.start[row + 1]):
-        u = G.index[end] = vertex_of[A.index[p]]
+    """Those of vertex v. Its unseen neighbors become the next vertices; returns the new count."""
+    cdef int32_t* end = G.index + G.start[v]
+    cdef int32_t row, u
+    cdef bint is_new
+    for row in A.index[A.start[rows[v]]:A.start[rows[v] + 1]]:  # no branch to mispredict
+        is_new = vertex_of[row] == UNSEEN
+        u = vertex_of[row] = end[0] = vertex_of[row] + ((count + 1) & -<int32_t>is_new)
+        rows[count] = row
+        count += is_new
         end += (u >= 0) & (u != v)
-    G.start[v + 1] = end
+    G.start[v + 1] = end - G.index
+    return count
 
 
 cdef inline int32_t list_chain(const int32_t* twin, int32_t row, int32_t* members) noexcept nogil:

@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
 from ...._runtime._arena cimport Arena
+from ...._runtime._arrays cimport prefetch_column
 from ....graph._search cimport Search, ball, start_at, visit_next
 from ._refine cimport LEFT, RIGHT, SEPARATOR, Split, score, tally
 from ..._random cimport draw
@@ -151,6 +152,7 @@ cdef int search_line(
         outskirt[vertex_at(G, k)] = -1
     start_at(&search, source)
     while search.visited < search.listed:
+        prefetch_column(search.graph, line, search.visited, search.listed)
         visit_next(&search)
         found[search.visited - 1] = search.listed
     result[0] = Outskirts(line, search.listed, 0, 0, INFINITY)
