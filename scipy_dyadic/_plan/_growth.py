@@ -5,7 +5,6 @@ A clique is a set of rows that are all joined, as C Cᴴ joins a column's.
 
 from __future__ import annotations
 
-
 import numpy as np
 import scipy.sparse as sp
 

@@ -59,7 +59,7 @@ _LEAF_SIZE = 256
 # Up to this many panels, their schedules are made before a second thread would have started.
 THREADED_PANELS = 20_000
 # Above this size, the workspace of the analysis is worth returning to the system.
-_TRIMMED_ROWS = 50_000
+_TRIMMED_ROWS = 40_000
 
 
 # For each node of a tree, children first: how many rows it has, and whether it is a leaf.
@@ -186,12 +186,12 @@ def packed_symbolic(
     if (emitted := emitted_layout(pattern, blocks, PANEL_RULES, workers)) is None:
         return find_symbolic(pattern, order, outline, leaf_size, borrowed=True)
     layout, below, nnz, flops, size = emitted
+    if len(order) > _TRIMMED_ROWS:
+        trim()
     own, n, panels = pattern.copy(), len(order), Panels(layout.order, layout.first, below)
     counts = nnz, flops, size, len(layout.rows), flops
     symbolic = Symbolic(own, order, n, 0, panels, *counts, outline, leaf_size, layout)
     symbolic.prepare(layout, workers)
-    if len(order) > _TRIMMED_ROWS:
-        trim()
     return symbolic
 
 
@@ -212,7 +212,9 @@ def find_symbolic(
     if len(order) > _TRIMMED_ROWS:
         trim()
     own = pattern.copy() if borrowed else pattern  # only now, when the workspace is free again
-    return Symbolic(own, order, len(order), kept, panels, nnz, flops, size, listed, flops, tree, leaf_size)
+    return Symbolic(
+        own, order, len(order), kept, panels, nnz, flops, size, listed, flops, tree, leaf_size
+    )
 
 
 def _find_panels(forest: EliminationTree, kept: int) -> Panels:

@@ -91,15 +91,15 @@ class Search:
     def _by_components(self, part: Subgraph) -> Cut | None:
         if part is self.graph and self.graph.components == 1:
             return self._by_shape(part, len(part.vertices) - 1, self.graph.depth)
-        pieces, largest, far = cut_components(part)
-        if pieces is None:
-            return self._by_shape(part, *far)
-        if largest <= _GIANT_SHARE * part.weight:
+        pieces, largest, (far, depth) = cut_components(part)
+        if pieces and largest <= _GIANT_SHARE * part.weight:
             return pieces
-        if not self.budget.may_search:
+        if pieces and not self.budget.may_search:
             return None
-        if (cut := self.separate(pieces.left)) is None:
-            return pieces
+        giant = self.graph.induce(pieces.left) if pieces else part
+        cut = self._by_shape(giant, int(giant.vertices.searchsorted(np.int32(far))), depth)
+        if not (pieces and cut):
+            return pieces or cut
         lighter, heavier = (cut.left, cut.right)[:: 1 if cut.weight[0] < cut.weight[2] else -1]
         return cut_as_given(part, np.sort(np.concatenate([lighter, pieces.right])), heavier)
 

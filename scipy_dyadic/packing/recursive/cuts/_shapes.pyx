@@ -15,7 +15,7 @@ cdef double LARGEST_PIECE = 0.6
 
 def cut_components(Subgraph part):
     """A cut with an empty separator, or None; the weight of the largest component; and a far vertex
-    with its outskirt number. If one component has over half of the rows, it is the left side.
+    of that, with its outskirt number. The largest is on the left, alone if it has over half.
     """
     cdef Arena arena = Arena()
     cdef const Graph* G = &part.G
@@ -37,7 +37,8 @@ def cut_components(Subgraph part):
                 if weight > most:
                     most, largest = weight, count
                 count += 1
-    far = queue[G.n - 1], outskirt[queue[G.n - 1]]
+    v = queue[ends[largest + 1] - 1]
+    far = ints(part.vertices)[v], outskirt[v]
     if count == 1:
         return None, most, far
     cdef Workspace space = borrow(part)
