@@ -28,7 +28,7 @@ from .cuts._separate import Search
 _CUSTOM_LEAF_SIZE = 32
 # A peeled row makes at most so many new edges. With more it would fray the border of a lattice.
 _PEELED_FILL = 1
-# Peeling repays its copy of the pattern if it takes this share of the rows.
+# Peeling repays the pattern of its core if it takes this share of the rows.
 _PEELED_SHARE = 0.15
 
 
