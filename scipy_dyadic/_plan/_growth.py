@@ -5,6 +5,8 @@ A clique is a set of rows that are all joined, as C Cᴴ joins a column's.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -56,7 +58,7 @@ def joined(pattern: Pattern, cliques: Compressed, itemsize: int = 0) -> Pattern:
 def in_same_order(symbolic: Symbolic, pattern: Pattern) -> Symbolic:
     """The symbolic factor of a larger pattern. It stores every entry that the old one has."""
     grown = find_symbolic(pattern, symbolic.elimination_order, None, symbolic.leaf_size)
-    return grown._replace(ordered_flops=symbolic.ordered_flops)
+    return replace(grown, ordered_flops=symbolic.ordered_flops)
 
 
 def in_good_order(grown: Symbolic, largest_clique: int, options: Options) -> Symbolic:
@@ -65,7 +67,7 @@ def in_good_order(grown: Symbolic, largest_clique: int, options: Options) -> Sym
     if options.method in ("given", "natural") or grown.flops <= _GOOD_FILL * unavoidable:
         return grown
     fresh = analyze_pattern(grown.pattern, options.method, options)
-    return fresh if fresh.flops < grown.flops else grown._replace(ordered_flops=grown.flops)
+    return fresh if fresh.flops < grown.flops else replace(grown, ordered_flops=grown.flops)
 
 
 def grown_to_hold(symbolic: Symbolic, pattern: Pattern, options: Options) -> Symbolic:
@@ -107,5 +109,5 @@ class Growth:
         grown = find_symbolic(pattern, base.panels.order, None, base.leaf_size, 0, base.panels)
         if grown.nnz == base.nnz:  # else a stored zero has become an entry, perhaps across the tree
             tree = base.tree if base.given_tree else None
-            return base._replace(pattern=pattern, given_tree=tree, given_layout=base.layout)
-        return grown._replace(ordered_flops=base.ordered_flops, given_layout=base.layout)
+            return replace(base, pattern=pattern, given_tree=tree, given_layout=base.layout)
+        return replace(grown, ordered_flops=base.ordered_flops, given_layout=base.layout)

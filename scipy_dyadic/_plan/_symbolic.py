@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -74,8 +75,9 @@ class Panels(NamedTuple):
     below: Indices
 
 
-class Facts(NamedTuple):
-    """What a `Symbolic` is made of."""
+@dataclass(frozen=True, eq=False)
+class Symbolic:
+    """All that is known of a factor before its values. It is shared, so it never changes."""
 
     pattern: Pattern
     elimination_order: Indices
@@ -90,12 +92,6 @@ class Facts(NamedTuple):
     given_tree: DyadicTree | Outline | None = None
     leaf_size: int | None = None  # for a tree that is read off the order
     given_layout: Layout | None = None  # perhaps another pattern's, with the same panels and rows
-
-
-class Symbolic(Facts):
-    """All that is known of a factor before its values. It is shared, so it never changes."""
-
-    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
 
     @property
     def usual_links(self) -> int:

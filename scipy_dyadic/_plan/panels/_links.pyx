@@ -7,6 +7,9 @@ from libc.string cimport memset
 from ..._runtime._arena cimport Arena
 from ._layout cimport Layout, Link, Structure
 
+cdef enum Pass:
+    COUNT, WRITE
+
 
 @cython.final
 cdef class Linker:
@@ -35,10 +38,10 @@ cdef class Linker:
         memset(ends + start, 0, 8LL * (stop - start))
         for other in earlier:
             for link in other.leaving[:other.leaving_count]:
-                count_links(L, link, end, ends)
+                follow(L, link, end, ends, COUNT)
         with nogil:
             for s in range(start, min(stop, L.eliminated)):
-                reached = count_links(L, Link(s, 0), end, ends)
+                reached = follow(L, Link(s, 0), end, ends, COUNT)
                 self.leaving[count] = Link(s, reached)
                 count += L.row_start[s] + reached < L.row_start[s + 1]
             for s in range(start, stop):
@@ -60,36 +63,26 @@ cdef class Linker:
             for s in range(self.start, self.stop if before else 0):
                 ends[s] += before
             for s in range(min(self.stop, L.eliminated) - 1, self.start - 1, -1):
-                write_links(L, Link(s, 0), end, ends)
+                follow(L, Link(s, 0), end, ends, WRITE)
         for other in reversed(self.earlier):
             with nogil:
                 for s in range(other.leaving_count - 1, -1, -1):
-                    write_links(L, other.leaving[s], end, ends)
+                    follow(L, other.leaving[s], end, ends, WRITE)
 
 
-cdef inline int32_t count_links(
-    const Structure* L, Link link, int32_t end, int64_t* counts
+cdef inline int32_t follow(
+    const Structure* L, Link link, int32_t end, int64_t* ends, Pass what
 ) noexcept nogil:
-    """A panel's, from this one on, to the rows before `end`. Returns where the others start."""
+    """A panel's links, from this one on, to the rows before `end`. Returns where the rest start."""
     cdef const int32_t* rows = L.rows + L.row_start[link.source]
     cdef int32_t below = <int32_t>(L.row_start[link.source + 1] - L.row_start[link.source])
     cdef int32_t k = link.start, target, latest = -1
     while k < below and rows[k] < end:
         target = L.panel_of[rows[k]]
-        counts[target] += target != latest
-        k, latest = k + 1, target
-    return k
-
-
-cdef inline void write_links(
-    const Structure* L, Link link, int32_t end, int64_t* ends
-) noexcept nogil:
-    cdef const int32_t* rows = L.rows + L.row_start[link.source]
-    cdef int32_t below = <int32_t>(L.row_start[link.source + 1] - L.row_start[link.source])
-    cdef int32_t k = link.start, target, latest = -1
-    while k < below and rows[k] < end:
-        target = L.panel_of[rows[k]]
-        if target != latest:
+        if what == COUNT:
+            ends[target] += target != latest
+        elif target != latest:
             ends[target] -= 1
             (<Link*>L.links)[ends[target]] = Link(link.source, k)
         k, latest = k + 1, target
+    return k

@@ -1,8 +1,8 @@
 """Supernodal symbolic factorization in a given order: that of the separators, or of a band.
 
 The rows below a column are its own later entries, and those below its children in the elimination
-tree (Davis, Direct Methods for Sparse Linear Systems, section 4.8). One supernode is *open* at a
-time, with its rows marked. The next column joins it if it is among them and brings no other.
+tree. One supernode is *open* at a time, with its rows marked. The next column joins it if it is
+among them and brings no other.
 """
 
 from libc.stdint cimport int32_t, int64_t
