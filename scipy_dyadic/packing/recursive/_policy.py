@@ -34,6 +34,7 @@ TOP_CUT = Work("cutting the root, whose sides two threads can then share", 300, 
 OUTSKIRTS = Work("cuts along the outskirts of two far vertices", 500, 0.2)
 CLUSTERS = Work("a multilevel cut, coarsened in clusters", 600, 0.2)
 FLOW = Work("refinement of a cut by maximum flow", 1000, 0.2)
+WIDE_FLOW = Work("the same in a wide band, though a narrow one gained nothing", 1000, 0.01)
 PAIRS = Work("a multilevel cut, coarsened in pairs", 1200, 0.06)
 NEIGHBORHOODS = Work("a multilevel cut, paired by the paper's distance", 2200, 0.01)
 ANOTHER = Work("each further multilevel cut", 1700, 0.003)
@@ -59,7 +60,7 @@ LARGE_MESH, LARGEST_LEAF = 100_000, 15_000
 # and minimum fill does better than cuts.
 _THIN_CUT = 6
 # A cut within a mesh is seldom this many times what its parent's has led to expect.
-_SURPRISE = 3
+_SURPRISE = 1.5
 # A graph whose degrees have a variance above this multiple of their squared mean is a network.
 NETWORK_UNEVENNESS = 0.5
 
@@ -146,9 +147,14 @@ class Budget(NamedTuple):
         """Whether no cut near this weight will beat the leaf."""
         return dissection_flops(separator, self.halo) > self.policy.margin * self.leaf_flops
 
-    def is_surprising(self, score: float) -> bool:
-        """Whether a cut is so much worse than foreseen that the node is hardly like its parent."""
-        return score > _SURPRISE * (self.separator + 1)
+    @property
+    def wants_copy(self) -> bool:
+        """Whether its mesh's patches will not do for it."""
+        return self.is_network or self.following(PAIRS, CLUSTERS).pays(PAIRS)
+
+    def doubts(self, separator: float) -> bool:
+        """Whether a cut on those is so much worse than foreseen that it should have a copy."""
+        return separator > _SURPRISE * (self.separator + 1) or self.after_cut(separator).wants_copy
 
     def after_cut(self, separator: float) -> Budget:
         flops = min(dissection_flops(separator, self.halo), self.leaf_flops)

@@ -10,7 +10,17 @@ import numpy as np
 
 from ...._runtime._threads import run_all
 from ...._typing import Indices
-from .._policy import ANOTHER, CLUSTERS, FLOW, NEIGHBORHOODS, OUTSKIRTS, PAIRS, Budget, Work
+from .._policy import (
+    ANOTHER,
+    CLUSTERS,
+    FLOW,
+    NEIGHBORHOODS,
+    OUTSKIRTS,
+    PAIRS,
+    WIDE_FLOW,
+    Budget,
+    Work,
+)
 from .._subgraph import MergedGraph, Subgraph, dense_degree
 from ..coarsening._mesh import Mesh
 from ._cut import (
@@ -76,14 +86,14 @@ class Search:
     def separate(self, vertices: Indices) -> Cut | None:
         """The best cut found, if they have any.
 
-        Within a mesh they are cut in place. Only if that fails are they copied, and looked over.
+        Within a mesh they are cut in place, unless that fails or the stake is worth a fresh look.
         """
         if len(vertices) < 2:
             return None
         before, mesh = self.budget, self.budget.mesh
-        if mesh and not before.is_network and (view := mesh.graph.view(vertices)):
+        if mesh and not before.wants_copy and (view := mesh.graph.view(vertices)):
             cut = self._first_cuts(view, len(vertices) - 1)
-            if cut and not before.is_surprising(cut.score):
+            if cut and not self.budget.doubts(cut.weight[1]):
                 return self._improved(view, cut)
         self.budget = before._replace(mesh=None)
         return self._by_components(self.graph.induce(vertices))
@@ -153,7 +163,7 @@ class Search:
         return _best(*cuts)
 
     def _improved(self, part: Subgraph, best: Cut) -> Cut:
-        """Dearer ways in turn, for as long as they pay."""
+        """Dearer ways in turn, for as long as they pay. A view can have only flow."""
         budget = self.budget = self.budget.after_cut(best.weight[1])
         if budget.is_hopeless(best.weight[1]) or not self.goes_on(budget):
             return best
@@ -161,12 +171,8 @@ class Search:
         best, budget = _by_flow(part, best, budget)
         for turn, (work, before, way, grouping) in enumerate(_FURTHER, 1):
             budget = budget.following(work, before)
-            if not (budget.pays(work) and self.goes_on(budget)):
+            if part.owner or not (budget.pays(work) and self.goes_on(budget)):
                 break
-            if part.owner:  # these ways need a graph of their own, in one piece
-                part = self.graph.induce(part.vertices)
-                if cut_components(part)[0]:
-                    break
             if work is PAIRS and budget.is_network:
                 grouping = BY_LOOSE_HUBS
             cut = way(part, grouping, self.seed + turn)
@@ -183,7 +189,7 @@ def _by_flow(part: Subgraph, cut: Cut, budget: Budget) -> tuple[Cut, Budget]:
     if cut.score == math.inf or not budget.pays(FLOW):
         return cut, budget
     refined = cut_as_given(part, cut.left, cut.right, breadth=_NARROW, limit=cut.weight[1] - 1)
-    if refined.score < cut.score:
+    if refined.score < cut.score or budget.pays(WIDE_FLOW):
         limit = refined.weight[1] / _FLOW_GAIN
         refined = cut_as_given(part, refined.left, refined.right, breadth=_BREADTH, limit=limit)
     return refined, budget.judged(FLOW, _BETTER * refined.score < cut.score)
