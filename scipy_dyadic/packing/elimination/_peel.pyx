@@ -1,9 +1,13 @@
 """Eliminate the rows of low degree, before any packing (as Ost, Schulz and Strash do for KaHIP).
 
 A row with up to three neighbors needs no quotient graph: its neighbors just list each other. Rows
-with one neighbor go first, so a tree gets no fill. Within a degree it is first come, first served,
-so a chain is taken from both ends. A row's list is its column of A, with dead entries and all,
-until it gains an edge. Only then is it copied.
+with one neighbor go first, so a tree gets no fill. Rows with one or two are taken first come, first
+served, so a chain is taken from both ends, and two threads can share it. Those with three follow
+each other: they are often a beam's, whose two halves would meet in a tiny pivot, and that makes
+each factorization test whether the matrix is singular.
+
+A row's list is its column of A, with dead entries and all, until it gains an edge. Only then is it
+copied.
 
 Two kinds of row would make that slow. A *long* list is never searched or added to. The *dense*
 rows, if they are few, count in no degree: each row has a bit for each. They stay, with all that is
@@ -112,7 +116,10 @@ cdef class Peeling:
                 if G.rows[v].degree <= degree and eliminate(&G, v, most_fill, column):
                     count += 1
                     for u in column.below[:column.count]:
-                        offer(&queue, u, G.rows[u].degree <= degree)
+                        if degree < MOST_NEIGHBORS:
+                            offer(&queue, u, G.rows[u].degree <= degree)
+                        elif G.rows[u].degree <= degree and not queue.holds[u]:
+                            put_first(&queue, u)
         self.count = count
         return 0
 
@@ -223,6 +230,11 @@ cdef inline void offer(Queue* queue, int32_t v, bint is_wanted) noexcept nogil:
     queue.rows[tail if tail < queue.places else tail - queue.places] = v
     queue.holds[v] |= is_new
     queue.size += is_new
+
+
+cdef inline void put_first(Queue* queue, int32_t v) noexcept nogil:
+    queue.head = (queue.head if queue.head else queue.places) - 1
+    queue.rows[queue.head], queue.holds[v], queue.size = v, True, queue.size + 1
 
 
 cdef inline int32_t take_next(Queue* queue, const Graph* G) noexcept nogil:
