@@ -40,6 +40,8 @@ def test_the_default_path_cuts_truly_and_alike_on_any_threads(cutting, monkeypat
 
     @given(A=patterns(), seed=st.integers(0, 9))
     @example(A=gallery.mesh(np.random.default_rng(0).random((150, 2))), seed=0)
+    @example(A=gallery.grid(10, 10, 10), seed=0)
+    @example(A=sp.block_diag([gallery.dyadic(4, 5, 0.8), gallery.grid(3, 3, 3)]), seed=0)
     def check(A, seed):
         one, several = (dissect(A, effort=effort, workers=count, rng=seed) for count in (1, 3))
         assert_dyadic(A, one)
