@@ -57,10 +57,10 @@ class Factor:
         with reporting(progress) as report:
             matrix = shifted(self._read(A, None), added)
             self._timings = {"input": perf_counter() - start}
-            packing = report and phase(report, 0, PACKED)
+            packing = phase(report, 0, PACKED)
             symbolic = analyze_pattern(matrix.pattern, ordering, options, packing, self._timings)
             matrix = Matrix(symbolic.pattern, *matrix[1:])  # which frees any copy of the indices
-            self._fill(symbolic, matrix, report and phase(report, ANALYZED, 1), None)
+            self._fill(symbolic, matrix, phase(report, ANALYZED, 1), None)
 
     def _refactored(
         self,

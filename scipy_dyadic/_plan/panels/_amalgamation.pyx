@@ -10,7 +10,7 @@ from libc.string cimport memcpy
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport ints, new_ints
 from .._etree cimport EliminationTree, postorder
-from ._layout cimport triangle_size
+from ._layout cimport Extent, add_panel
 from ._levels cimport Costs, Forest, sort_by_levels
 
 
@@ -23,12 +23,11 @@ def count_stored(first, below):
     """The values that these panels store, and the rows that they list."""
     cdef const int32_t* starts = ints(first)
     cdef const int32_t* counts = ints(below)
-    cdef int64_t s, width, values = 0, rows = 0
+    cdef Extent extent = Extent(0, 0, 0, 0, 0, 0)
+    cdef int32_t s
     for s in range(len(below)):
-        width = starts[s + 1] - starts[s]
-        values += triangle_size(width) + width * counts[s]
-        rows += counts[s]
-    return values, rows
+        add_panel(&extent, starts[s + 1] - starts[s], counts[s])
+    return extent.values, extent.listed
 
 
 def find_panels(EliminationTree tree, Rules rules, int32_t kept):

@@ -36,7 +36,6 @@ cdef class Part:
 
     cdef list blocks
     cdef Arena arena
-    cdef int32_t start
     cdef int32_t* first  # as in `Placed`
     cdef int32_t* below
     cdef const Supernode** top
@@ -50,7 +49,7 @@ cdef class Part:
         cdef int32_t* rows = ints(order) + start
         cdef int32_t* place = ints(position)
         cdef int32_t nodes = 0, v = 0, first_name = node_names(start, len(order))
-        self.blocks, self.arena, self.start = blocks, Arena(), start
+        self.blocks, self.arena = blocks, Arena()
         for block in blocks:
             nodes += block.count
         cdef Forest F = Forest(nodes, scratch.ints(nodes), scratch.ints(nodes), scratch.ints(nodes))
