@@ -29,13 +29,18 @@ def test_sides_never_touch_and_leaves_are_small_or_complete(A, leaf_size, seed):
 
 @pytest.mark.parametrize("effort", ["auto", "thorough"])
 def test_the_default_path_cuts_truly_and_alike_on_any_threads(cutting, monkeypatch, effort):
-    ways = "cut_as_given", "cut_components", "cut_hubs", "cut_outskirts", "cut_patches"
+    ways = "cut_as_given", "cut_components", "cut_hubs", "cut_multilevel", "cut_outskirts"
+    ways += ("cut_patches",)
     taken = set()
     for name in ways:
         cut = getattr(_separate, name)
         monkeypatch.setattr(
             _separate, name, lambda *a, cut=cut, **k: taken.add(cut.__name__) or cut(*a, **k)
         )
+    further = [
+        (*work, getattr(_separate, way.__name__), by) for *work, way, by in _separate._FURTHER
+    ]
+    monkeypatch.setattr(_separate, "_FURTHER", further)
     heights = []
 
     @given(A=patterns(), seed=st.integers(0, 9))
