@@ -23,10 +23,10 @@ def analyze_pattern(
 ) -> Symbolic:
     """Order a pattern, and find the symbolic factor, which keeps its own copy of the pattern."""
     start = perf_counter()
-    if is_packing(ordering) and not len(keep):
-        blocks = pack(pattern, ordering, options, report)
+    if is_packing(ordering):
+        blocks = pack(pattern, ordering, options, report, keep)
         ordered = perf_counter()
-        symbolic = packed_symbolic(pattern, blocks, options.leaf_size, options.workers)
+        symbolic = packed_symbolic(pattern, blocks, keep, options.leaf_size, options.workers)
     else:
         order, tree = find_order(pattern, ordering, options, report, keep)
         ordered = perf_counter()

@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._dense._kernels import PANEL_LIMIT
 from .._input._pattern import Pattern
 from .._lazy import lazy
 from .._runtime._arena import trim
@@ -169,24 +168,24 @@ class Symbolic:
 
 
 def packed_symbolic(
-    pattern: Pattern, blocks: list[Block], leaf_size: int | None, workers: int | None
+    pattern: Pattern, blocks: list[Block], keep: Indices, leaf_size: int | None, workers: int | None
 ) -> Symbolic:
     """The symbolic factor that a packing has emitted, which spends its blocks.
 
-    It copies the pattern.
+    The rows `keep` follow those. It copies the pattern.
     """
-    order, outline = blocks[0].rows, [(len(blocks[0].rows), True)]
-    if len(blocks) > 1:
-        order = np.concatenate([block.rows for block in blocks])
-        outline = [(len(block.rows), block.is_leaf) for block in blocks]
-    if (emitted := emitted_layout(pattern, blocks, PANEL_RULES, workers)) is None:
-        return find_symbolic(pattern, order, outline, leaf_size, borrowed=True)
+    order, kept = blocks[0].rows, len(keep)
+    if len(blocks) > 1 or kept:
+        order = np.concatenate([*(block.rows for block in blocks), keep])
+    outline = None if kept else [(len(block.rows), block.is_leaf) for block in blocks]
+    if (emitted := emitted_layout(pattern, blocks, keep, PANEL_RULES, workers)) is None:
+        return find_symbolic(pattern, order, outline, leaf_size, kept, borrowed=True)
     layout, below, nnz, flops, size = emitted
     if len(order) > _TRIMMED_ROWS:
         trim()
     own, n, panels = pattern.copy(), len(order), Panels(layout.order, layout.first, below)
     counts = nnz, flops, size, len(layout.rows), flops
-    symbolic = Symbolic(own, order, n, 0, panels, *counts, outline, leaf_size, layout)
+    symbolic = Symbolic(own, order, n, kept, panels, *counts, outline, leaf_size, layout)
     symbolic.prepare(layout, workers)
     return symbolic
 
@@ -202,7 +201,8 @@ def find_symbolic(
 ) -> Symbolic:
     """The symbolic factor in this elimination order. It copies a pattern that is `borrowed`."""
     forest = EliminationTree(pattern, order, kept)
-    nnz, flops, panels = forest.nnz, forest.flops, panels or _find_panels(forest, kept)
+    nnz, flops = forest.nnz, forest.flops
+    panels = panels or Panels(*find_panels(forest, PANEL_RULES, kept))
     size, listed = count_stored(panels.first, panels.below)
     del forest
     if len(order) > _TRIMMED_ROWS:
@@ -211,12 +211,3 @@ def find_symbolic(
     return Symbolic(
         own, order, len(order), kept, panels, nnz, flops, size, listed, flops, tree, leaf_size
     )
-
-
-def _find_panels(forest: EliminationTree, kept: int) -> Panels:
-    n = len(forest.order)
-    order, first, below = find_panels(forest, PANEL_RULES, kept)
-    if kept:
-        ends = np.r_[n - kept + PANEL_LIMIT : n : PANEL_LIMIT, n].astype(np.int32)
-        first, below = np.concatenate([first, ends]), np.concatenate([below, n - ends])
-    return Panels(order, first, below)

@@ -23,4 +23,4 @@ cdef struct Placed:  # the panels of a forest, in their order
     int32_t* start  # by node: where its first column has gone
 
 
-cdef Placed* place_panels(Forest F, Rules rules, Arena arena) except NULL nogil
+cdef Placed* place_panels(Forest F, bint keeps_last, Rules rules, Arena arena) except NULL nogil

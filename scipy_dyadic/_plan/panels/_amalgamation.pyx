@@ -33,13 +33,14 @@ def count_stored(first, below):
 def find_panels(EliminationTree tree, Rules rules, int32_t kept):
     """An equivalent elimination order, the first column of each panel, and the rows below each.
 
-    The last `kept` columns stay where they are, and get no panels.
+    The last `kept` columns stay where they are, and are dense.
     """
     cdef Arena arena = Arena()
     cdef int32_t n = tree.nodes, v
     while n and tree.first[n] > len(tree.order) - kept:
         n -= 1
-    cdef Forest F = Forest(n, arena.ints(n), arena.ints(n), arena.ints(n))
+    cdef Forest F = Forest(n + (kept > 0), arena.ints(n + 1), arena.ints(n + 1), arena.ints(n + 1))
+    F.parent[n], F.width[n], F.below[n] = -1, kept, 0
     order = tree.order.copy()
     cdef const int32_t* given = ints(tree.order)
     cdef int32_t* rows = ints(order)
@@ -49,7 +50,7 @@ def find_panels(EliminationTree tree, Rules rules, int32_t kept):
             F.parent[v] = tree.parent[v] if tree.parent[v] < n else -1
             F.width[v] = tree.first[v + 1] - tree.first[v]
             F.below[v] = tree.count[v] - F.width[v]
-        placed = place_panels(F, rules, arena)
+        placed = place_panels(F, kept > 0, rules, arena)
         for v in range(n):
             memcpy(rows + placed.start[v], given + tree.first[v], 4 * F.width[v])
     first, below = new_ints(placed.count + 1), new_ints(placed.count)
@@ -58,16 +59,22 @@ def find_panels(EliminationTree tree, Rules rules, int32_t kept):
     return order, first, below
 
 
-cdef Placed* place_panels(Forest F, Rules rules, Arena arena) except NULL nogil:
-    """The columns of a node stay together, and in their order."""
+cdef Placed* place_panels(Forest F, bint keeps_last, Rules rules, Arena arena) except NULL nogil:
+    """The columns of a node stay together, and in their order.
+
+    If it `keeps_last`, that node joins no other, and follows them all.
+    """
     cdef int32_t v, longest = 0, columns = 0
+    cdef Forest eliminated = Forest(F.nodes - keeps_last, F.parent, F.width, F.below)
     cdef Groups groups = Groups(arena.ints(F.nodes), arena.ints(F.nodes))
     for v in range(F.nodes):
         groups.top[v], groups.width[v] = v, F.width[v]
         longest, columns = max(longest, F.width[v] + F.below[v]), columns + F.width[v]
     if longest > rules.plain_rows:
-        join_chains(F, groups, rules)
-        relax(F, groups, rules, arena)
+        join_chains(eliminated, groups, rules)
+        relax(eliminated, groups, rules, arena)
+    for v in range(eliminated.nodes if keeps_last else 0):
+        F.parent[v] = F.parent[v] if F.parent[v] >= 0 else eliminated.nodes
     cdef int32_t* tops = arena.ints(F.nodes)
     cdef int32_t count = list_groups(F, groups, rules, tops, arena)
     cdef int64_t most = count + columns // rules.narrowest
@@ -93,7 +100,7 @@ cdef void join_chains(Forest F, Groups groups, Rules rules) noexcept nogil:
     cdef int32_t v, up
     for v in range(F.nodes):
         up = F.parent[v]
-        if F.width[v] + F.below[v] > rules.plain_rows and up >= 0:
+        if F.width[v] + F.below[v] > rules.plain_rows and 0 <= up < F.nodes:
             if F.below[v] == F.width[up] + F.below[up] and groups.width[up] == F.width[up]:
                 groups.top[v] = up
                 groups.width[up] += groups.width[v]
@@ -109,7 +116,7 @@ cdef int relax(Forest F, Groups groups, Rules rules, Arena arena) except -1 nogi
     for v in range(F.nodes):
         if groups.width[v] + F.below[v] <= rules.plain_rows:
             continue
-        if groups.top[v] != v or F.parent[v] < 0:
+        if groups.top[v] != v or not 0 <= F.parent[v] < F.nodes:
             continue
         up = groups.top[F.parent[v]]
         width = groups.width[up] + groups.width[v]

@@ -30,21 +30,30 @@ Emitted: TypeAlias = tuple[Layout, Indices, int, float, int]
 
 
 def emitted_layout(
-    pattern: Pattern, blocks: list[Block], rules: Mapping[str, float], workers: int | None
+    pattern: Pattern,
+    blocks: list[Block],
+    keep: Indices,
+    rules: Mapping[str, float],
+    workers: int | None,
 ) -> Emitted | None:
     """None if it is too large to have been recorded, or to make unasked. It spends the blocks."""
-    n, most_listed = pattern.n, LISTED_FOR_AN_ENTRY * len(pattern.indices) + SPARE_LISTED
-    if len(blocks) == 1 and (own := blocks[0].supernodes) and own[-1].is_whole:
-        return whole_layout(own, rules, n, most_listed)
-    if (supernodes := _completed(pattern, blocks)) is None:
+    n, keeps = pattern.n, len(keep) > 0
+    most_listed = LISTED_FOR_AN_ENTRY * len(pattern.indices) + SPARE_LISTED
+    if len(blocks) == 1 and not keeps and (own := blocks[0].supernodes) and own[-1].is_whole:
+        return whole_layout(own, rules, n, False, most_listed)
+    if (supernodes := _completed(pattern, blocks, keep)) is None:
         return None
-    members = _choose_parts(blocks, supernodes, max(_PART_SHARE * n, LEAST_PART))
+    members = _choose_parts(blocks, supernodes[:-1], max(_PART_SHARE * n, LEAST_PART))
+    members[-1] = members[-1] + supernodes[-1]
     if len(members) == 1:
-        return whole_layout(members[0], rules, n, most_listed)
+        return whole_layout(members[0], rules, n, keeps, most_listed)
     threads, order, position = count_workers(workers), np.empty(n, np.int32), np.zeros(n, np.int32)
     starts = accumulate((sum(len(own.rows) for own in part) for part in members[:-1]), initial=0)
-    places = zip(members, starts, strict=True)
-    parts = run_all([partial(Part, own, rules, order, position, at) for own, at in places], threads)
+    places = [
+        partial(Part, own, rules, order, position, start, keeps and own is members[-1])
+        for own, start in zip(members, starts, strict=True)
+    ]
+    parts = run_all(places, threads)
     if sum(part.listed for part in parts) > most_listed:
         return None
     del supernodes, members, places, blocks[:]  # so each part frees its own as soon as it can
@@ -64,17 +73,20 @@ def _filled(layout: Layout, parts: list[Part], threads: int) -> tuple[Layout, In
     return layout, below
 
 
-def _completed(pattern: Pattern, blocks: list[Block]) -> list[list[Supernodes]] | None:
-    """The supernodes of every block. Separators merge those of their children."""
+def _completed(
+    pattern: Pattern, blocks: list[Block], keep: Indices
+) -> list[list[Supernodes]] | None:
+    """The supernodes of each block, then of the kept rows. Separators merge their children's."""
     earlier = [own for block in blocks for own in block.supernodes]
     if not all(own.is_whole for own in earlier):
         return None
     waiting = [block.rows for block in blocks if not block.supernodes]
-    merged = eliminate_in_order(pattern, waiting, earlier) if waiting else []
+    waiting += [keep] if len(keep) else []
+    merged = eliminate_in_order(pattern, waiting, earlier, len(keep) > 0) if waiting else []
     if not all(own.is_whole for own in merged):
         return None
     merged.reverse()
-    return [block.supernodes or [merged.pop()] for block in blocks]
+    return [*(block.supernodes or [merged.pop()] for block in blocks), merged]
 
 
 def _choose_parts(

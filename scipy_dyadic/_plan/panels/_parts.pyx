@@ -32,6 +32,7 @@ cdef class Part:
     """It puts its rows in `order` from `start` on, and gives them their `position`.
 
     The rows above it may have theirs, or 0, or be getting them in another thread: see `node_names`.
+    If it `keeps_last`, its last supernode only collects a Schur complement.
     """
 
     cdef list blocks
@@ -40,10 +41,11 @@ cdef class Part:
     cdef int32_t* below
     cdef const Supernode** top
     cdef Extent extent, before
+    cdef int32_t kept_panels
     cdef readonly int64_t nnz
     cdef readonly double flops
 
-    def __init__(self, list blocks, Rules rules, order, position, int32_t start):
+    def __init__(self, list blocks, Rules rules, order, position, int32_t start, bint keeps_last):
         cdef Arena scratch = Arena()
         cdef Supernodes block
         cdef int32_t* rows = ints(order) + start
@@ -60,8 +62,10 @@ cdef class Part:
         cdef Placed* placed
         with nogil:
             self.find_parents(F, first_name, records, place)
-            placed = place_panels(F, rules, scratch)
-            self.keep(placed, records)
+            placed = place_panels(F, keeps_last, rules, scratch)
+            self.remember(placed, records)
+            for v in placed.top[:placed.count if keeps_last else 0]:
+                self.kept_panels += v == nodes - 1
         v = 0
         for block in blocks:
             move_rows(block, F.width + v, placed.start + v, start, rows, place)
@@ -86,7 +90,7 @@ cdef class Part:
             flops += 6 * width * below * (below + width + 1) + width * (width + 1) * (2 * width + 1)
         self.nnz, self.flops = nnz, flops / 6
 
-    cdef int keep(self, const Placed* placed, const Supernode** records) except -1 nogil:
+    cdef int remember(self, const Placed* placed, const Supernode** records) except -1 nogil:
         cdef Extent extent = self.extent
         cdef int32_t s
         self.first, self.below = self.arena.ints(placed.count + 1), self.arena.ints(placed.count)
@@ -119,13 +123,14 @@ cdef class Part:
                 else:
                     list_runs(L, first + s, self.top[s], bits)
         self.blocks = self.arena = None
+        layout.L.eliminated -= self.kept_panels
         return Linker(layout, first, first + count, earlier)
 
 
-def whole_layout(list blocks, rules, int32_t n, int64_t most_listed):
+def whole_layout(list blocks, rules, int32_t n, bint keeps_last, int64_t most_listed):
     """All in one part, which saves small matrices many calls. See `Emitted` in _emitted.py."""
     order, position = new_ints(n), new_ints(n)
-    cdef Part part = Part(blocks, rules, order, position, 0)
+    cdef Part part = Part(blocks, rules, order, position, 0, keeps_last)
     if part.extent.listed > most_listed:
         return None
     layout, below = new_layout(order, position, part.extent), new_ints(part.extent.panels)

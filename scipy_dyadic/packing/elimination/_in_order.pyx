@@ -34,8 +34,11 @@ cdef struct Elimination:
     int32_t size
 
 
-def eliminate_in_order(pattern, list blocks, list earlier):
-    """The supernodes of these blocks of rows, in turn, once the `earlier` have taken all others."""
+def eliminate_in_order(pattern, list blocks, list earlier, bint keeps_last):
+    """The supernodes of these blocks of rows, in turn, once the `earlier` have taken all others.
+
+    If it `keeps_last`, that block is not eliminated, but is one dense supernode.
+    """
     cdef Arena arena = Arena()
     cdef int32_t steps = sum(map(len, blocks)), done = 0, row
     cdef Compressed A = compressed(pattern)
@@ -57,7 +60,9 @@ def eliminate_in_order(pattern, list blocks, list earlier):
         result.append(new_supernodes(block, entries))
     for supernodes in earlier:
         adopt_roots(&E, supernodes.roots, arena)
-    for supernodes in result:
+    if keeps_last:
+        append(result[len(result) - 1], len(blocks[len(blocks) - 1]), 0)
+    for supernodes in result[:len(result) - keeps_last]:
         eliminate_block(&E, supernodes, arena)
         if not supernodes.is_whole:
             break

@@ -8,5 +8,10 @@ class Peeling:
     def deal(self, blocks: list[Indices], leaves: Indices) -> list[Supernodes]: ...
 
 def peel(
-    pattern: Pattern, most: int, most_fill: int, dense_degree: float, least_share: float
+    pattern: Pattern,
+    keep: Indices,
+    most: int,
+    most_fill: int,
+    dense_degree: float,
+    least_share: float,
 ) -> Peeling | None: ...

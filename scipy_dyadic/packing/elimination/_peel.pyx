@@ -62,11 +62,11 @@ cdef struct Queue:  # a ring of rows
     int32_t places
     int32_t head
     int32_t size
-    char* holds  # by row
+    char* holds  # by row. It seems to hold a kept row from the start, and so never takes it
 
 
-def peel(pattern, int32_t most, int32_t most_fill, double dense_degree, double least_share):
-    """Peel rows with up to `most` neighbors that make up to `most_fill` new edges.
+def peel(pattern, keep, int32_t most, int32_t most_fill, double dense_degree, double least_share):
+    """Peel rows with up to `most` neighbors that make up to `most_fill` new edges, but for `keep`.
 
     Gives None unless that takes `least_share` of them.
     """
@@ -80,10 +80,13 @@ def peel(pattern, int32_t most, int32_t most_fill, double dense_degree, double l
         return None
     cdef Peeling peeling = Peeling()
     peeling.pattern, peeling.arena, peeling.lists = pattern, Arena(), Arena()
+    cdef char* is_kept = <char*>peeling.lists.zeros(G.A.n)
+    for v in ints(keep)[:len(keep)]:
+        is_kept[v] = True
     with nogil:
         count_degrees(&G, peeling.arena, peeling.lists)
         peeling.G = G
-        peeling.run(most, most_fill)
+        peeling.run(most, most_fill, is_kept)
     return peeling if peeling.count >= least_share * G.A.n else None
 
 
@@ -97,10 +100,10 @@ cdef class Peeling:
     cdef Arena arena, lists
     cdef object pattern
 
-    cdef int run(self, int32_t most, int32_t most_fill) except -1 nogil:
+    cdef int run(self, int32_t most, int32_t most_fill, char* is_kept) except -1 nogil:
         cdef Graph G = self.G
         cdef int32_t n = G.A.n, degree, v, u, count = 0
-        cdef Queue queue = Queue(self.lists.ints(n + 1), n + 1, 0, 0, <char*>self.lists.zeros(n))
+        cdef Queue queue = Queue(self.lists.ints(n + 1), n + 1, 0, 0, is_kept)
         cdef Column* column
         self.columns = <Column*>self.arena.take(sizeof(Column) * <int64_t>n)
         for degree in range(1, most + 1):
@@ -146,11 +149,12 @@ cdef class Peeling:
 
         `blocks` has the core's rows in each node, children first, and the leaves under node k are
         leaves[k, 0]:leaves[k, 1]. A column goes where the first row below it is, or under that.
+        A kept row is in no node, and counts as the root's.
         """
         cdef Arena arena = Arena()
         cdef int32_t count = leaves[len(blocks) - 1, 1], k, row, leaf
         cdef int32_t* owner = <int32_t*>arena.zeros(4LL * self.count)
-        cdef int32_t* node = arena.ints(self.G.A.n)
+        cdef int32_t* node = arena.filled(self.G.A.n if count > 1 else 0, len(blocks) - 1)
         cdef int32_t* sizes = arena.filled(count, 0)
         cdef char* is_root = <char*>arena.zeros(self.count)
         if count > 1:

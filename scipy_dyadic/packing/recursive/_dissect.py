@@ -58,16 +58,16 @@ def dissect_rows(
         merged = MergedGraph(pattern, keep)  # weighing the work would take longer than doing it
         supernodes = order_leaf(merged, merged.vertices, RULES[0])[1]
         return [Block(supernodes.rows, True, [supernodes])]
-    pack = partial(_pack, effort, leaf_size, seed, workers, report, keep)
-    if leaf_size is not None or len(keep):
-        return pack(graph)
-    if effort == "auto" and (blocks := band_blocks(pattern, is_large=n > SMALL_ROWS)):
+    pack = partial(_pack, effort, leaf_size, seed, workers, report)
+    if leaf_size is not None:
+        return pack(graph, keep)
+    if effort == "auto" and not len(keep) and (blocks := band_blocks(pattern, n > SMALL_ROWS)):
         return blocks
     dense = dense_degree(n) if effort == "auto" else n
-    if (peeling := peel(pattern, policy.peeled, _PEELED_FILL, dense, _PEELED_SHARE)) is None:
-        return pack(graph)
+    if (peeling := peel(pattern, keep, policy.peeled, _PEELED_FILL, dense, _PEELED_SHARE)) is None:
+        return pack(graph, keep)
     core, rows = peeling.core()
-    blocks = pack(Numbered(core, graph.named(rows)))
+    blocks = pack(Numbered(core, graph.named(rows)), rows.searchsorted(keep).astype(np.int32))
     return with_peeled(blocks, rows, peeling, may_cut=n > max(SMALL_ROWS, len(rows) ** 2))
 
 
@@ -77,8 +77,8 @@ def _pack(
     seed: int,
     workers: int | None,
     report: Report | None,
-    keep: Indices,
     graph: Numbered,
+    keep: Indices,
 ) -> list[Block]:
     """By the default separator."""
     policy, n, merged = POLICIES[effort], graph.pattern.n, MergedGraph(graph.pattern, keep)

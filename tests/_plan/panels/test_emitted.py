@@ -1,5 +1,7 @@
 """The symbolic factor that packing emits, against the one from the elimination tree."""
 
+import math
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -17,7 +19,10 @@ from support import (
 )
 
 from scipy_dyadic import DyadicFactor, analyze, gallery
+from scipy_dyadic._input._matrix import as_pattern
 from scipy_dyadic._plan import _symbolic
+from scipy_dyadic._plan._analysis import analyze_pattern
+from scipy_dyadic._plan._options import as_options
 from scipy_dyadic._plan.panels import _emitted
 from scipy_dyadic._plan.panels._climb import climb_layout
 from scipy_dyadic.packing.elimination import _supernodes
@@ -55,6 +60,31 @@ def test_small_graphs_of_every_kind_in_many_parts(cutting, layout, options, A, s
 @given(A=patterns())
 def test_small_graphs_of_every_kind_in_one_part(layout, A):
     assert_as_by_the_tree(analyze(A))
+
+
+def kept_last(A, keep, workers=3):
+    options = as_options(workers=workers)
+    return analyze_pattern(as_pattern(A), "packing", options, keep=np.array(keep, np.int32))
+
+
+@given(A=patterns(), share=st.sampled_from([0.1, 0.5, 1]), seed=st.integers(0, 9))
+def test_kept_rows_come_last_in_dense_panels(cutting, layout, A, share, seed):
+    n = A.shape[0]
+    keep = np.random.default_rng(seed).permutation(n)[: math.ceil(share * n)]
+    ours, start = kept_last(A, keep), n - len(keep)
+    order, first, below = ours.panels
+    assert np.array_equal(order[start:], keep)
+    assert start in first
+    eliminated = first.searchsorted(start)
+    assert np.array_equal(below[eliminated:], n - first[eliminated + 1 :])
+    climbed = climb_layout(ours.pattern, *ours.panels, eliminated)
+    for name in ARRAYS:
+        assert np.array_equal(getattr(ours.given_layout, name), getattr(climbed, name)), name
+
+
+def test_a_tree_with_hubs_gets_no_fill_below_a_kept_row():
+    A = nx.to_scipy_sparse_array(nx.barabasi_albert_graph(30_000, 1, seed=0))
+    assert kept_last(A, [29_000]).nnz == 2 * 30_000 - 1
 
 
 def points(n, dimensions):

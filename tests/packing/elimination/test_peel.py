@@ -16,6 +16,7 @@ from scipy_dyadic.graph import graph_view
 from scipy_dyadic.packing import dissect
 from scipy_dyadic.packing.elimination._peel import peel
 from scipy_dyadic.packing.recursive import _dissect
+from scipy_dyadic.packing.recursive._recursion import NO_ROWS
 
 
 def peeled_rows(peeling, core):
@@ -26,7 +27,7 @@ def assert_peeled_truly(A, most, most_fill, dense_degree):
     G = graph_view(A).copy()
     dense = {node for node in G if G.degree(node) > dense_degree}
     dense = dense if len(dense) <= 64 else set()
-    if (peeling := peel(as_pattern(A), most, most_fill, dense_degree, 0)) is None:
+    if (peeling := peel(as_pattern(A), NO_ROWS, most, most_fill, dense_degree, 0)) is None:
         assert all(len(set(G[node]) - dense) > most for node in set(G) - dense)
         return
     core, rows = peeling.core()
@@ -97,7 +98,10 @@ def test_a_tree_gets_no_fill_from_thorough_packing_either(name):
 
 
 def test_a_lattice_keeps_its_border():
-    assert peel(as_pattern(gallery.grid(30, 30)), 3, _dissect._PEELED_FILL, 300, 0).count <= 12
+    assert (
+        peel(as_pattern(gallery.grid(30, 30)), NO_ROWS, 3, _dissect._PEELED_FILL, 300, 0).count
+        <= 12
+    )
 
 
 def test_peeled_nodes_keep_their_labels():
