@@ -15,6 +15,7 @@ from support import (
     hard_matrices,
     matrices,
     random_values,
+    real_matrices,
     vertical_mask,
 )
 
@@ -51,6 +52,15 @@ def assert_identities(F, A):
     assert not P[np.ix_(F.perm, F.perm)][~vertical_mask(F.tree)].any()
     order = np.ix_(F.plan.elimination_order, F.plan.elimination_order)
     assert_close(R[order], la.cholesky(dense(A)[order]), A.dtype)
+
+
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")  # some are numerically singular
+@pytest.mark.parametrize("load", real_matrices(".") + real_matrices("field"))
+@pytest.mark.heavy
+def test_real_matrices_are_solved_to_a_few_roundings(load):
+    A = sp.csc_array(load())
+    b = random_values(A.shape[0])
+    assert backward_error(A, dyadic_factorized(A)(b), b) <= 2e-15
 
 
 @pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")  # some are numerically singular
