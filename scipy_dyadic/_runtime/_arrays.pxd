@@ -88,14 +88,11 @@ cdef inline int64_t lower_bound(
     const int32_t* sorted, int64_t low, int64_t high, int32_t key
 ) noexcept nogil:
     """The first position in [low, high) that holds at least `key`, or else `high`."""
-    cdef int64_t middle
-    while low < high:
-        middle = (low + high) >> 1
-        if sorted[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    cdef int64_t count = high - low, half
+    while count > 1:  # no branch to mispredict
+        half = count >> 1
+        low, count = low + (half & -<int64_t>(sorted[low + half - 1] < key)), count - half
+    return low + (count == 1 and sorted[low] < key)
 
 
 cdef extern from "platform.h" nogil:
