@@ -43,7 +43,8 @@ def as_change(C: MatrixLike, factor: Numeric) -> Sparse:
         row, col, value = (array[broken.argmax()] for array in read_entries(columns))
         raise ValueError(f"C Cᴴ must be finite, but C[{row}, {col}] is {value}")
     columns.eliminate_zeros()
-    return columns[:, np.flatnonzero(np.diff(columns.indptr))]
+    counts = np.diff(columns.indptr)
+    return columns if counts.all() else columns[:, np.flatnonzero(counts)]
 
 
 def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: bool) -> Numeric:
