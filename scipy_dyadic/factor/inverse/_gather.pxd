@@ -14,32 +14,37 @@ cdef inline void gather(
     scalar* G, int32_t* places,
 ) noexcept nogil:
     """G = Z[rows[start:], rows[start:stop]], for rows that all lie in one panel."""
-    cdef int64_t step = panel.below - start, columns = stop - start
-    cdef int32_t begin = start, own, end, i, j
+    cdef int64_t step = panel.below - start
+    cdef int32_t below = panel.below, begin = start, own, end, i, j
+    cdef const int32_t* rows = panel.rows
+    cdef scalar* target
     cdef const scalar* column
     cdef Panel above
     while begin < stop:
-        above = panel_at(L, L.panel_of[panel.rows[begin]])
+        above = panel_at(L, L.panel_of[rows[begin]])
         own = rows_before(panel, begin, above.first + above.width)
         end = min(stop, own)
         find_places(panel, own, &above, places)
         for j in range(begin, end):
-            column = inverse + top_of(&above, panel.rows[j] - above.first)
+            target = G + (j - start) * step - start
+            column = inverse + top_of(&above, rows[j] - above.first) - above.first
             for i in range(j, own):
-                put(G, step, i - start, j - start, columns, column[panel.rows[i] - above.first])
-            column = inverse + below_of(&above, panel.rows[j] - above.first)
-            for i in range(own, panel.below):
-                put(G, step, i - start, j - start, columns, column[places[i]])
+                target[i] = column[rows[i]]
+            column = inverse + below_of(&above, rows[j] - above.first)
+            for i in range(own, below):
+                target[i] = column[places[i]]
         begin = end
+    mirror(G, step, stop - start)
 
 
-cdef inline void put(
-    scalar* G, int64_t step, int64_t i, int64_t j, int64_t columns, scalar entry
-) noexcept nogil:
-    """An entry of the lower triangle; and its mirror image, if that is within the columns."""
-    if i < columns:
-        G[i * step + j] = conj(entry)
-    G[j * step + i] = entry
+cdef inline void mirror(scalar* G, int64_t step, int32_t size) noexcept nogil:
+    """Fill in the upper triangle of a square, two columns at a time."""
+    cdef int64_t i, j
+    for j in range(size & 1, size, 2):
+        for i in range(j):
+            G[j * step + i] = conj(G[i * step + j])
+            G[(j + 1) * step + i] = conj(G[i * step + j + 1])
+        G[(j + 1) * step + j] = conj(G[j * step + j + 1])
 
 
 cdef inline void find_places(

@@ -12,9 +12,11 @@ from ..._runtime._arrays cimport conj, real, scalar, scalars, scaled
 from ..._runtime._job cimport Job, Worker, shared_write
 from ..._dense._blas cimport Block, gemm
 from ..._dense._kernels cimport Dense, Lines, Slab, Weights, dense_for
-from ..._plan.panels._layout cimport Layout, Panel, Structure, pack_triangle, panel_at, parent_of
+from ..._plan.panels._layout cimport (
+    Layout, Panel, Structure, below_of, pack_triangle, panel_at, parent_of, rows_before, top_of,
+)
 from ..._plan.tasks._schedule cimport Schedule, Task
-from ._gather cimport GATHERED, gather
+from ._gather cimport GATHERED, find_places, gather
 
 
 cdef class SelectedInversion(Job):
@@ -57,26 +59,71 @@ include "../../_runtime/typed_run.pxi"
 
 cdef int run_task(SelectedInversion job, Worker* worker, scalar* inverse) except -1 nogil:
     cdef Task task = job.tasks[job.count - 1 - worker.task]
-    cdef scalar* G = <scalar*>job.blocks[worker.slot]
     cdef int32_t* places = job.places + <int64_t>worker.slot * job.L.tallest
-    cdef int32_t s, up, start, stop
+    cdef int32_t s, up
     cdef Panel panel
     if task.part:  # the first part does the whole panel
         return 0
     for s in range(task.stop - 1, task.start - 1, -1):
-        panel, up, start = panel_at(job.L, s), parent_of(job.L, s), 0
-        memset(inverse + panel.block, 0, sizeof(scalar) * <int64_t>panel.width * panel.below)
+        panel, up = panel_at(job.L, s), parent_of(job.L, s)
         if up >= task.stop and job.wait(worker, job.done + up, 1):
             return 1
-        while start < panel.below:
-            stop = min(start + GATHERED, panel.below)
-            gather(job.L, &panel, start, stop, inverse, G, places)
-            apply_columns(&job.dense, &panel, start, stop, G, <scalar*>job.values, inverse)
-            if job.spend(worker, 4.0 * (panel.width + 8) * panel.height * (stop - start)):
+        if panel.width == 1:
+            invert_column(job.L, &panel, <scalar*>job.values, inverse, places)
+            if job.spend(worker, 20.0 * panel.height * panel.height):
                 return 1
-            start = stop
-        finish(&job.dense, &panel, <scalar*>job.values, inverse, G)
+        elif invert_panel(job, worker, &panel, inverse, places):
+            return 1
         shared_write(job.done + s, 1)
+    return 0
+
+
+cdef inline void invert_column(
+    const Structure* L, const Panel* panel, const scalar* values, scalar* inverse, int32_t* places
+) noexcept nogil:
+    """A plain column uses each entry of Z[r, r] just twice, and so reads it where it is."""
+    cdef const scalar* B = values + panel.block
+    cdef const scalar* column
+    cdef scalar* Z = inverse + panel.block
+    cdef double reciprocal = 1 / real(values[panel.offset]), total = reciprocal
+    cdef int32_t own = 0, i, j
+    cdef scalar entry, dot
+    cdef Panel above
+    for i in range(panel.below):
+        Z[i] = 0
+    for j in range(panel.below):
+        if j == own:
+            above = panel_at(L, L.panel_of[panel.rows[j]])
+            own = rows_before(panel, j + 1, above.first + above.width)
+            find_places(panel, own, &above, places)
+        column = inverse + top_of(&above, panel.rows[j] - above.first)
+        dot = column[panel.rows[j] - above.first] * B[j]
+        for i in range(j + 1, own):
+            entry = column[panel.rows[i] - above.first]
+            Z[i], dot = Z[i] + entry * B[j], dot + conj(entry) * B[i]
+        column = inverse + below_of(&above, panel.rows[j] - above.first)
+        for i in range(own, panel.below):
+            entry = column[places[i]]
+            Z[i], dot = Z[i] + entry * B[j], dot + conj(entry) * B[i]
+        Z[j] = scaled(Z[j] + dot, -reciprocal)
+        total -= real(conj(Z[j]) * B[j])
+    inverse[panel.offset] = <scalar>(total * reciprocal)
+
+
+cdef int invert_panel(
+    SelectedInversion job, Worker* worker, const Panel* panel, scalar* inverse, int32_t* places
+) except -1 nogil:
+    cdef scalar* G = <scalar*>job.blocks[worker.slot]
+    cdef int32_t start = 0, stop
+    memset(inverse + panel.block, 0, sizeof(scalar) * <int64_t>panel.width * panel.below)
+    while start < panel.below:
+        stop = min(start + GATHERED, panel.below)
+        gather(job.L, panel, start, stop, inverse, G, places)
+        apply_columns(&job.dense, panel, start, stop, G, <scalar*>job.values, inverse)
+        if job.spend(worker, 4.0 * (panel.width + 8) * panel.height * (stop - start)):
+            return 1
+        start = stop
+    finish(&job.dense, panel, <scalar*>job.values, inverse, G)
     return 0
 
 
@@ -100,15 +147,6 @@ cdef void apply_columns(
              Block(B + stop, step, c"N"), 1, Block(Z + start, step, 0))
 
 
-cdef inline void finish_column(int32_t height, const scalar* column, scalar* Z) noexcept nogil:
-    cdef double reciprocal = 1 / real(column[0]), total = reciprocal
-    cdef int32_t i
-    for i in range(1, height):
-        Z[i] = scaled(Z[i], reciprocal)
-        total -= real(conj(Z[i]) * column[i])
-    Z[0] = <scalar>(total * reciprocal)
-
-
 cdef void finish(
     const Dense* dense, const Panel* panel, scalar* values, scalar* inverse, scalar* square
 ) noexcept nogil:
@@ -117,9 +155,6 @@ cdef void finish(
     cdef scalar* D = values + panel.offset
     cdef scalar* B = values + panel.block
     cdef scalar* Z = inverse + panel.block
-    if width == 1:
-        finish_column(panel.height, D, inverse + panel.offset)
-        return
     cdef Lines below = Lines(Z, step, NULL), own = Lines(square, width, NULL)
     cdef Slab slab = Slab(Z, step, width, step, NULL)
     dense.own.substitute(step, width, &below, &below, D, True)
