@@ -47,7 +47,7 @@ def factorize(
     dtype = matrix.values.dtype
     values = storage.values if storage and storage.dtype == dtype else new_values(symbolic, dtype)
     layout, schedule = symbolic.layout, symbolic.schedule
-    threads = count_workers(workers) if schedule.count > 1 else 1
+    threads = count_workers(workers) if schedule.is_parallel else 1
     blas_volume = blas_from(values)[0]
     joined = max(1, _JOINED_PARTS // threads**2) if blas_volume == math.inf else _BLAS_JOINED_PARTS
     flush_above = FLUSH_ABOVE[dtype.char]

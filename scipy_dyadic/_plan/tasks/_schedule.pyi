@@ -7,6 +7,7 @@ def factor_costs(layout: Layout, link_cost: float, workers: int = 1) -> Floats: 
 
 class Schedule:
     count: int
+    is_parallel: bool
     part_rows: int
     done: Sequence[float]
     def __init__(

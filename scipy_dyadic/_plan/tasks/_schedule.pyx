@@ -18,6 +18,9 @@ import numpy as np
 
 from ..._runtime._threads import run_all
 
+# With less to gain than this, as in a chain of light tasks, a second thread would only wait.
+cdef double LEAST_SPEEDUP = 1.15
+
 
 cdef struct Costs:  # of a panel: from the table if there is one, else for itself and each entry
     const double* table
@@ -92,8 +95,10 @@ cdef class Schedule:
         cdef Costs cost = cutter.cost
         ready, loads, parts = np.zeros(count), new_doubles(count), new_ints(count)
         time_tasks(found, tasks, count, doubles(ready), doubles(loads))
+        self.is_parallel = loads.sum() > LEAST_SPEEDUP * (ready + loads).max()
         for k in range(count):
             parts[k] = tasks[k].parts = count_parts(L, tasks[k], cost, heavy, part_rows)
+            self.is_parallel |= cost_of(cost, L, tasks[k].start) >= heavy
         ranking = ready.argsort(kind="stable")
         shares = (loads / parts / max(loads.sum(), 1))[ranking].repeat(parts[ranking])
         self.count, self.done = len(shares), np.concatenate([[0], shares.cumsum()])

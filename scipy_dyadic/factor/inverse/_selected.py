@@ -34,7 +34,7 @@ def invert(factor: Numeric) -> Array:
         "Ask F.inv_entries for a few entries at a time",
     )
     inverse, schedule = np.empty_like(factor.values), factor.base.schedule
-    workers = count_workers(factor.workers) if schedule.count > 1 else 1
+    workers = count_workers(factor.workers) if schedule.is_parallel else 1
     job = SelectedInversion(factor.layout, schedule, factor.values, inverse, workers)
     job.flush = factor.may_flush
     with quiet_blas(factor.layout.tallest * factor.layout.widest * PANEL_LIMIT):

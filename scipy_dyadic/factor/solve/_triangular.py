@@ -23,7 +23,7 @@ def substitute(factor: Numeric, b: Array, forward: bool = True, backward: bool =
     """Pᴴ b, P b or P Pᴴ b. With signs S, the latter two are P S b and P S Pᴴ b."""
     count = b.shape[1] if b.ndim == 2 else 1
     routes = factor.base.routes
-    large = routes.count > 1 or 100 * factor.n * count > THREADED_COST
+    large = routes.schedule.is_parallel or 100 * factor.n * count > THREADED_COST
     workers = count_workers(factor.workers) if large else 1
     for boost in _BOOSTS[factor.dtype.char]:
         job = Substitution(

@@ -59,3 +59,15 @@ def test_a_large_factor_is_shared_out_in_small_tasks():
     assert shares.sum() == pytest.approx(1)
     assert 0 < shares.min() <= shares.max() < 0.25
     assert symbolic.routes.count > 4
+
+
+def test_a_chain_gets_threads_only_if_it_is_taken_from_both_ends():
+    A = gallery.grid(200_000)
+    one_way, both = analyze(A, ordering="natural")._symbolic, analyze(A)._symbolic
+    assert one_way.routes.count > 1
+    assert not (one_way.schedule.is_parallel or one_way.routes.schedule.is_parallel)
+    assert both.schedule.is_parallel and both.routes.schedule.is_parallel
+
+
+def test_a_chain_of_heavy_panels_gets_threads():
+    assert analyze(np.ones((900, 900)))._symbolic.schedule.is_parallel
