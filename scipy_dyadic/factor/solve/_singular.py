@@ -55,7 +55,8 @@ def check_factor(factor: Numeric, weakest: tuple[float, int], diagonal: Diagonal
     (ratio, position), layout, n = weakest, factor.layout, factor.n
 
     def eliminated() -> Floats:
-        return diagonal() * (layout.position < n - factor.base.kept)
+        kept = factor.base.kept
+        return diagonal() * (layout.position < n - kept) if kept else diagonal()
 
     if _is_suspect(ratio, n, EPSILON[factor.dtype.char]):
         row = int(layout.order[position])
@@ -80,9 +81,11 @@ def _least_eigenvalue(solve: LinearMap, dtype: np.dtype[Any], row: int, diagonal
 
     It starts from the pivot's row plus the constant vector, which is null in a Laplacian.
     """
-    root = np.sqrt(abs(diagonal))
-    start = root / root.max()
-    start[row] += np.sqrt(np.square(start).sum())
+    sizes = abs(diagonal)
+    largest = sizes.max()
+    b = sizes * largest**-0.5
+    b[row] += np.sqrt(b.sum() * largest**-0.5) * np.sqrt(sizes[row])
     with np.errstate(all="ignore"):  # overflow, too, means singular
-        x = solve((start * root).astype(dtype, copy=False)) * root
-        return abs(float((start * x.real).sum() / np.square(abs(x)).sum())) if x.any() else np.inf
+        x = solve(b.astype(dtype, copy=False))
+        squares = np.einsum("i,i", sizes * x, x.conj()).real  # as BLAS would start threads
+        return abs(float(np.einsum("i,i", b, x.real) / squares)) if squares else np.inf
