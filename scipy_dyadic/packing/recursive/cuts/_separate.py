@@ -19,7 +19,6 @@ from .._policy import (
     PAIRS,
     WIDE_FLOW,
     Budget,
-    Work,
 )
 from .._subgraph import MergedGraph, Subgraph, dense_degree
 from ..coarsening._mesh import Mesh
@@ -149,15 +148,18 @@ class Search:
     def _first_cuts(self, part: Subgraph, source: int) -> Cut | None:
         """The two quick ways side by side; but one that is less trusted than the other must pay."""
         budget = self.budget
-        ways: dict[Work, Callable[[], Cut]] = {
-            OUTSKIRTS: partial(cut_outskirts, part, source, is_twice=True),
-            CLUSTERS: partial(_cut_coarse, part, budget.mesh, self.seed),
+        outskirts = [partial(cut_outskirts, part, source, is_twice=not part.owner)]
+        if part.owner:  # its ends in the mesh's numbering are far apart, and need no search to find
+            outskirts.append(partial(cut_outskirts, part, 0))
+        ways = {
+            OUTSKIRTS: outskirts,
+            CLUSTERS: [partial(_cut_coarse, part, budget.mesh, self.seed)],
         }
         most = max(budget.trust.get(work, 1) for work in ways)
         wanted = [work for work in ways if budget.trust.get(work, 1) == most or budget.pays(work)]
-        cuts = run_all([ways[work] for work in wanted], self.workers)
+        cuts = run_all([way for work in wanted for way in ways[work]], self.workers)
         if len(wanted) == 2:
-            along, across = (cut.score for cut in cuts)
+            along, across = min(cut.score for cut in cuts[:-1]), cuts[-1].score
             budget = budget.judged(OUTSKIRTS, along < _NEAR * across)
             self.budget = budget.judged(CLUSTERS, across < _BETTER * along)
         return _best(*cuts)
