@@ -1,8 +1,11 @@
-# The one breadth-first search. Its queue lists the vertices outskirt by outskirt.
+# Breadth-first search. Its queue lists the vertices outskirt by outskirt.
 
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arrays cimport Compressed, prefetch_column
+
+cdef enum:
+    FEW_NEIGHBORS = 8  # up to so many, writing to them all is quicker than a loop over the new
 
 
 cdef struct Search:
@@ -24,11 +27,18 @@ cdef inline int32_t visit_next(Search* search) noexcept nogil:
     cdef int32_t* queue = search.queue
     cdef int32_t* outskirt = search.outskirt
     cdef int32_t v = queue[search.visited], listed = search.listed, further = outskirt[v] + 1, u
-    cdef int64_t p
-    for p in range(search.graph.start[v], search.graph.start[v + 1]):  # no branch to mispredict
-        u = queue[listed] = index[p]
-        listed += outskirt[u] < 0
-        outskirt[u] = <int32_t>min(<unsigned>outskirt[u], <unsigned>further)
+    cdef int64_t start = search.graph.start[v], stop = search.graph.start[v + 1]
+    if stop - start > FEW_NEIGHBORS:
+        for u in index[start:stop]:  # no branch to mispredict
+            queue[listed] = u
+            listed += outskirt[u] < 0
+        for u in queue[search.listed:listed]:
+            outskirt[u] = further
+    else:
+        for u in index[start:stop]:
+            queue[listed] = u
+            listed += outskirt[u] < 0
+            outskirt[u] = <int32_t>min(<unsigned>outskirt[u], <unsigned>further)
     search.visited, search.listed = search.visited + 1, listed
     return v
 

@@ -215,17 +215,18 @@ cdef int32_t count_inside(
 ) except -1 nogil:
     """Returns the weight of the halo. Meanwhile `label` is 0 inside, and -2 in the halo."""
     cdef int32_t* halo = arena.ints(G.n - n)
-    cdef int32_t k, u, inside, size = 0, weight = 0
+    cdef int32_t k, v, u, inside, size = 0, weight = 0
     for u in chosen[:n]:
         label[u] = 0
     for k in range(n):
-        inside = 0
-        for u in G.index[G.start[chosen[k]]:G.start[chosen[k] + 1]]:
+        v, inside = chosen[k], 0
+        for u in G.index[G.start[v]:G.start[v + 1]]:
             inside += label[u] == 0
+        degree[k] = inside
+        for u in G.index[G.start[v]:G.start[v + (inside < degree_of(G, v))]]:
             if label[u] == -1:
                 label[u], halo[size] = -2, u
                 size += 1
-        degree[k] = inside
     for u in chosen[:n]:
         label[u] = -1
     for u in halo[:size]:
