@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from .._dense._kernels import PANEL_LIMIT
 from .._input._matrix import Matrix
 from .._plan._symbolic import find_symbolic
 from .._runtime.limits._memory import format_bytes
@@ -66,8 +65,7 @@ def _need(front: Front, matrix: Matrix) -> _Need:
 
 
 def _triangle(n: int) -> int:
-    """The entries of a dense triangle that is stored in panels."""
-    return n * (n + min(n, PANEL_LIMIT)) // 2
+    return n * (n + 1) // 2
 
 
 def _shortages(room: Room, tasks: list[_Need]) -> Iterator[str]:
