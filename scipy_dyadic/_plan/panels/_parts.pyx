@@ -11,7 +11,9 @@ from libc.string cimport memcpy
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport ints, lowest_bit, new_ints
-from ...packing.elimination._supernodes cimport Run, Supernode, Supernodes, after, runs_of
+from ...packing.elimination._supernodes cimport (
+    Run, Supernode, Supernodes, after, block_flops, runs_of,
+)
 from ._amalgamation cimport Placed, Rules, place_panels
 from ._layout cimport Extent, Layout, Structure, add_panel, new_layout, triangle_size
 from ._levels cimport Forest
@@ -77,7 +79,7 @@ cdef class Part:
         """A supernode's parent holds the first row below it."""
         cdef int32_t v, lowest, below
         cdef int64_t nnz = 0
-        cdef double width, flops = 0
+        cdef double flops = 0
         cdef Run run
         for v in range(F.nodes):
             lowest = below = 0
@@ -86,9 +88,8 @@ cdef class Part:
             F.parent[v] = lowest - first_name if lowest < first_name + F.nodes else -1
             F.below[v] = below
             nnz += triangle_size(F.width[v]) + <int64_t>F.width[v] * below
-            width = F.width[v]
-            flops += 6 * width * below * (below + width + 1) + width * (width + 1) * (2 * width + 1)
-        self.nnz, self.flops = nnz, flops / 6
+            flops += block_flops(F.width[v], below)
+        self.nnz, self.flops = nnz, flops
 
     cdef int remember(self, const Placed* placed, const Supernode** records) except -1 nogil:
         cdef Extent extent = self.extent

@@ -31,6 +31,11 @@ cdef class Supernodes:
 cdef Supernodes new_supernodes(rows, int64_t entries)
 
 
+cdef inline double block_flops(double width, double below) noexcept nogil:
+    """Of a supernode: the sum of the squared lengths of its columns."""
+    return width * below * (below + width + 1) + width * (width + 1) * (2 * width + 1) / 6
+
+
 cdef inline Run* runs_of(const Supernode* supernode) noexcept nogil:
     return <Run*>(supernode + 1)
 

@@ -27,7 +27,9 @@ from libc.string cimport memcpy, memmove
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport ints, new_ints
-from ..elimination._supernodes cimport Run, Supernodes, append, new_supernodes, room_for
+from ..elimination._supernodes cimport (
+    Run, Supernodes, append, block_flops, new_supernodes, room_for,
+)
 from ._buckets cimport Buckets, dequeue, enqueue, make_buckets, pop_least
 from ._subgraph cimport Graph, MergedGraph, degree_of
 
@@ -211,10 +213,6 @@ cdef int prepare(Quotient* Q, Arena arena) except -1 nogil:
         if not Q.asleep[v]:
             offer(Q, v, 0)
     return 0
-
-
-cdef inline double block_flops(double width, double below) noexcept nogil:
-    return width * (below * (below + width + 1) + (width + 1) * (2 * width + 1) / 6)
 
 
 cdef inline void offer(Quotient* Q, int32_t v, int32_t clique) noexcept nogil:
