@@ -165,11 +165,12 @@ class Factor:
 
     def _state(self) -> State:
         factor = self._current()
-        return plan_state(factor.symbolic, self._options) | {"values": factor.values}
+        state = plan_state(factor.symbolic, self._options) | {"values": factor.values}
+        return state if factor.removed is None else state | {"removed": factor.removed}
 
     def _restore(self, state: State, values: Array) -> None:
         symbolic, self._options = restore_plan(state)
-        self._numeric = restore_factor(symbolic, self._options, values, state["format"])
+        self._numeric = restore_factor(symbolic, self._options, values, state)
         self._timings = dict(state.get("timings", {}))
 
     def __getstate__(self) -> State:

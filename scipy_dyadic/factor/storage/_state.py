@@ -81,9 +81,9 @@ def restore_plan(state: State) -> tuple[Symbolic, Options]:
     return find_symbolic(pattern, order, tree, options.leaf_size, panels=panels), options
 
 
-def restore_factor(symbolic: Symbolic, options: Options, values: Array, version: int) -> Numeric:
+def restore_factor(symbolic: Symbolic, options: Options, values: Array, state: State) -> Numeric:
     widths = np.diff(symbolic.panels.first).astype(np.int64)
-    unused = int((widths * (widths - 1)).sum()) // 2 if version == 1 else 0  # above the diagonal
+    unused = int((widths * (widths - 1)).sum()) // 2 if state["format"] == 1 else 0  # zeros on top
     if values.dtype not in DTYPES or values.shape != (symbolic.size + unused,):
         raise ValueError("its values do not fill its panels")
     if unused:
@@ -92,6 +92,10 @@ def restore_factor(symbolic: Symbolic, options: Options, values: Array, version:
     pivots = factor.diagonal_of(values)
     if not ((pivots > 0) & (pivots < np.inf)).all():
         raise ValueError("its pivots are not all positive")
+    if "removed" in state:
+        factor.removed = _array(state, "removed", np.float64)
+        if len(factor.removed) != factor.n or not (factor.removed >= 0).all():
+            raise ValueError("its record of downdates does not fit its rows")
     return factor
 
 

@@ -19,13 +19,12 @@ from ..solve._singular import check_factor
 from ._rebuild import recover
 
 
-def check_downdate(factor: Numeric, C: Sparse, shrunk: tuple[float, int], inplace: bool) -> None:
+def check_downdate(factor: Numeric, C: Sparse, shrunk: tuple[float, int]) -> None:
     """Add C to what is `removed`. `shrunk` is the pivot that one rotation shrank the most."""
     if not C.nnz:
         return
     rows, entry_rows = np.unique(C.indices.astype(np.int32), return_inverse=True)
-    removed = np.zeros(factor.n) if factor.removed is None else factor.removed
-    removed = factor.removed = removed if inplace else removed.copy()
+    removed = factor.removed = np.zeros(factor.n) if factor.removed is None else factor.removed
     # The errors of separate downdates are independent, so they add up as squares.
     removed[rows] = np.hypot(removed[rows], np.bincount(entry_rows, abs(C.data) ** 2))
     pivots = factor.values[locate(factor.layout, rows, rows)].real.astype(float)

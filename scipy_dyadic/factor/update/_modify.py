@@ -62,9 +62,9 @@ def modify(factor: Numeric, C: Sparse, sign: int, options: Options, inplace: boo
         result, weakest = _rotate(factor, growth, C, sign, inplace)
     else:
         result, weakest = _factor_again(factor, growth.symbolic, C, sign), (1.0, 0)
-    result.removed = factor.removed
+    result.removed = factor.removed if inplace or factor.removed is None else factor.removed.copy()
     if sign < 0:
-        check_downdate(result, C, weakest, inplace)
+        check_downdate(result, C, weakest)
     return result
 
 

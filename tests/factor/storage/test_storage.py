@@ -10,7 +10,8 @@ import joblib
 import numpy as np
 import pytest
 from hypothesis import given
-from support import ROOT, assert_close, dense, matrices
+from scipy.linalg import LinAlgWarning
+from support import ROOT, assert_close, dense, matrices, with_warnings
 
 from scipy_dyadic import DyadicFactor, analyze, dyadic_factorized, gallery
 from scipy_dyadic.factor.solve import _triangular
@@ -143,3 +144,33 @@ def test_a_stored_factor_takes_other_workers(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="workers must not be 0"):
         F.workers = 0
     assert F.workers == 3
+
+
+@pytest.mark.parametrize("way", ["file", "pickle", "copy", "deepcopy"])
+def test_a_stored_factor_remembers_what_downdates_have_cancelled(tmp_path, way):
+    F = DyadicFactor([[1.3]]).update([3e7]).update([5e3]).downdate([3e7])
+    F.save(tmp_path / "factor")
+    restored = {
+        "file": DyadicFactor.load(tmp_path / "factor"),
+        "pickle": pickle.loads(pickle.dumps(F)),
+        "copy": copy.copy(F),
+        "deepcopy": copy.deepcopy(F),
+    }[way]
+    _, expected = with_warnings(F.downdate, [5e3])
+    assert "downdating has cancelled" in expected[0]
+    assert with_warnings(restored.downdate, [5e3], inplace=True)[1] == expected
+
+
+def test_a_factor_does_not_remember_the_downdates_of_its_successor():
+    F = DyadicFactor([[4.0]]).downdate([1.0])
+    with pytest.warns(LinAlgWarning, match="cancelled"):
+        F.update([3e7]).downdate([3e7], inplace=True)
+    assert_close(F.downdate([1.0]).solve([2]), [1])
+
+
+@pytest.mark.parametrize("removed", [np.zeros(29), np.full(30, np.nan), np.zeros(30, np.float32)])
+def test_a_damaged_record_of_downdates_is_refused(saved, removed):
+    with saved.open("rb") as file:
+        write_state(read_state(file) | {"removed": removed}, saved.with_name("other"))
+    with pytest.raises(ValueError, match=r"downdates|removed"):
+        DyadicFactor.load(saved.with_name("other"))
