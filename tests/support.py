@@ -1,8 +1,11 @@
 """Matrices and independent checks that several test files share."""
 
+import math
 import subprocess
 import sys
 import textwrap
+import warnings
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +13,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from hypothesis import strategies as st
+from scipy.linalg import LinAlgWarning
 
 from scipy_dyadic import gallery
 
@@ -160,3 +164,50 @@ def run_python(code, *arguments, cwd=None):
     result = subprocess.run(command, capture_output=True, text=True, timeout=300, cwd=cwd)
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def exact_inverse(M):
+    """By rational arithmetic, as an array of fractions; and the logarithm of |det M|."""
+    n, determinant = len(M), Fraction(1)
+    rows = np.c_[fractions(M), fractions(np.eye(n))]
+    for j in range(n):
+        pivot = j + np.flatnonzero(rows[j:, j])[0]
+        rows[[j, pivot]] = rows[[pivot, j]]
+        determinant *= abs(rows[j, j])
+        rows[j] /= rows[j, j]
+        for i in np.flatnonzero(rows[:, j]):
+            rows[i] -= (i != j) * rows[i, j] * rows[j]
+    return rows[:, n:], math.log(determinant.numerator) - math.log(determinant.denominator)
+
+
+def fractions(array):
+    return np.frompyfunc(Fraction, 1, 1)(np.asarray(array, float))
+
+
+def spread(rng, count, is_stepped):
+    """Positive numbers over 18 decades: anywhere in them, or just 1e-9, 1 and 1e9."""
+    return 10.0 ** (rng.choice([-9, 0, 9], count) if is_stepped else rng.uniform(-9, 9, count))
+
+
+def with_warnings(function, *arguments, **options):
+    """Its result, and the messages of its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = function(*arguments, **options)
+    assert all(warning.category is LinAlgWarning for warning in caught), caught[0]
+    return result, [str(warning.message) for warning in caught]
+
+
+def saddle(H, B, D=0):
+    B = sp.csr_array(B)
+    return sp.block_array([[H, B.conj().T], [B, -D * sp.eye_array(B.shape[0])]], format="csc")
+
+
+def stokes(side, viscosity=1.0, held=1):
+    """On a staggered grid. Unless a pressure is held, the constant one is a null vector."""
+    same = sp.eye_array(side)
+    step = sp.eye_array(side, side - 1) - sp.eye_array(side, side - 1, k=-1)
+    H = viscosity * sp.block_diag([gallery.grid(side - 1, side), gallery.grid(side, side - 1)])
+    return saddle(
+        H, sp.hstack([sp.kron(step, same), sp.kron(same, step)], format="csr")[held:] / side
+    )

@@ -67,6 +67,7 @@ cdef class Inspection(Job):
     cdef Compressed A
     cdef Compressed known
     cdef readonly int32_t differs  # from the known pattern
+    cdef readonly int32_t is_uneven  # whether the values are Hermitian only up to rounding
     cdef double tolerance
     cdef double* pivots
     cdef int32_t* bounds  # of the tasks' columns
@@ -176,6 +177,8 @@ cdef bint match_run(
             if not (isfinite(real(data[p]))
                     and 2 * fabs(imag(data[p])) <= job.tolerance * fabs(real(data[p]))):
                 return False
+            if imag(data[p]) != 0:
+                note_uneven(job)
         previous = j
         if j + 4 < last and index[start[j + 1] - 1] > <int64_t>j + FAR_ROWS:
             fetch_mirrors(job.A, data, cursor, j, reach)
@@ -211,6 +214,11 @@ cdef inline void fetch_mirrors(
                 prefetch(data + cursor[i])
 
 
+cdef inline void note_uneven(Inspection job) noexcept nogil:
+    if not shared_read(&job.is_uneven):
+        shared_write(&job.is_uneven, 1)
+
+
 cdef bint is_rounding(
     Inspection job, const scalar* data, scalar gap, int32_t i, int32_t j
 ) noexcept nogil:
@@ -218,6 +226,7 @@ cdef bint is_rounding(
     cdef double scale = sqrt(fabs(real(data[p]))) * sqrt(fabs(job.pivots[j]))
     cdef double size = fabs(real(gap)) if imag(gap) == 0 else hypot(real(gap), imag(gap))
     cdef double own = real(data[p]), other = job.pivots[j]
+    note_uneven(job)
     if size <= job.tolerance * scale or (own > 0 and other > 0) or (own < 0 and other < 0):
         return size <= job.tolerance * scale
     # Between the blocks of a saddle point the diagonal bounds nothing. The shorter column serves.

@@ -34,6 +34,7 @@ class Matrix(NamedTuple):
     pattern: Pattern
     values: Array
     diagonal: Floats
+    is_even: bool = False  # whether it is known to be Hermitian exactly
 
     def tocsc(self) -> Sparse:
         return self.pattern.tocsc(self.values)
@@ -206,7 +207,8 @@ def _inspect(
     run_job(job)
     if not job.passed:
         return None
-    return Matrix(known if known and not job.differs else pattern, values, job.diagonal)
+    pattern = known if known and not job.differs else pattern
+    return Matrix(pattern, values, job.diagonal, not job.is_uneven)
 
 
 def _select(entries: Entries, triangle: Triangle) -> Entries:

@@ -2,6 +2,7 @@
 #
 # A row number is an int32_t; an offset into the entries of a matrix or factor is an int64_t.
 
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcmp
 
@@ -74,6 +75,14 @@ cdef inline double squared(scalar z) noexcept nogil:
         return <double>z * z
     else:
         return <double>z.real * z.real + <double>z.imag * z.imag
+
+
+cdef inline double size_of(scalar z) noexcept nogil:
+    """The absolute value, or up to a factor of sqrt(2) less."""
+    if scalar is float or scalar is double:
+        return fabs(z)
+    else:
+        return max(fabs(z.real), fabs(z.imag))
 
 
 cdef inline scalar scaled(scalar z, double factor) noexcept nogil:

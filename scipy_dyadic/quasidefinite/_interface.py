@@ -65,7 +65,7 @@ class QuasiDefiniteFactor(Factor):
         self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None
     ) -> Numeric:
         pattern = matrix.pattern if matrix.pattern is symbolic.pattern else matrix.pattern.copy()
-        own = Matrix(pattern, matrix.values.copy(), matrix.diagonal)
+        own = matrix._replace(pattern=pattern, values=matrix.values.copy())
         system = System(symbolic, own, self._given_signs)
         factor, self._system = system.factorize(self.workers, report, storage), system
         return factor
@@ -81,8 +81,9 @@ class QuasiDefiniteFactor(Factor):
         Warns
         -----
         scipy.linalg.LinAlgWarning
-            If the normwise backward error stays above 1e-14, or 5e-6 in single precision; or if the
-            residual shows that K is singular. It says what was reached.
+            If the componentwise backward error stays above 2e-11 or the normwise one above 1e-14
+            (2e-5 and 5e-6 in single precision); or if the residual shows that K is singular. It
+            says what was reached.
         """
         factor = self._current()
         kernel = oriented(partial(refined_solve, self._system, factor), trans)
@@ -109,7 +110,7 @@ class QuasiDefiniteFactor(Factor):
         return f"{super()._figures()}, {negative:,} negative pivots"
 
     def _state(self) -> State:
-        pattern, values, _ = self._system.matrix
+        pattern, values, *_ = self._system.matrix
         own = {"matrix": (*pattern, values), "given_signs": self._given_signs}
         return super()._state() | own
 

@@ -1,7 +1,7 @@
-"""Solves that earn their answers: refined against the true K, and then checked.
+"""Iterative refinement against the true K, to a small componentwise backward error.
 
-The backward error is ‖b - K x‖ / (‖K‖ ‖x‖ + ‖b‖), in the maximum norm. In mixed units it overlooks
-the small rows, so it is also taken for the scaled system, and the larger of the two is reduced.
+That error, which _residual.pyx finds, does not depend on the units of the rows. A solution takes
+plain steps while they gain quickly, then cycles of GMRES, and then the same with other floors.
 """
 
 from __future__ import annotations
@@ -9,23 +9,31 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from .._errors import warn_inaccurate
+from .._runtime._threads import count_workers, run_job
 from .._typing import Array, Floats
 from ..factor._numeric import Numeric, quiet_vector_blas
 from ..factor.solve._substitution import MOST_COLUMNS
 from ..factor.solve._triangular import substitute
+from ._fgmres import fgmres
+from ._residual import Residual
 from ._system import FLOORS, System
 
-# Backward errors, in epsilons: the aim of plain steps; what spares a solution any dearer ones; and
-# what is promised, which is 1e-14 in double precision.
-_AIM, _ENOUGH, _PROMISE = 4.0, 20.0, 45.0
+# Componentwise backward errors, as powers of epsilon: the aim, which is 1e-13 in double precision,
+# and the promise, which is 2e-11.
+_AIM_POWER, _PROMISE_POWER = 0.83, 0.68
+# The share of the largest unknown that guards each row's bound, by precision. With less, solutions
+# that hold exact zeros take many more steps.
+_GUARDS = {"f": 1e-9, "d": 3e-13}
+# Normwise ones, in epsilons: the aim of plain steps, that of all, and the promise, which is 1e-14.
+_PLAIN_AIM, _NORMWISE_AIM, _NORMWISE_PROMISE = 4.0, 20.0, 45.0
 # Plain steps go on while each leaves less than this share of the error, and cycles of GMRES less
 # than that.
-_QUICK_SHARE, _CYCLE_SHARE = 0.2, 0.9
-# The steps in a cycle; and the most cycles for the scaled error, and to keep the promise.
-_CYCLE_STEPS, _SCALED_CYCLES, _MOST_CYCLES = 20, 2, 10
+_QUICK_SHARE, _CYCLE_SHARE, _MOST_CYCLES = 0.2, 0.5, 10
+# A residual above this power of epsilon, times b, may mean that there is no solution. It does if
+# another step would change x by the share below; or, above the second power, in half its digits.
+_SUSPECT_POWER, _UNSOLVED_POWER, _UNSETTLED = 2 / 3, 0.25, 0.1
 
 
 class _Trial(NamedTuple):
@@ -33,13 +41,17 @@ class _Trial(NamedTuple):
 
     x: Array
     residual: Array
-    plain: Floats  # backward error
-    worst: Floats  # of that and the scaled one
-    unexplained: Floats  # the scaled residual, over the scaled b
+    excess: Floats  # the larger of the two backward errors, each over its aim
+    componentwise: Floats
+    normwise: Floats
+    unexplained: Floats  # the residual over b, both equilibrated
+
+    def wants_step(self, eps: float) -> Array:
+        return (self.excess > 1) | (self.normwise > _PLAIN_AIM * eps)
 
     def improve(self, some: slice | Array, other: _Trial) -> Floats:
         """Take the other's columns where they beat these. Returns the share of each error left."""
-        shares = other.worst / self.worst[some]
+        shares = other.excess / self.excess[some]
         helps = shares < 1
         for old, new in zip(self, other, strict=True):
             old[..., some] = new if helps.all() else np.where(helps, new, old[..., some])
@@ -50,91 +62,110 @@ def refined_solve(system: System, factor: Numeric, b: Array) -> Array:
     """K⁻¹ b, or a warning."""
     if not b.size:
         return b.copy()
-    columns = b.reshape(len(b), -1)
-    x, figures = np.empty(columns.shape, b.dtype), np.empty((3, columns.shape[1]))
+    columns, solutions, faults = b.reshape(len(b), -1), [], []
     with np.errstate(all="ignore"):  # the check reports it
         for start in range(0, columns.shape[1], MOST_COLUMNS):
-            part = slice(start, start + MOST_COLUMNS)
-            best = _best(system, factor, np.ascontiguousarray(columns[:, part]))
-            x[:, part], figures[:, part] = best.x, best[2:]
-    _check(system, factor, *figures.max(axis=1))
-    return x.reshape(b.shape)
+            best = _best(system, factor, columns[:, start : start + MOST_COLUMNS])
+            solutions.append(best.x)
+            faults.append(_fault(system, factor, best))
+    if any(faults):
+        warn_inaccurate(
+            f"refinement reached {next(filter(None, faults))}. The matrix may be singular, as "
+            "dependent constraints make it, or not quasi-definite. Regularize its diagonal, or use "
+            "scipy.sparse.linalg.splu, which pivots"
+        )
+    return (np.hstack(solutions) if len(solutions) > 1 else solutions[0]).reshape(b.shape)
 
 
 def _best(system: System, factor: Numeric, b: Array) -> _Trial:
-    """Other floors are tried while the error is larger than they should leave."""
-    best, factors = _by_plain_steps(system, factor, b), [factor] * b.shape[1]
+    best = _refined(system, factor, b)
     for floors in FLOORS[1:]:
-        poor = np.flatnonzero(best.worst > system.eps**floors.power)
+        poor = np.flatnonzero(best.excess > 1)
         if len(poor) and (spare := system.spare(factor, floors)):
-            for column in poor[best.improve(poor, _by_plain_steps(system, spare, b[:, poor])) < 1]:
-                factors[column] = spare
-    for column in np.flatnonzero(best.worst > _ENOUGH * system.eps).tolist():
-        with quiet_vector_blas(len(b)):
-            _accelerate(system, factors[column], best, b, column)
+            best.improve(poor, _refined(system, spare, b[:, poor]))
     return best
 
 
-def _by_plain_steps(system: System, factor: Numeric, b: Array) -> _Trial:
-    best, aim = _trial(system, substitute(factor, b), b), _AIM * system.eps
-    active = np.flatnonzero(best.worst > aim)
+def _refined(system: System, factor: Numeric, b: Array) -> _Trial:
+    best = _trial(system, factor, substitute(factor, b), b)
+    active = np.flatnonzero(best.wants_step(system.eps))
     while len(active):
         some = slice(None) if len(active) == b.shape[1] else active
-        x = substitute(factor, best.residual[:, some]) + best.x[:, some]
-        shares = best.improve(some, _trial(system, x, b[:, some]))
-        active = active[(shares < _QUICK_SHARE) & (best.worst[some] > aim)]
+        x = substitute(factor, best.residual[:, some])
+        x += best.x[:, some]
+        shares = best.improve(some, _trial(system, factor, x, b[:, some]))
+        active = active[(shares < _QUICK_SHARE) & best.wants_step(system.eps)[some]]
+    for column in np.flatnonzero(best.excess > 1).tolist():
+        with quiet_vector_blas(len(b)):
+            _accelerate(system, factor, best, b, slice(column, column + 1))
     return best
 
 
-def _accelerate(system: System, factor: Numeric, best: _Trial, b: Array, column: int) -> None:
-    """Cycles of GMRES on the scaled system, which soon remove what a few raised pivots change."""
-    K, weights, eps, one = system.K, system.weights, system.eps, slice(column, column + 1)
-    size = 1.0  # of the residual, which is divided out
+def _accelerate(system: System, factor: Numeric, best: _Trial, b: Array, one: slice) -> None:
+    """Cycles of GMRES for one column, with each row divided by its bound."""
+    zero = np.zeros((len(b), 1), b.dtype)
 
-    def solved(y: Array) -> Array:
-        return substitute(factor, (size * y / weights).astype(b.dtype))
+    def step(v: Array) -> tuple[Array, Array, float]:
+        z = substitute(factor, (v * bounds).astype(b.dtype))
+        product = _residual(system, factor, z, zero, wants_bounds=True)
+        rounding = system.eps * np.linalg.norm(product.bounds / bounds)
+        return z, -product.residual / bounds, float(rounding)
 
-    dtype = np.result_type(b.dtype, float)
-    operator = LinearOperator(K.shape, lambda y: K @ solved(y) * weights / size, dtype=dtype)
-    for cycle in range(_MOST_CYCLES):
-        error = (best.worst if cycle < _SCALED_CYCLES else best.plain)[column]
-        if not _ENOUGH * eps < error < np.inf:
+    for _ in range(_MOST_CYCLES):
+        if not 1 < (excess := best.excess[one][0]) < np.inf:
             return
-        residual = best.residual[:, column] * weights
-        size, rtol = abs(residual).max(), max(eps / error, eps**0.4)
-        y, _ = gmres(operator, residual / size, rtol=rtol, restart=_CYCLE_STEPS, maxiter=1)
-        x = best.x[:, one] + solved(y)[:, None]
-        if not best.improve(one, _trial(system, x, b[:, one]))[0] < _CYCLE_SHARE:
+        x = best.x[:, one].copy()
+        bounds = _residual(system, factor, x, b[:, one], wants_bounds=True).bounds
+        bounds[bounds == 0] = bounds.max()
+        residual = best.residual[:, one] / bounds
+        before = abs(residual).max()
+        x += fgmres(step, residual, before * max(0.5 / excess, system.eps**0.5))
+        trial = _trial(system, factor, x, b[:, one])
+        # By the new bounds alone, a growth of x along a null vector would pass for a gain.
+        share = abs(trial.residual / bounds).max() / before
+        if not (share < 1 and max(share, best.improve(one, trial)[0]) < _CYCLE_SHARE):
             return
 
 
-def _trial(system: System, x: Array, b: Array) -> _Trial:
-    residual, weights = b - system.K @ x, system.weights[:, None]
-    missed, given = _norms(residual, np.multiply, weights), _norms(b, np.multiply, weights)
-    errors = missed / (system.norms * _norms(x, np.divide, weights) + given)
-    figures = np.array([errors[0], errors.max(axis=0), missed[1] / given[1]])
-    figures[np.isnan(figures)] = np.inf
-    figures[:, (given[0] == 0) | ~np.isfinite(given[0])] = 0  # a NaN in b spreads, as in any solve
-    return _Trial(x, residual, *figures)
+def _residual(
+    system: System, factor: Numeric, x: Array, b: Array, wants_bounds: bool = False
+) -> Residual:
+    rows, guard = system.rows, _GUARDS[x.dtype.char.lower()]
+    workers = count_workers(factor.workers) if len(rows.starts) > 2 else 1
+    run_job(job := Residual(rows, x, b, guard, wants_bounds, workers))
+    return job
 
 
-def _norms(vectors: Array, scale: np.ufunc, weights: Array) -> Floats:
-    """Of each column: as it is, and scaled."""
-    sizes = np.asfortranarray(abs(vectors), float)  # since a maximum by rows is slow
-    return np.array([sizes.max(axis=0), scale(sizes, weights, out=sizes).max(axis=0)])
+def _trial(system: System, factor: Numeric, x: Array, b: Array) -> _Trial:
+    job, eps = _residual(system, factor, x, b), system.eps
+    componentwise, size, _, given, scaled_given, left, scaled_left = job.figures
+    normwise = left / (system.rows.norm * size + given)
+    excess = np.maximum(componentwise / eps**_AIM_POWER, normwise / (_NORMWISE_AIM * eps))
+    figures = np.array([excess, componentwise, normwise, scaled_left / scaled_given])
+    if not np.isfinite(figures).all():
+        figures[np.isnan(figures)] = np.inf
+        figures[:, ~(b.any(axis=0) & np.isfinite(b).all(axis=0))] = 0  # a NaN in b just spreads
+    return _Trial(x, job.residual, *figures)
 
 
-def _check(system: System, factor: Numeric, plain: float, worst: float, unexplained: float) -> None:
-    if plain > _PROMISE * system.eps:
-        fault = f"a backward error of {plain:.1e}, and not {_PROMISE * system.eps:.0e}"
-    elif worst > system.eps**0.5:
-        fault = f"a backward error of {worst:.1e} once the rows are scaled"
-    elif unexplained > system.eps**0.25 and system.may_be_singular(factor):
-        fault = f"a backward error of {plain:.1e}, but a residual of {unexplained:.1e} times b"
-    else:
-        return
-    warn_inaccurate(
-        f"refinement reached {fault}. The matrix may be singular, as dependent constraints make "
-        "it, or not quasi-definite. Regularize its diagonal, or use scipy.sparse.linalg.splu, "
-        "which pivots"
-    )
+def _fault(system: System, factor: Numeric, best: _Trial) -> str | None:
+    eps, normwise, componentwise = system.eps, best.normwise.max(), best.componentwise.max()
+    if normwise > (promise := _NORMWISE_PROMISE * eps):
+        return f"a backward error of {normwise:.1e}, and not {promise:.0e}"
+    if componentwise > (promise := eps**_PROMISE_POWER):
+        return f"a componentwise backward error of {componentwise:.1e}, and not {promise:.0e}"
+    if not _is_settled(system, factor, best):
+        left = best.unexplained.max()
+        return f"a backward error of {normwise:.1e}, but a residual of {left:.1e} times b"
+    return None
+
+
+def _is_settled(system: System, factor: Numeric, best: _Trial) -> bool:
+    """If K is singular and b has no solution, a huge x still has a small backward error."""
+    suspects = np.flatnonzero(best.unexplained > system.eps**_SUSPECT_POWER)
+    if not (len(suspects) and system.may_be_singular(factor)):
+        return True
+    both = substitute(factor, best.residual[:, suspects]), best.x[:, suspects]
+    change, size = (abs(part / system.weights[:, None]).max(axis=0) for part in both)
+    is_unsolved = best.unexplained[suspects] > system.eps**_UNSOLVED_POWER
+    return bool((change < np.where(is_unsolved, system.eps**0.5, _UNSETTLED) * size).all())

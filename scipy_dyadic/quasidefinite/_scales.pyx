@@ -9,7 +9,7 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from .._runtime._arrays cimport (
-    Compressed, address, compressed, doubles, imag, new_doubles, real, scalar,
+    Compressed, address, compressed, doubles, new_doubles, scalar, size_of,
 )
 from .._runtime._job cimport Job, Worker
 
@@ -36,13 +36,56 @@ cdef class Scaling(Job):
         return run_typed(self, worker)
 
 
+cdef class RowSums(Job):
+    """Find the sum of the sizes of each row's entries, as they are and times the weights."""
+
+    cdef Compressed K
+    cdef const double* weight
+    cdef double* total
+    cdef double* scaled_total
+    cdef readonly object sums, scaled_sums
+    cdef object inputs
+
+    def __init__(self, pattern, values, weights):
+        super().__init__(1, 1)
+        self.inputs = pattern, weights
+        self.hold(values)
+        self.K, self.weight = compressed(pattern), doubles(weights)
+        self.sums, self.scaled_sums = new_doubles(self.K.n), new_doubles(self.K.n)
+        self.total, self.scaled_total = doubles(self.sums), doubles(self.scaled_sums)
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        return run_typed(self, worker)
+
+
 ctypedef fused TypedJob:
     Scaling
+    RowSums
 
 include "../_runtime/typed_run.pxi"
 
 
-cdef int run_task(Scaling job, Worker* worker, scalar* values) except -1 nogil:
+cdef int run_task(TypedJob job, Worker* worker, scalar* values) except -1 nogil:
+    if TypedJob is Scaling:
+        find_weights(job, values)
+    else:
+        add_rows(job, values)
+    return 0
+
+
+cdef void add_rows(RowSums job, const scalar* values) noexcept nogil:
+    cdef Compressed K = job.K
+    cdef double total, scaled_total
+    cdef int64_t i, p
+    for i in range(K.n):
+        total = scaled_total = 0
+        for p in range(K.start[i], K.start[i + 1]):
+            total += size_of(values[p])
+            scaled_total += size_of(values[p]) * job.weight[K.index[p]]
+        job.total[i], job.scaled_total[i] = total, scaled_total
+
+
+cdef void find_weights(Scaling job, const scalar* values) noexcept nogil:
     cdef Compressed K = job.K
     cdef double* weight = job.weight
     cdef double size
@@ -59,7 +102,6 @@ cdef int run_task(Scaling job, Worker* worker, scalar* values) except -1 nogil:
         if weight[j] == 0:
             size = largest(K, j, values, weight)
             weight[j] = reciprocal(size if size > 0 else sqrt(largest(K, j, values, NULL)))
-    return 0
 
 
 cdef inline double reciprocal(double size) noexcept nogil:
@@ -73,6 +115,6 @@ cdef inline double largest(
     cdef double size = 0, entry
     cdef int64_t p
     for p in range(K.start[j], K.start[j + 1]):
-        entry = max(fabs(real(values[p])), fabs(imag(values[p])))
+        entry = size_of(values[p])
         size = max(size, entry * weight[K.index[p]] if weight else entry)
     return size

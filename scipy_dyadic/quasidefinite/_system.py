@@ -18,9 +18,11 @@ from .._lazy import lazy
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Report
 from .._runtime._threads import run_job
-from .._typing import Array, Floats, Sparse
+from .._typing import Array, Floats
 from ..factor._factorize import Signs, factorize
 from ..factor._numeric import EPSILON, Numeric
+from ..factor.solve._singular import is_suspect
+from ._rows import Rows
 from ._scales import Scaling
 
 
@@ -49,10 +51,7 @@ class System:
         self.symbolic, self.matrix, self.eps = symbolic, matrix, EPSILON[matrix.values.dtype.char]
         self.signs = 2 * (matrix.diagonal > 0).view(np.int8) - 1 if signs is None else signs
         self._spares: dict[Floors, Numeric | None] = {}
-
-    @lazy
-    def K(self) -> Sparse:
-        return self.matrix.tocsc()
+        self._is_suspect: bool | None = None
 
     @lazy
     def weights(self) -> Floats:
@@ -70,12 +69,8 @@ class System:
         return job.weights
 
     @lazy
-    def norms(self) -> Floats:
-        """Of K and of the scaled K, as a column."""
-        arrays = abs(self.matrix.values).astype(float, copy=False), self.K.indices, self.K.indptr
-        sizes = type(self.K)(arrays, self.K.shape).T
-        sums = sizes @ np.ones(sizes.shape[0]), sizes @ self.weights * self.weights
-        return np.array([[row_sums.max()] for row_sums in sums])
+    def rows(self) -> Rows:
+        return Rows.of(self.matrix, self.weights)
 
     def factorize(
         self, workers: int | None, report: Report | None, storage: Numeric | None
@@ -108,16 +103,19 @@ class System:
 
     def may_be_singular(self, factor: Numeric) -> bool:
         """Not if both blocks have shown themselves definite."""
-        diagonal = abs(self.matrix.diagonal)
-        is_lost = self._squared_pivots(factor) < 2 * self.eps ** FLOORS[0].power * diagonal
-        return bool(is_lost.any() or not diagonal.all())
+        if self._is_suspect is None:
+            diagonal = abs(self.matrix.diagonal)
+            ratio = (self._squared_pivots(factor) / diagonal).min() if diagonal.all() else 0
+            self._is_suspect = is_suspect(ratio, len(diagonal), self.eps)
+        return self._is_suspect
 
     def _sizes(self, source: str) -> Floats:
         diagonal = abs(self.matrix.diagonal)
         if source == "own" and diagonal.all():
             return diagonal
         if source == "largest":
-            return np.maximum.reduceat(abs(self.matrix.values), self.K.indptr[:-1], dtype=float)
+            starts = self.matrix.pattern.indptr[:-1]
+            return np.maximum.reduceat(abs(self.matrix.values), starts, dtype=float)
         scaled = 1 / self.weights / self.weights
         return np.where(diagonal > 0, diagonal, scaled) if source == "own" else scaled
 

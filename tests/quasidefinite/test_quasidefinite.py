@@ -16,7 +16,9 @@ from support import (
     matrices,
     random_values,
     real_matrices,
+    saddle,
     star,
+    stokes,
     with_values,
 )
 
@@ -44,21 +46,6 @@ def with_signs(A, seed):
     K = A.copy()
     K.setdiag(signs * A.diagonal())
     return K, signs
-
-
-def saddle(H, B, D=0):
-    B = sp.csr_array(B)
-    return sp.block_array([[H, B.conj().T], [B, -D * sp.eye_array(B.shape[0])]], format="csc")
-
-
-def stokes(side, viscosity=1.0, held=1):
-    """On a staggered grid. Unless a pressure is held, the constant one is a null vector."""
-    same = sp.eye_array(side)
-    step = sp.eye_array(side, side - 1) - sp.eye_array(side, side - 1, k=-1)
-    H = viscosity * sp.block_diag([gallery.grid(side - 1, side), gallery.grid(side, side - 1)])
-    return saddle(
-        H, sp.hstack([sp.kron(step, same), sp.kron(same, step)], format="csr")[held:] / side
-    )
 
 
 def assert_factors(Q, K):
@@ -169,11 +156,14 @@ def test_a_tiny_diagonal_is_trusted_until_it_fails(monkeypatch):
     K = saddle(gallery.grid(12), B, 1e-15)
     assert_earned(QuasiDefiniteFactor(K, ordering="natural"), K, b)
     assert len(calls) == 1
+    assert_earned(QuasiDefiniteFactor(K, ordering=np.arange(15)[::-1]), K, b)
+    assert len(calls) == 2
+    monkeypatch.setattr(_refine, "_MOST_CYCLES", 0)  # GMRES has made up for those floors
     Q = QuasiDefiniteFactor(K, ordering=np.arange(15)[::-1])
     x = Q(b)
     assert backward_error(K, x, b) < 1e-14
     assert np.array_equal(Q(b), x)
-    assert len(calls) == 3
+    assert len(calls) == 4
 
 
 @pytest.mark.parametrize("D", [0, 1e-8])
@@ -229,7 +219,7 @@ def test_a_singular_system_is_solved_only_if_it_is_consistent():
 
 
 def test_a_solve_that_falls_short_says_what_it_reached(monkeypatch):
-    monkeypatch.setattr(_refine, "_AIM", np.inf)
+    monkeypatch.setattr(_refine._Trial, "wants_step", lambda *_: False)
     monkeypatch.setattr(_refine, "_MOST_CYCLES", 0)
     monkeypatch.setattr(_refine, "FLOORS", ())
     K, b = stokes(8), random_values(175)

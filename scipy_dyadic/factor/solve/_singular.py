@@ -30,7 +30,7 @@ def _is_singular(
     """Whether the weakest pivot is small for its diagonal entry, and a solve shows why."""
     eps = EPSILON[dtype.char]
     return (
-        _is_suspect(ratio, n, eps)
+        is_suspect(ratio, n, eps)
         and not _least_eigenvalue(solve, dtype, row, diagonal()) > SINGULAR_EPSILONS * eps
     )
 
@@ -58,7 +58,7 @@ def check_factor(factor: Numeric, weakest: tuple[float, int], diagonal: Diagonal
         kept = factor.base.kept
         return diagonal() * (layout.position < n - kept) if kept else diagonal()
 
-    if _is_suspect(ratio, n, EPSILON[factor.dtype.char]):
+    if is_suspect(ratio, n, EPSILON[factor.dtype.char]):
         row = int(layout.order[position])
         check_weakest(ratio, row, n, factor.dtype, partial(substitute, factor), eliminated)
 
@@ -72,7 +72,7 @@ def singular_row(factor: Numeric, n: int, solve: LinearMap, diagonal: Floats) ->
     return row if _is_singular(ratio, row, n, factor.dtype, solve, lambda: diagonal) else None
 
 
-def _is_suspect(ratio: float, n: int, eps: float) -> bool:
+def is_suspect(ratio: float, n: int, eps: float) -> bool:
     return ratio <= 0.5 and (ratio <= eps**_SUSPECT_POWER or ratio <= _SUSPECT_EPSILONS * n * eps)
 
 

@@ -1,0 +1,177 @@
+"""The residual b - K x and the componentwise backward error, in one threaded pass over K.
+
+That error is the largest |b - K x| / bound over the rows, with bound = |K| |x| + |b| (Oettli and
+Prager). Where all of a row's unknowns should be zero, its bound is mere rounding, and the ratio
+would never fall. So, much as Arioli, Demmel and Duff do, each bound also gets a tiny share of what
+it would be if those unknowns were as large as any. That is taken in the caller's units or in the
+equilibrated ones, whichever is less, since either alone can dwarf a row that matters.
+
+The first half of the tasks finds the norms of x for that. All sums are in double precision.
+"""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t
+
+from .._runtime._arrays cimport (
+    Compressed, compressed, doubles, imag, longs, precision_of, real, scalar, scalars, size_of,
+)
+from .._runtime._job cimport Job, Worker
+
+import numpy as np
+
+cnp.import_array()
+
+cdef enum:
+    MOST_VECTORS = 32
+
+cdef enum Figure:  # maxima over the rows, for each vector
+    ERROR, X, SCALED_X, B, SCALED_B, RESIDUAL, SCALED_RESIDUAL, FIGURES
+
+ctypedef double[FIGURES][MOST_VECTORS] Figures
+
+
+cdef class Residual(Job):
+    """For up to 32 columns of x, which is C-ordered. The matrix is given as `Rows`."""
+
+    cdef Compressed K
+    cdef const void* entries
+    cdef const double* weights
+    cdef const double* sums
+    cdef const double* scaled_sums
+    cdef const int64_t* starts  # of each part's rows
+    cdef int32_t parts, count
+    cdef const char* b
+    cdef int64_t row_step, column_step  # of b, in bytes
+    cdef double guard
+    cdef void* r
+    cdef double* bound
+    cdef Figures* found  # by part
+    cdef object inputs, by_part
+    cdef readonly object residual, bounds
+
+    def __init__(self, rows, x, cnp.ndarray b, double guard, bint wants_bounds, int32_t workers):
+        self.parts, self.count = len(rows.starts) - 1, x.shape[1]
+        if precision_of(b) != precision_of(x) or x.shape != (<object>b).shape:
+            raise TypeError("x and b must be alike")
+        if self.count > MOST_VECTORS:
+            raise ValueError("too many vectors")
+        Job.__init__(self, 2 * self.parts, min(workers, self.parts))
+        self.hold(x)
+        self.inputs, self.K, self.starts = (rows, b), compressed(rows.pattern), longs(rows.starts)
+        self.entries, self.weights = scalars(rows.values, self.precision), doubles(rows.weights)
+        self.sums, self.scaled_sums = doubles(rows.sums), doubles(rows.scaled_sums)
+        self.b, self.row_step, self.column_step = <char*>b.data, b.strides[0], b.strides[1]
+        self.guard, self.residual = guard, np.empty_like(x)
+        self.r = scalars(self.residual, self.precision)
+        if wants_bounds:
+            self.bounds = np.empty(x.shape)
+            self.bound = doubles(self.bounds)
+        self.by_part = np.zeros((self.parts, FIGURES, MOST_VECTORS))
+        self.found = <Figures*>doubles(self.by_part)
+
+    @property
+    def figures(self):
+        """The error; and the norms of x, b and the residual, each plain and then equilibrated."""
+        return self.by_part[:, :, :self.count].max(axis=0)
+
+    cdef int run(self, Worker* worker) except -1 nogil:
+        return run_typed(self, worker)
+
+
+ctypedef fused TypedJob:
+    Residual
+
+include "../_runtime/typed_run.pxi"
+
+
+cdef int run_task(Residual job, Worker* worker, scalar* x) except -1 nogil:
+    cdef int32_t part = worker.task % job.parts
+    if worker.task >= job.parts and job.wait(worker, &job.finished, job.parts):
+        return 1
+    if worker.task < job.parts and job.count == 1:  # a constant count lets the loops over it go
+        measure_solution(job, part, 1, x)
+    elif worker.task < job.parts:
+        measure_solution(job, part, job.count, x)
+    elif job.count == 1:
+        measure_rows(job, part, 1, x)
+    else:
+        measure_rows(job, part, job.count, x)
+    cdef int64_t entries = job.K.start[job.starts[part + 1]] - job.K.start[job.starts[part]]
+    return job.spend(worker, 20.0 * entries * job.count)
+
+
+cdef inline void measure_solution(
+    Residual job, int32_t part, int32_t count, const scalar* x
+) noexcept nogil:
+    cdef double[MOST_VECTORS] plain, scaled
+    cdef double size, scale
+    cdef int64_t i, k
+    for k in range(count):
+        plain[k] = scaled[k] = 0
+    for i in range(job.starts[part], job.starts[part + 1]):
+        scale = 1 / job.weights[i]
+        for k in range(count):
+            size = size_of(x[i * count + k])
+            plain[k], scaled[k] = max(plain[k], size), max(scaled[k], size * scale)
+    for k in range(count):
+        job.found[part][<int>X][k], job.found[part][<int>SCALED_X][k] = plain[k], scaled[k]
+
+
+cdef inline void measure_rows(
+    Residual job, int32_t part, int32_t count, const scalar* x
+) noexcept nogil:
+    cdef Compressed K = job.K
+    cdef const scalar* entries = <const scalar*>job.entries
+    cdef scalar* r = <scalar*>job.r
+    cdef double[MOST_VECTORS] re, im, bound, guard, scaled_guard
+    cdef double[MOST_VECTORS] error, given, scaled_given, left, scaled_left
+    cdef double size, weight, total, scaled_total
+    cdef scalar entry, unknown
+    cdef int64_t i, k, p
+    for k in range(count):
+        guard[k] = job.guard * largest(job, X, k)
+        scaled_guard[k] = job.guard * largest(job, SCALED_X, k)
+        error[k] = given[k] = scaled_given[k] = left[k] = scaled_left[k] = 0
+    for i in range(job.starts[part], job.starts[part + 1]):
+        weight, total, scaled_total = job.weights[i], job.sums[i], job.scaled_sums[i]
+        for k in range(count):
+            entry = (<const scalar*>(job.b + i * job.row_step + k * job.column_step))[0]
+            re[k], im[k], bound[k] = real(entry), imag(entry), size_of(entry)
+        for k in range(count):
+            given[k] = max(given[k], bound[k])
+            scaled_given[k] = max(scaled_given[k], bound[k] * weight)
+            bound[k] += min(total * guard[k], scaled_total * scaled_guard[k])
+        for p in range(K.start[i], K.start[i + 1]):
+            entry = entries[p]
+            for k in range(count):
+                unknown = x[<int64_t>K.index[p] * count + k]
+                re[k] -= real(entry) * real(unknown)
+                bound[k] += size_of(entry) * size_of(unknown)
+                if not (scalar is float or scalar is double):
+                    re[k] += imag(entry) * imag(unknown)
+                    im[k] -= real(entry) * imag(unknown) + imag(entry) * real(unknown)
+        for k in range(count):
+            size = fabs(re[k]) + fabs(im[k])
+            if scalar is float or scalar is double:
+                r[i * count + k] = <scalar>re[k]
+            else:
+                r[i * count + k].real, r[i * count + k].imag = re[k], im[k]
+            size = size if size == size else INFINITY
+            left[k], scaled_left[k] = max(left[k], size), max(scaled_left[k], size * weight)
+            error[k] = max(error[k], size / bound[k])  # which passes over 0 / 0
+        for k in range(count if job.bound else 0):
+            job.bound[i * count + k] = bound[k]
+    for k in range(count):
+        job.found[part][<int>ERROR][k] = error[k] if left[k] < INFINITY else INFINITY
+        job.found[part][<int>B][k], job.found[part][<int>SCALED_B][k] = given[k], scaled_given[k]
+        job.found[part][<int>RESIDUAL][k] = left[k]
+        job.found[part][<int>SCALED_RESIDUAL][k] = scaled_left[k]
+
+
+cdef inline double largest(Residual job, int32_t figure, int64_t k) noexcept nogil:
+    cdef double size = 0
+    cdef int32_t part
+    for part in range(job.parts):
+        size = max(size, job.found[part][figure][k])
+    return size
