@@ -35,7 +35,7 @@ def invert(factor: Numeric) -> Array:
     )
     inverse, schedule = np.empty_like(factor.values), factor.base.schedule
     workers = count_workers(factor.workers) if schedule.is_parallel else 1
-    job = SelectedInversion(factor.layout, schedule, factor.values, inverse, workers)
+    job = SelectedInversion(factor.layout, schedule, factor.values, factor.signs, inverse, workers)
     job.flush = factor.may_flush
     with quiet_blas(factor.layout.tallest * factor.layout.widest * PANEL_LIMIT):
         run_job(job)

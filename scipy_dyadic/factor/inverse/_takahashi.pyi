@@ -5,5 +5,11 @@ from ..._typing import Array
 
 class SelectedInversion(Job):
     def __init__(
-        self, layout: Layout, schedule: Schedule, values: Array, inverse: Array, workers: int
+        self,
+        layout: Layout,
+        schedule: Schedule,
+        values: Array,
+        signs: Array | None,
+        inverse: Array,
+        workers: int,
     ) -> None: ...

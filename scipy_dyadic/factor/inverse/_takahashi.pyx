@@ -3,12 +3,14 @@
 For a panel with diagonal block D, block B below it and rows r, Z L = L^-H gives
 
     Z[r, own] = -Z[r, r] B D^-1,        Z[own, own] = (D^-H - Z[r, own]^H B) D^-1.
+
+With signs, A = L S L^H, the first term of the latter is D^-H S.
 """
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memset
 
-from ..._runtime._arrays cimport conj, real, scalar, scalars, scaled
+from ..._runtime._arrays cimport address, conj, real, scalar, scalars, scaled
 from ..._runtime._job cimport Job, Worker, shared_write
 from ..._dense._blas cimport Block, gemm
 from ..._dense._kernels cimport Dense, Lines, Slab, Weights, dense_for
@@ -26,15 +28,17 @@ cdef class SelectedInversion(Job):
     cdef const Task* tasks
     cdef int32_t count
     cdef void* values
+    cdef const int8_t* signs  # by position, or NULL
     cdef Dense dense
     cdef int32_t* done
     cdef void** blocks
     cdef int32_t* places
     cdef object inputs
 
-    def __init__(self, Layout layout, Schedule schedule, values, inverse, int32_t workers):
+    def __init__(self, Layout layout, Schedule schedule, values, signs, inverse, int32_t workers):
         super().__init__(schedule.count, workers)
-        self.inputs = layout, schedule, values
+        self.inputs = layout, schedule, values, signs
+        self.signs = NULL if signs is None else <int8_t*>address(signs, c"i", 1)
         self.hold(inverse)
         self.L, self.tasks, self.count = &layout.L, schedule.tasks, schedule.count
         self.dense = dense_for(self.precision)
@@ -69,7 +73,7 @@ cdef int run_task(SelectedInversion job, Worker* worker, scalar* inverse) except
         if up >= task.stop and job.wait(worker, job.done + up, 1):
             return 1
         if panel.width == 1:
-            invert_column(job.L, &panel, <scalar*>job.values, inverse, places)
+            invert_column(job.L, job.signs, &panel, <scalar*>job.values, inverse, places)
             if job.spend(worker, 20.0 * panel.height * panel.height):
                 return 1
         elif invert_panel(job, worker, &panel, inverse, places):
@@ -79,13 +83,15 @@ cdef int run_task(SelectedInversion job, Worker* worker, scalar* inverse) except
 
 
 cdef inline void invert_column(
-    const Structure* L, const Panel* panel, const scalar* values, scalar* inverse, int32_t* places
+    const Structure* L, const int8_t* signs, const Panel* panel, const scalar* values,
+    scalar* inverse, int32_t* places,
 ) noexcept nogil:
     """A plain column uses each entry of Z[r, r] just twice, and so reads it where it is."""
     cdef const scalar* B = values + panel.block
     cdef const scalar* column
     cdef scalar* Z = inverse + panel.block
-    cdef double reciprocal = 1 / real(values[panel.offset]), total = reciprocal
+    cdef double reciprocal = 1 / real(values[panel.offset])
+    cdef double total = reciprocal * signs[panel.first] if signs else reciprocal
     cdef int32_t own = 0, i, j
     cdef scalar entry, dot
     cdef Panel above
@@ -123,7 +129,7 @@ cdef int invert_panel(
         if job.spend(worker, 4.0 * (panel.width + 8) * panel.height * (stop - start)):
             return 1
         start = stop
-    finish(&job.dense, panel, <scalar*>job.values, inverse, G)
+    finish(&job.dense, job.signs, panel, <scalar*>job.values, inverse, G)
     return 0
 
 
@@ -148,10 +154,11 @@ cdef void apply_columns(
 
 
 cdef void finish(
-    const Dense* dense, const Panel* panel, scalar* values, scalar* inverse, scalar* square
+    const Dense* dense, const int8_t* signs, const Panel* panel, scalar* values, scalar* inverse,
+    scalar* square,
 ) noexcept nogil:
     """Divide Z[r, own] by D, and find Z[own, own] in the square."""
-    cdef int32_t width = panel.width, step = panel.below, j
+    cdef int32_t width = panel.width, step = panel.below, i, j
     cdef scalar* D = values + panel.offset
     cdef scalar* B = values + panel.block
     cdef scalar* Z = inverse + panel.block
@@ -162,6 +169,9 @@ cdef void finish(
     for j in range(width):
         square[j * width + j] = 1
     dense.own.substitute(width, width, &own, &own, D, False)
+    for j in range(width if signs else 0):
+        for i in range(j * width, j * width + j + 1):
+            square[i] = scaled(square[i], signs[panel.first + j])
     if step and 16.0 * width * width * step >= dense.blas_volume:
         gemm(dense, width, width, step, Block(Z, step, c"C"), Block(B, step, c"N"), 1,
              Block(square, width, 0))
