@@ -181,7 +181,7 @@ def exact_inverse(M):
 
 
 def fractions(array):
-    return np.frompyfunc(Fraction, 1, 1)(np.asarray(array, float))
+    return np.frompyfunc(Fraction, 1, 1)(np.asarray(array).tolist())
 
 
 def spread(rng, count, is_stepped):
@@ -211,3 +211,11 @@ def stokes(side, viscosity=1.0, held=1):
     return saddle(
         H, sp.hstack([sp.kron(step, same), sp.kron(same, step)], format="csr")[held:] / side
     )
+
+
+def laplacian(pattern, dtype=np.float64, seed=0):
+    """With weights that sum exactly, and no stored entry in an isolated row."""
+    half = sp.csc_array(sp.triu(pattern, 1), dtype=float)
+    half.data = np.random.default_rng(seed).integers(4, 9, half.nnz) / 4
+    W = half + half.T
+    return sp.csc_array(sp.diags_array(W.sum(axis=1)) - W, dtype=dtype)

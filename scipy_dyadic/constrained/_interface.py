@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from .._errors import NotPositiveDefiniteError, warn_inaccurate
 from .._input._combinations import as_combinations, for_each_pair, for_each_row
 from .._input._matrix import Matrix, as_square, rounding_of
 from .._input._options import as_generator, check_choice
@@ -18,11 +20,19 @@ from .._runtime._progress import Progress, Report
 from .._typing import Array, MatrixLike, Seed, Sparse
 from ..factor._base import Factor
 from ..factor._factorize import factorize
-from ..factor._numeric import Numeric, quiet_vector_blas
+from ..factor._numeric import EPSILON, Numeric, quiet_vector_blas
 from ..factor.storage._state import State, own_copy
-from ._inverse import Columns, Correction, Inverse
+from ._inverse import Columns, Correction, Inverse, dual_of
 from ._pins import Pinning
-from ._subspace import Blocks, Subspace, component_sums, components_of, find_subspace
+from ._saddle import SaddlePlan
+from ._saddle_inverse import SaddleInverse
+from ._stacks import Blocks, component_sums, components_of
+from ._subspace import Subspace
+
+Attempt: TypeAlias = Callable[[Matrix], Numeric]
+
+# Sparse constraints whose pivots cancel by more than this factor are better taken as dense ones.
+_MOST_CANCELLED = 1e5
 
 
 class ConstrainedFactor(Factor):
@@ -46,12 +56,19 @@ class ConstrainedFactor(Factor):
     Raises
     ------
     NotPositiveDefiniteError
-        If A is indefinite, or there are too few constraints to make it definite.
+        If A is indefinite, or singular on the subspace: there are too few constraints, or it is too
+        ill-conditioned there.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If the constraints are so nearly dependent that they cancel half the digits of the results.
 
     Notes
     -----
-    Each constraint costs two solves, and four dense vectors on the rows that are connected to it.
-    Constraints on different components share those solves.
+    A few constraints cost two solves each, and four dense vectors on the rows that are connected to
+    them; those on different components share the solves. Many sparse ones cost a factor of A, and
+    one of its KKT system.
 
     Examples
     --------
@@ -62,11 +79,12 @@ class ConstrainedFactor(Factor):
     """
 
     _constraints: Sparse | None  # None for "components"
-    _correction: Correction
+    _own: Inverse | SaddleInverse
     _rounding: float
     # What a refactor may reuse. The pattern is one on which the subspace holds if no link is zero.
     _subspace: Subspace | None = None
     _pins: Blocks | None = None
+    _saddle: SaddlePlan | None = None
     _linked: Pattern | None = None
 
     def __init__(
@@ -98,9 +116,41 @@ class ConstrainedFactor(Factor):
 
         with quiet_vector_blas(symbolic.n):
             subspace = self._subspace_of(matrix, symbolic.pattern)
-            pinning = Pinning(matrix, self._rounding, subspace, attempt)
-            (factor, self._correction), self._pins = pinning.invert(self._pins)
-        return factor
+            way = self._by_saddle if subspace.is_sparse else self._by_pins
+            inverse, cancelled = way(symbolic, subspace, matrix, attempt)
+        if cancelled * EPSILON[inverse.factor.dtype.char] ** 0.5 > 1:
+            warn_inaccurate(
+                "the constraints are nearly dependent, once the unknowns are scaled by their "
+                "variances, and cancel over half the digits of the results. Remove those that "
+                "nearly repeat others, or give the vaguest unknowns a firmer prior"
+            )
+        self._own = inverse
+        return inverse.root if isinstance(inverse, SaddleInverse) else inverse.factor
+
+    def _by_pins(
+        self, symbolic: Symbolic, subspace: Subspace, matrix: Matrix, attempt: Attempt
+    ) -> tuple[Inverse | SaddleInverse, float]:
+        pinning = Pinning(matrix, self._rounding, subspace, attempt)
+        inverse, self._pins = pinning.invert(self._pins)
+        return inverse, pinning.cancelled
+
+    def _by_saddle(
+        self, symbolic: Symbolic, subspace: Subspace, matrix: Matrix, attempt: Attempt
+    ) -> tuple[Inverse | SaddleInverse, float]:
+        """The dense way is the more careful, and takes over in doubt if it can be afforded."""
+        plan = self._saddle
+        if not (plan and plan.symbolic is symbolic and plan.subspace is subspace):
+            plan = self._saddle = SaddlePlan(symbolic, subspace, self._options)
+        try:
+            inverse, cancelled = plan.invert(matrix, self._rounding, attempt)
+        except NotPositiveDefiniteError:
+            if not subspace.may_be_dense:
+                raise
+            return self._by_pins(symbolic, subspace, matrix, attempt)
+        cancelled = cancelled if subspace.independent.is_sure else np.inf
+        if cancelled > _MOST_CANCELLED and subspace.may_be_dense:
+            return self._by_pins(symbolic, subspace, matrix, attempt)
+        return inverse, cancelled
 
     def _subspace_of(self, matrix: Matrix, analyzed: Pattern) -> Subspace:
         zeros = np.count_nonzero(matrix.values == 0)
@@ -109,18 +159,19 @@ class ConstrainedFactor(Factor):
             return self._subspace
         components, C = components_of(matrix), self._constraints
         if not self._subspace or not np.array_equal(components, self._subspace.components):
-            subspace = find_subspace(components, component_sums(components) if C is None else C)
-            self._subspace, self._pins = subspace, None
+            C = component_sums(components) if C is None else C
+            self._subspace, self._pins = Subspace(components, C, self.workers), None
         self._linked = analyzed if is_linked else None
         return self._subspace
 
-    def _inverse(self) -> Inverse:
-        return Inverse(self._current(), self._correction)
+    def _inverse(self) -> Inverse | SaddleInverse:
+        self._current()
+        return self._own
 
     @property
     def rank(self) -> int:
         """The dimension of the subspace: n, less the number of independent constraints."""
-        return self.shape[0] - int(self._correction.basis.shape[1])
+        return self.shape[0] - self._own.constraints
 
     def solve(self, b: MatrixLike, trans: str = "N") -> Array:
         """Σ b: the x with C x = 0 and A x - b in the span of Cᴴ. Calling the factor does the same.
@@ -133,8 +184,7 @@ class ConstrainedFactor(Factor):
 
     def logdet(self) -> float:
         """The natural logarithm of det Vᴴ A V."""
-        factor, correction = self._inverse()
-        return factor.logdet() + correction.logdet
+        return self._inverse().logdet
 
     def inv(self) -> Array:
         """Σ as a dense array."""
@@ -181,13 +231,27 @@ class ConstrainedFactor(Factor):
         return f"{super()._figures()}, rank {self.rank:,}"
 
     def _state(self) -> State:
-        parts = self._correction._asdict() | {"constraints": self._constraints}
+        """A saddle-point factor is not stored, but made again from A."""
+        own, parts = self._own, {"constraints": self._constraints, "rounding": self._rounding}
+        parts |= own.correction._asdict() if isinstance(own, Inverse) else {"matrix": own.values}
         return super()._state() | {name: _plain(part) for name, part in parts.items()}
 
     def _restore(self, state: State, values: Array) -> None:
         super()._restore(state, values)
-        self._constraints = _from_plain(state["constraints"])
-        self._correction = Correction(*(_from_plain(state[name]) for name in Correction._fields))
+        names = "constraints", "matrix", "basis", *Correction._fields
+        parts = {name: _from_plain(state[name]) for name in names if name in state}
+        self._constraints, self._rounding = parts["constraints"], state.get("rounding", 0.0)
+        if "matrix" in parts:
+            symbolic, A = (
+                self._numeric.symbolic,
+                self._numeric.symbolic.pattern.tocsc(parts["matrix"]),
+            )
+            matrix = Matrix(symbolic.pattern, A.data, A.diagonal().real.astype(float))
+            self._numeric = self._factorize(symbolic, matrix, None, self._numeric)
+            return
+        if "basis" in parts:  # as release 0.1.0 stored it
+            parts["dual"] = dual_of(parts["basis"], parts["held"])
+        self._own = Inverse(self._numeric, Correction(*map(parts.__getitem__, Correction._fields)))
 
 
 def _plain(part: Any) -> Any:

@@ -15,7 +15,9 @@ from ..factor.inverse._dense import dense_inverse
 from ..factor.inverse._forms import inverse_forms, inverse_trace
 from ..factor.inverse._selected import inverse_diagonal, inverse_on_pattern
 from ..factor.solve._sampling import draw, standard_normal
-from ..factor.solve._triangular import substitute
+from ..factor.solve._triangular import substitute, times_p
+from ._subspace import movable
+from ._variances import mended
 
 # An array, or a csr_array if its columns belong to several groups. It has one for each constraint.
 Columns: TypeAlias = Any
@@ -27,43 +29,47 @@ _PART = 2**18
 class Correction(NamedTuple):
     """The inverse is K - held heldᴴ + freed freedᴴ."""
 
-    basis: Columns  # orthonormal, of the span of Cᴴ; and such that basisᴴ held is diagonal
+    dual: Columns  # they span Cᴴ, and dualᴴ held = I
     held: Columns  # what the constraints take from K
     freed: Columns  # and what undoing the pins gives back
-    fixed: Array  # whether each unknown has a constraint to itself, and so is exactly zero
+    fixed: Array  # whether the constraints make each unknown exactly zero
     logdet: float  # what it adds to the factor's
+
+
+def dual_of(basis: Columns, held: Columns) -> Columns:
+    """From a basis of Cᴴ whose product with `held` is diagonal."""
+    gains = (basis.conj() * held).sum(axis=0).real
+    return sp.csr_array(basis * (1 / gains)) if sp.issparse(basis) else basis / gains
 
 
 class Inverse(NamedTuple):
     factor: Numeric
     correction: Correction
 
+    @property
+    def constraints(self) -> int:
+        return int(self.correction.dual.shape[1])
+
+    @property
+    def logdet(self) -> float:
+        return self.factor.logdet() + self.correction.logdet
+
     def times(self, b: Array) -> Array:
-        """The part of b outside the subspace goes first: K could magnify it."""
-        basis, held, freed, fixed, _ = self.correction
+        """The part of b in the span of Cᴴ goes first, which leaves `held` nothing to cancel."""
         with self._quiet(b.size):
-            b = b.copy()
-            b[fixed] = 0
-            b -= _outer(basis, b)
+            b = self._without_constraints(b)
             x = substitute(self.factor, b)
-            x -= _outer(held, b)
-            x += _outer(freed, b)
-            x -= _outer(basis, x)
-        x[fixed] = 0
-        return x
+            x += _outer(self.correction.freed, self.correction.freed, b)
+            return self._on_subspace(x)
 
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
         """Draws with covariance K, conditioned on C x = 0, plus draws for the pins."""
-        basis, held, freed, fixed, _ = self.correction
-        free = draw(self.factor, size, rng)
+        free, freed = draw(self.factor, size, rng), self.correction.freed
         x = free.reshape(int(np.prod(free.shape[:-1])), self.factor.n).T
         with self._quiet(x.size):
-            gains = (basis.conj() * held).sum(axis=0).real
-            x = x - held @ (_inner(basis, x) / gains[:, None])
+            x = self._on_subspace(x)
             x += freed @ standard_normal((x.shape[1], freed.shape[1]), x.dtype, rng).T
-            x -= _outer(basis, x)
-        x[fixed] = 0
-        return np.reshape(x.T, free.shape)
+            return np.reshape(self._on_subspace(x).T, free.shape)
 
     def dense(self) -> Array:
         _, held, freed, fixed, _ = self.correction
@@ -81,10 +87,9 @@ class Inverse(NamedTuple):
 
     def diagonal(self) -> Array:
         _, held, freed, fixed, _ = self.correction
-        variances = inverse_diagonal(self.factor)
-        variances += _dots(freed, freed).real - _dots(held, held).real
-        variances[fixed | (variances < 0)] = 0
-        return variances
+        terms = (inverse_diagonal(self.factor) + _dots(freed, freed).real) * ~fixed
+        variances = terms - _dots(held, held).real * ~fixed
+        return mended(variances, terms, None, self.factor, self._by_solves)
 
     def on_pattern(self) -> Sparse:
         Z = inverse_on_pattern(self.factor)
@@ -97,14 +102,14 @@ class Inverse(NamedTuple):
         return entries
 
     def forms(self, B: Sparse) -> Floats:
-        B = self._movable(B)
+        B = movable(B, self.correction.fixed)
         held, freed = B @ self.correction.held, B @ self.correction.freed
-        forms = inverse_forms(self.factor, B) + _dots(freed, freed).real - _dots(held, held).real
-        return np.asarray(np.maximum(forms, 0))
+        terms = inverse_forms(self.factor, B) + _dots(freed, freed).real
+        return mended(terms - _dots(held, held).real, terms, B, self.factor, self._by_solves)
 
     def trace(self, B: Sparse) -> float | complex:
-        _, held, freed, _, _ = self.correction
-        B = self._movable(self._movable(B).T.tocsr()).T
+        _, held, freed, fixed, _ = self.correction
+        B = movable(movable(B, fixed).T.tocsr(), fixed).T
         change = _dots(B @ freed, freed) - _dots(B @ held, held)
         total: float | complex = change.sum(dtype=np.result_type(change, float)).item()
         return inverse_trace(self.factor, B) + total
@@ -117,25 +122,41 @@ class Inverse(NamedTuple):
             part += _dots(freed[i], freed[j]) - _dots(held[i], held[j])
             part[fixed[i] | fixed[j]] = 0
 
-    def _movable(self, B: Sparse) -> Sparse:
-        """B without the columns of the fixed unknowns."""
-        B = B.copy()
-        B.data[self.correction.fixed[B.indices]] = 0
-        B.eliminate_zeros()
-        return B
+    def _without_constraints(self, b: Array) -> Array:
+        dual, held, _, fixed, _ = self.correction
+        b = b.copy()
+        b[fixed] = 0
+        b -= _outer(dual, held, b)
+        return b
+
+    def _on_subspace(self, x: Array) -> Array:
+        """It overwrites x."""
+        dual, held, _, fixed, _ = self.correction
+        x -= _outer(held, dual, x)
+        x[fixed] = 0
+        return x
+
+    def _by_solves(self, vectors: Array) -> Floats:
+        """bᴴ Σ b for each column, as a sum of squares."""
+        if vectors.dtype.kind == "c" and self.factor.dtype.kind != "c":
+            return self._by_solves(vectors.real) + self._by_solves(vectors.imag)
+        with self._quiet(vectors.size):
+            b = self._without_constraints(vectors.astype(self.factor.dtype))
+            parts = times_p(self.factor, b, adjoint=True), _inner(self.correction.freed, b)
+        return np.asarray(sum(np.square(abs(part), dtype=float).sum(axis=0) for part in parts))
 
     def _quiet(self, size: int) -> AbstractContextManager[None]:
-        basis = self.correction.basis
-        return quiet_vector_blas(0 if sp.issparse(basis) else size * basis.shape[1])
+        dual = self.correction.dual
+        return quiet_vector_blas(0 if sp.issparse(dual) else size * dual.shape[1])
 
 
 def _inner(U: Columns, x: Array) -> Array:
     return np.asarray((U.T @ x.conj()).conj())
 
 
-def _outer(U: Columns, x: Array) -> Array:
-    """U Uᴴ x. `dot` is quicker than `@` for a single column."""
-    return np.asarray(U.dot(_inner(U, x)))
+def _outer(U: Columns, V: Columns, x: Array) -> Array:
+    """U Vᴴ x. `dot` is quicker than `@` for a single column."""
+    return np.asarray(U.dot(_inner(V, x)))
 
 
 def _dots(U: Columns, V: Columns) -> Array:

@@ -1,7 +1,8 @@
 """Pin some rows so that A is definite, factor that, and find the correction that is exact.
 
-A pin doubles a diagonal entry. With the pins as columns E, let K = P Pᴴ be the inverse of A + E Eᴴ.
-Let W = P Q, for an orthonormal basis Q of Pᴴ Cᴴ. Then the inverse on the subspace is
+A pin adds its row's scale, mostly the diagonal entry, to that entry: see _ties.py. With the pins as
+columns E, let K = P Pᴴ be the inverse of A + E Eᴴ. Let W = P Q, for an orthonormal basis Q of
+Pᴴ Cᴴ. Then the inverse on the subspace is
 
     K - W Wᴴ + Y S⁻¹ Yᴴ,    with Y = (K - W Wᴴ) E and S = I - Eᴴ Y,
 
@@ -14,11 +15,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix
@@ -26,13 +25,15 @@ from .._typing import Array, Floats
 from ..factor._numeric import EPSILON, Numeric
 from ..factor.solve._singular import SINGULAR_EPSILONS, singular_row
 from ..factor.solve._triangular import substitute
-from ._inverse import Correction, Inverse
-from ._subspace import Blocks, Stack, Subspace, adjoint
+from ._echelon import pivot_rows
+from ._inverse import Columns, Correction, Inverse
+from ._semidefinite import SHIFT_EPSILONS, positive_scales, shifted_factor, singular_on_subspace
+from ._stacks import Blocks, Stack, adjoint, overlaid, side_by_side
+from ._subspace import Subspace
+from ._ties import tie_stack
 
 # The first pins are kept if the constraints cancel no more than this many times what remains.
 _MOST_CANCELLED = 64
-# Scaled to a unit diagonal, a semidefinite matrix nearly always has a factor with this shift.
-_SCOUT_EPSILONS = 16
 
 
 class _PoorPins(Exception):
@@ -42,7 +43,7 @@ class _PoorPins(Exception):
 class _Held(NamedTuple):
     """What the constraints of a stack take from K."""
 
-    basis: Array  # turned so that its product with W is diagonal
+    dual: Array  # a basis of Cᴴ whose product with W is the identity
     W: Array
     logdet: float  # of basisᴴ K basis
 
@@ -59,9 +60,21 @@ class Pinning:
     ) -> None:
         self._matrix, self._rounding, self._factorize = matrix, rounding, factorize
         self._subspace, self._stacks = subspace, subspace.stacks
-        self._eps, self._scales = EPSILON[matrix.values.dtype.char], _scales(matrix.diagonal)
-        self._weights = [stack.take(self._scales) for stack in self._stacks]
-        self._bases = [stack.basis for stack in self._stacks]
+        self._eps, self._fixed = EPSILON[matrix.values.dtype.char], subspace.fixed.copy()
+        self._scales = usual = positive_scales(matrix.diagonal)
+        self._ties = [
+            tie_stack(stack.columns, stack.take(matrix.diagonal), stack.take(usual))
+            for stack in self._stacks
+        ]
+        for stack, tied in zip(self._stacks, self._ties, strict=True):
+            if tied.places is not None:
+                at = np.arange(len(tied.places))[:, None], tied.places
+                self._scales = usual.copy() if self._scales is usual else self._scales
+                self._scales[stack.rows[at]] = tied.scales[at]
+                self._fixed[stack.rows[at][tied.is_fixed]] = True
+        self._weights = [tied.scales for tied in self._ties]
+        self._bases = [tied.basis for tied in self._ties]
+        self.cancelled = 0.0  # the most that the constraints take, over what remains
 
     def invert(self, pins: Blocks | None) -> tuple[Inverse, Blocks]:
         """First with these pins, or else where C is large, as suits a C that spans the null space.
@@ -75,51 +88,36 @@ class Pinning:
         try:
             return self._with_pins(pins, are_best=True), pins
         except NotPositiveDefiniteError as error:
-            raise NotPositiveDefiniteError(
-                error.row,
-                "A is singular, to working precision, on the subspace C x = 0: there are too few "
-                f"constraints. Add one that rules out the null vector through row {error.row}. "
-                'A Laplacian needs one for each connected component, as C="components" gives',
-            ) from None
+            raise singular_on_subspace(error.row, self._matrix.values.dtype) from None
 
     def _scout(self) -> Blocks:
         """(A + δ I)⁻¹ Cᴴ for a tiny δ. It spans each null vector that the constraints rule out."""
-        with suppress(NotPositiveDefiniteError):
-            return self._responses(_SCOUT_EPSILONS * self._eps)
-        try:
-            return self._responses(self._rounding)
-        except NotPositiveDefiniteError as error:
-            raise NotPositiveDefiniteError(
-                error.row,
-                f"A is indefinite: the pivot of row {error.row} is negative by more than rounding. "
-                "It must be positive semidefinite. Check its signs, or pass the KKT system of A "
-                "and C to scipy.sparse.linalg.splu",
-            ) from None
-
-    def _responses(self, shift: float) -> Blocks:
-        factor = self._factor_with(self._matrix.diagonal + shift * self._scales)
+        shifts = SHIFT_EPSILONS * self._eps, self._rounding
+        factor, _ = shifted_factor(self._factorize, self._matrix, self._scales, *shifts)
         return [held.W for held in self._hold(factor)]
 
     def _pins_for(self, blocks: Blocks) -> Blocks:
         """Rows on which no combination of these columns vanishes, for A with a unit diagonal."""
         pairs = zip(self._weights, blocks, strict=True)
-        return [_pivots(np.sqrt(scales)[..., None] * block) for scales, block in pairs]
+        return [pivot_rows(np.sqrt(scales)[..., None] * block) for scales, block in pairs]
 
     def _with_pins(self, pins: Blocks, are_best: bool) -> Inverse:
         diagonal, E = self._matrix.diagonal.copy(), []
         for stack, scales, places in zip(self._stacks, self._weights, pins, strict=True):
             groups = np.arange(len(places))[:, None]
             diagonal[stack.rows[groups, places]] += scales[groups, places]
-            E.append(np.zeros(stack.basis.shape, self._matrix.values.dtype))
+            E.append(np.zeros(stack.columns.shape, self._matrix.values.dtype))
             E[-1][groups, places, np.arange(stack.width)] = np.sqrt(scales[groups, places])
         factor = self._factor_with(diagonal)
         held, freed = self._hold(factor), self._substitute(factor, E)
-        logdet = sum(own.logdet for own in held)
+        logdet = sum(own.logdet for own in held) - sum(tied.logdet for tied in self._ties)
+        logdet -= self._subspace.logdet
+        self.cancelled = 0 if all(tied.is_sure for tied in self._ties) else np.inf
         for parts in zip(self._stacks, self._weights, pins, held, freed, strict=True):
             logdet += self._free(*parts, are_best)
-        columns = partial(self._subspace.side_by_side, dtype=factor.dtype)
-        basis, W = columns([own.basis for own in held]), columns([own.W for own in held])
-        correction = Correction(basis, W, columns(freed), self._subspace.fixed, logdet)
+        blocks = [own.dual for own in held], [own.W for own in held], freed
+        dual, W, Y = (self._as_columns(own, factor) for own in blocks)
+        correction = Correction(dual, W, Y, self._fixed, logdet)
         inverse = Inverse(factor, correction)
         if (row := singular_row(factor, factor.n, inverse.times, self._scales)) is not None:
             raise NotPositiveDefiniteError(row)
@@ -129,17 +127,17 @@ class Pinning:
         """Q is found by a singular value decomposition, which single columns have no need of."""
         if all(stack.width == 1 for stack in self._stacks):
             pairs = list(zip(self._bases, self._substitute(factor, self._bases), strict=True))
-            squares = [(adjoint(basis) @ W).real for basis, W in pairs]
+            gains = [np.sqrt((adjoint(basis) @ W).real) for basis, W in pairs]
             return [
-                _Held(basis, np.divide(W, np.sqrt(square), out=W), float(np.log(square).sum()))
-                for (basis, W), square in zip(pairs, squares, strict=True)
+                _Held(basis / gain, np.divide(W, gain, out=W), float(2 * np.log(gain).sum()))
+                for (basis, W), gain in zip(pairs, gains, strict=True)
             ]
         halfway = self._substitute(factor, self._bases, backward=False)
         parts = [np.linalg.svd(block, full_matrices=False) for block in halfway]
         Ws = self._substitute(factor, [Q for Q, _, _ in parts], forward=False)
         return [
-            _Held(basis @ adjoint(turn), W, float(2 * np.log(values).sum()))
-            for basis, W, (_, values, turn) in zip(self._bases, Ws, parts, strict=True)
+            _Held(basis @ (adjoint(turn) / gains[:, None]), W, float(2 * np.log(gains).sum()))
+            for basis, W, (_, gains, turn) in zip(self._bases, Ws, parts, strict=True)
         ]
 
     def _free(
@@ -163,8 +161,9 @@ class Pinning:
         if (is_null := ~(kept.sum(axis=1) < 1 / (2 * SINGULAR_EPSILONS * self._eps))).any():
             group = is_null.argmax()
             raise NotPositiveDefiniteError(stack.rows[group, kept[group].argmax()])
-        most = _MOST_CANCELLED * (1 + kept.max(axis=1))
-        if not (are_best or (_row_squares(held.W, scales).max(axis=1) <= most).all()):
+        cancelled = (_row_squares(held.W, scales).max(axis=1) / (1 + kept.max(axis=1))).max()
+        self.cancelled = max(self.cancelled, cancelled)
+        if not (are_best or cancelled <= _MOST_CANCELLED):
             raise _PoorPins
         return float(np.log(values).sum())
 
@@ -182,31 +181,17 @@ class Pinning:
         """For them all in one call. The results are in double precision."""
         if not blocks:
             return []
-        X = substitute(factor, self._subspace.overlaid(blocks, factor.dtype), **sweeps)
+        X = substitute(factor, overlaid(factor.n, self._stacks, blocks, factor.dtype), **sweeps)
         X = X.astype(np.result_type(X.dtype, float), copy=False)
         return [stack.take(X[:, : stack.width]) for stack in self._stacks]
 
-
-def _scales(diagonal: Floats) -> Floats:
-    """The diagonal, with its mean where it is not positive."""
-    if (is_positive := diagonal > 0).all():
-        return diagonal
-    return np.where(is_positive, diagonal, diagonal[is_positive].mean() if is_positive.any() else 1)
+    def _as_columns(self, blocks: Blocks, factor: Numeric) -> Columns:
+        if sum(map(len, blocks)) <= 1:
+            return overlaid(factor.n, self._stacks, blocks, factor.dtype)
+        return side_by_side(factor.n, self._stacks, blocks, factor.dtype).tocsr()
 
 
 def _row_squares(block: Array, weights: Array) -> Array:
     squares: Array = np.einsum("gij,gij->gi", block, block.conj()).real
     squares *= weights
     return squares
-
-
-def _pivots(block: Array) -> Array:
-    """The rows that Gaussian elimination with partial pivoting would choose in each matrix."""
-    if block.shape[2] == 1:
-        return np.asarray(abs(block).argmax(axis=1))
-    getrf = get_lapack_funcs("getrf", (block,))
-    swaps, groups = np.array([getrf(matrix)[1] for matrix in block]), np.arange(len(block))
-    order = np.tile(np.arange(block.shape[1]), (len(block), 1))
-    for step, other in enumerate(swaps.T):
-        order[groups, step], order[groups, other] = order[groups, other], order[groups, step]
-    return order[:, : block.shape[2]].copy()

@@ -1,172 +1,147 @@
-"""The subspace C x = 0, in *groups*: sets of rows that neither A nor C links to any other.
-
-Groups are independent problems. So they share the columns of each solve, and their dense algebra
-is done for a whole *stack* of like ones at a time. The cost follows the most constraints that one
-group has, and not their total.
-"""
+"""The subspace C x = 0, in the two forms that a factor may want: dense stacks, or sparse rows."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import pairwise
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._input._matrix import Matrix
+from .._input._matrix import Matrix, as_matrix
+from .._lazy import lazy
+from .._plan._analysis import analyze_pattern
+from .._plan._options import as_options
 from .._runtime.limits._memory import require_memory
 from .._typing import Array, Indices, Sparse
+from ..factor._factorize import factorize
+from ..factor._numeric import EPSILON, Numeric
+from ..factor.solve._triangular import substitute
+from ._echelon import gram_logdet
+from ._semidefinite import SHIFT_EPSILONS, shifted_factor, unshifted_pivots
+from ._stacks import Stack, adjoint, count_by_group, groups_of, stacks_of
 
-# A block for each stack.
-Blocks: TypeAlias = list[Array]
-
-# A factor's set-up holds this many numbers for each row and each constraint of its group.
+# A dense set-up holds this many numbers for each row and each constraint of its group.
 _WORKSPACE = 12
+# It takes time in proportion to the rows and the square of those constraints. Up to the first, that
+# is too little to matter; and up to the second, it is worth a more accurate result.
+QUICK_VOLUME, BEARABLE_VOLUME = 2e6, 2e9
+# Sparse rows pay if the dense ones would hold this many times more than C and a vector.
+SPARSITY = 6
+# In the Gram matrix of unit rows, a smaller pivot marks one that depends on earlier ones.
+_DEPENDENT_PIVOT = 1e-10
 
 
-def adjoint(blocks: Array) -> Array:
-    return blocks.conj().swapaxes(-1, -2)
+class Independent(NamedTuple):
+    """Rows of unit length that span those of C."""
+
+    C: Sparse
+    logdet: float  # of C Cᴴ
+    is_sure: bool  # whether the others depend on them to within rounding
 
 
-class Stack(NamedTuple):
-    """Groups of like size, with equally many constraints. A *block* has a matrix for each."""
+class Subspace:
+    """For canonical rows C, and the component of each row of A."""
 
-    rows: Indices  # by group, and padded with -1
-    basis: Array  # a block of orthonormal columns that span the group's part of Cᴴ
+    def __init__(self, components: Indices, C: Sparse, workers: int | None) -> None:
+        self.components, self.n, self._workers = components, len(components), workers
+        lengths = np.diff(C.indptr)
+        self.fixed = np.zeros(self.n, bool)  # whether each unknown has a constraint to itself
+        self.fixed[C.indices[C.indptr[:-1][lengths == 1]]] = True
+        self._C = C if lengths.all() else C[lengths > 0]
+        self._groups, self._eps = groups_of(components, self._C), float(np.finfo(C.dtype).eps)
+        self._width = float(count_by_group(self._C, self._groups).max(initial=0))
 
     @property
-    def width(self) -> int:
-        return int(self.basis.shape[2])
+    def is_sparse(self) -> bool:
+        entries = self.n * self._width
+        return entries > SPARSITY * (self._C.nnz + self.n) and entries * self._width > QUICK_VOLUME
 
-    def take(self, X: Array) -> Array:
-        """The block of X's rows, which is zero in the padding. It may be a view."""
-        if self.rows.shape == (1, len(X)):
-            return X[None]
-        block: Array = X[self.rows]
-        block[self.rows < 0] = 0
-        return block
+    @property
+    def may_be_dense(self) -> bool:
+        return self.n * self._width**2 <= BEARABLE_VOLUME
 
+    @lazy
+    def stacks(self) -> list[Stack]:
+        """Of independent columns that span Cᴴ."""
+        require_memory(
+            _WORKSPACE * np.result_type(self._C.dtype, float).itemsize * self.n * self._width,
+            f"imposing {self._width:,.0f} constraints on one connected set of rows",
+            "Eliminate the unknowns that they fix, or pass the KKT system to QuasiDefiniteFactor",
+        )
+        stacks = stacks_of(self._C, self._groups)
+        return [part for stack in stacks for part in _by_rank(stack, self._eps)]
 
-class Subspace(NamedTuple):
-    components: Indices  # of each row of A, for which the groups were made
-    stacks: list[Stack]
-    fixed: Array  # whether each unknown has a constraint to itself
+    @lazy
+    def logdet(self) -> float:
+        """Of the Gram matrix of those columns. A single one has unit length."""
+        return sum(gram_logdet(stack.columns) for stack in self.stacks if stack.width > 1)
 
-    def overlaid(self, blocks: Blocks, dtype: np.dtype[Any]) -> Array:
-        """The blocks as one array, whose columns the groups share. It may be a view."""
-        n = len(self.fixed)
-        if blocks and blocks[0].shape[:2] == (1, n):
-            return np.asarray(blocks[0][0], dtype)
-        X = np.zeros((n, max((stack.width for stack in self.stacks), default=0)), dtype)
-        for stack, block in zip(self.stacks, blocks, strict=True):
-            X[stack.rows[stack.rows >= 0], : stack.width] = block[stack.rows >= 0]
-        return X
+    @lazy
+    def independent(self) -> Independent:
+        C, fixed = movable(self._C, self.fixed), np.flatnonzero(self.fixed)
+        units = sp.csr_array(
+            (np.ones(len(fixed)), fixed, np.arange(len(fixed) + 1)), (len(fixed), self.n)
+        )
+        C = _unit_rows(sp.vstack([C[np.diff(C.indptr) > 0], units], format="csr"))
+        gram, ones, eps = _gram(C), np.ones(C.shape[0]), EPSILON["d"]
+        attempt = self._factorizer(gram)
+        shifted, shift = shifted_factor(attempt, gram, ones, SHIFT_EPSILONS * eps, 1)
+        is_kept = unshifted_pivots(shifted, gram, shift * ones) > _DEPENDENT_PIVOT
+        kept, others = C[is_kept], C[~is_kept]
+        if others.shape[0]:
+            attempt = self._factorizer(gram := _gram(kept))
+        factor = attempt(gram)
+        left = np.random.default_rng(0).standard_normal(others.shape[0]) @ others.conj()
+        for _ in range(2 if others.shape[0] else 0):  # least squares, and a step of refinement
+            left = left - substitute(factor, kept @ left) @ kept.conj()
+        noise = 16 * max(self._eps, self.n * eps) * others.shape[0] ** 0.5
+        return Independent(kept, factor.logdet(), bool(np.linalg.norm(left) <= noise))
 
-    def side_by_side(self, blocks: Blocks, dtype: np.dtype[Any]) -> Array | Sparse:
-        """The blocks with each group in columns of its own. That is sparse if there are several."""
-        if sum(map(len, blocks)) <= 1:
-            return self.overlaid(blocks, dtype)
-        n, parts = len(self.fixed), []
-        for stack, block in zip(self.stacks, blocks, strict=True):
-            rows = stack.rows.repeat(stack.width, axis=0)
-            values = block.swapaxes(1, 2).reshape(rows.shape)[rows >= 0].astype(dtype)
-            starts = np.append(0, (rows >= 0).sum(axis=1).cumsum())
-            parts.append(sp.csc_array((values, rows[rows >= 0], starts), (n, len(rows))))
-        return sp.hstack(parts, format="csr")
-
-
-def label_components(graph: Sparse) -> Indices:
-    """The component of each vertex of a symmetric graph. Stored zeros are edges."""
-    from scipy.sparse.csgraph import connected_components  # which is slow to load
-
-    labels: Indices = connected_components(graph, connection="strong")[1]
-    return labels
-
-
-def components_of(matrix: Matrix) -> Indices:
-    """Of the entries that are not zero."""
-    graph = matrix.pattern.tocsc((matrix.values != 0).astype(float))
-    graph.eliminate_zeros()
-    return label_components(graph.T)
+    def _factorizer(self, matrix: Matrix) -> Callable[[Matrix], Numeric]:
+        symbolic = analyze_pattern(matrix.pattern, "packing", as_options(workers=self._workers))
+        return partial(factorize, symbolic, workers=self._workers, warn=False)
 
 
-def component_sums(components: Indices) -> Sparse:
-    """The C of "components"."""
-    n, count = len(components), components.max(initial=-1) + 1
-    return sp.csc_array((np.ones(n), components, np.arange(n + 1)), (count, n)).tocsr()
+def movable(B: Sparse, fixed: Array) -> Sparse:
+    """B without the columns of the fixed unknowns."""
+    B = B.copy()
+    B.data[fixed[B.indices]] = 0
+    B.eliminate_zeros()
+    return B
 
 
-def find_subspace(components: Indices, C: Sparse) -> Subspace:
-    """For canonical rows C."""
-    lengths, fixed = np.diff(C.indptr), np.zeros(len(components), bool)
-    fixed[C.indices[C.indptr[:-1][lengths == 1]]] = True
-    C = C if lengths.all() else C[lengths > 0]
-    stacks = [
-        stack
-        for rows, columns in _dense_parts(C, _groups(components, C))
-        for stack in _independent(rows, columns, float(np.finfo(C.dtype).eps))
-    ]
-    return Subspace(components, stacks, fixed)
-
-
-def _groups(components: Indices, C: Sparse) -> Indices:
-    """The group of each row: components that share a constraint are joined."""
-    members = components[C.indices]
-    firsts = members[C.indptr[:-1]].repeat(np.diff(C.indptr))
-    if not (differs := members != firsts).any():
-        return components
-    shape = (components.max() + 1,) * 2
-    links = sp.csr_array((np.ones(differs.sum()), (firsts[differs], members[differs])), shape)
-    return label_components(links + links.T)[components]
-
-
-def _dense_parts(C: Sparse, groups: Indices) -> Iterator[tuple[Indices, Array]]:
-    """The rows and the block of Cᴴ of groups with equal counts, and sizes within a factor of 2."""
-    sizes, owners = np.bincount(groups), groups[C.indices[C.indptr[:-1]]]
-    counts = np.bincount(owners, minlength=len(sizes))
-    dtype = np.result_type(C.dtype, float)
-    require_memory(
-        _WORKSPACE * dtype.itemsize * len(groups) * float(counts.max(initial=0)),
-        f"imposing {counts.max(initial=0):,} constraints on one connected set of rows",
-        "Eliminate the unknowns that they fix, or pass the KKT system to QuasiDefiniteFactor",
-    )
-    kinds = 64 * counts + np.frexp(sizes)[1]
-    by_kind = kinds.argsort(kind="stable")
-    ranks, kinds, sizes, counts = by_kind.argsort(), kinds[by_kind], sizes[by_kind], counts[by_kind]
-    all_rows, C = ranks[groups].argsort(kind="stable"), C[ranks[owners].argsort(kind="stable")]
-    row_starts, starts = np.append(0, sizes.cumsum()), np.append(0, counts.cumsum())
-    places = np.empty(len(groups), np.intp)  # of each row in its group
-    places[all_rows] = np.arange(len(groups)) - row_starts[:-1].repeat(sizes)
-    for first, last in pairwise([*np.flatnonzero(np.diff(kinds, prepend=-1)), len(kinds)]):
-        if count := counts[first]:
-            is_row = np.arange(sizes[first:last].max()) < sizes[first:last, None]
-            rows = np.full(is_row.shape, -1, np.int32)
-            rows[is_row] = all_rows[row_starts[first] : row_starts[last]]
-            part, block = C[starts[first] : starts[last]], np.zeros((*rows.shape, count), dtype)
-            group, column = (
-                index.repeat(np.diff(part.indptr))
-                for index in divmod(np.arange(part.shape[0]), count)
-            )
-            block[group, places[part.indices], column] = part.data.conj()
-            yield rows, block
-
-
-def _independent(rows: Indices, columns: Array, eps: float) -> Iterator[Stack]:
-    """Stacks by rank, for columns that are accurate to `eps`.
-
-    Each basis is a combination of the columns, so that its rows keep their own scales.
-    """
+def _by_rank(stack: Stack, eps: float) -> Iterator[Stack]:
+    """For columns that are accurate to `eps`."""
+    rows, columns = stack
     columns /= abs(columns).max(axis=1, keepdims=True)
     columns /= np.linalg.norm(columns, axis=1, keepdims=True)
-    if columns.shape[2] == 1:
-        yield Stack(rows, columns)
+    if stack.width == 1:
+        yield stack
         return
     _, values, vectors = np.linalg.svd(np.linalg.qr(columns, "r"), full_matrices=False)
     noise = max(16 * eps, max(columns.shape[1:]) * np.finfo(float).eps)
     ranks = (values > noise * values[:, :1]).sum(axis=1)
     for rank in np.unique(ranks):
         some = ranks == rank
-        rough = columns[some] @ (adjoint(vectors[some, :rank]) / values[some, None, :rank])
-        root = np.linalg.cholesky(adjoint(rough) @ rough)
-        yield Stack(rows[some], rough @ adjoint(np.linalg.inv(root)))
+        own = columns[some]
+        if rank < stack.width:
+            own = own @ (adjoint(vectors[some, :rank]) / values[some, None, :rank])
+            own /= np.linalg.norm(own, axis=1, keepdims=True)
+        yield Stack(rows[some], own)
+
+
+def _unit_rows(C: Sparse) -> Sparse:
+    starts, lengths = C.indptr[:-1], np.diff(C.indptr)
+    values = C.data.astype(np.result_type(C.dtype, float))
+    values /= np.maximum.reduceat(abs(values), starts).repeat(lengths)
+    values /= np.sqrt(np.add.reduceat(abs(values) ** 2, starts)).repeat(lengths)
+    return sp.csr_array((values, C.indices, C.indptr), C.shape)
+
+
+def _gram(C: Sparse) -> Matrix:
+    """C Cᴴ, by BLAS if the columns that have entries are nearly full."""
+    used = np.flatnonzero(np.bincount(C.indices))
+    rows = C[:, used].toarray() if 8 * C.nnz > C.shape[0] * len(used) else C
+    return as_matrix(rows @ rows.conj().T, "lower")

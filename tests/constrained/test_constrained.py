@@ -15,6 +15,7 @@ from support import (
     REAL_MATRICES,
     assert_close,
     dense,
+    laplacian,
     matrices,
     patterns,
     random_rows,
@@ -24,17 +25,10 @@ from support import (
 )
 
 from scipy_dyadic import ConstrainedFactor, DyadicFactor, NotPositiveDefiniteError, gallery
-from scipy_dyadic.constrained import _interface
+from scipy_dyadic.constrained import _interface, _subspace
+from scipy_dyadic.constrained._saddle_inverse import SaddleInverse
 
 dtypes, seeds = st.sampled_from(DTYPES), st.integers(0, 99)
-
-
-def laplacian(pattern, dtype=np.float64, seed=0):
-    """With weights that sum exactly, and no stored entry in an isolated row."""
-    half = sp.csc_array(sp.triu(pattern, 1), dtype=float)
-    half.data = np.random.default_rng(seed).integers(4, 9, half.nnz) / 4
-    W = half + half.T
-    return sp.csc_array(sp.diags_array(W.sum(axis=1)) - W, dtype=dtype)
 
 
 def indicators(A):
@@ -87,7 +81,7 @@ def check(G, A, C, seed=0):
 
 
 @given(pattern=patterns(), dtype=dtypes, seed=seeds)
-def test_laplacians(layout, pattern, dtype, seed):
+def test_laplacians(way, layout, pattern, dtype, seed):
     A = laplacian(pattern, dtype, seed)
     G, C = ConstrainedFactor(A, "components", workers=3), indicators(A)
     assert G.dtype == dtype
@@ -96,7 +90,7 @@ def test_laplacians(layout, pattern, dtype, seed):
 
 
 @given(A=matrices(), count=st.integers(0, 12), dtype=dtypes, seed=seeds)
-def test_a_definite_matrix_with_any_constraints(layout, A, count, dtype, seed):
+def test_a_definite_matrix_with_any_constraints(way, layout, A, count, dtype, seed):
     n = A.shape[0]
     stored = np.random.default_rng(seed).random((count, n)) < [1, 2 / n, 0.3][seed % 3]
     C = (4 * random_values((count, n), dtype, seed)).round() * stored
@@ -106,7 +100,7 @@ def test_a_definite_matrix_with_any_constraints(layout, A, count, dtype, seed):
 
 
 @given(pattern=patterns(), dtype=dtypes, extra=st.integers(0, 3), seed=seeds)
-def test_constraints_that_are_not_the_null_space(pattern, dtype, extra, seed):
+def test_constraints_that_are_not_the_null_space(way, pattern, dtype, extra, seed):
     n, turns = pattern.shape[0], 4 if np.dtype(dtype).kind == "c" else 2
     phases = np.exp(
         2j * np.pi * np.random.default_rng(seed).integers(turns, size=n) / turns
@@ -166,7 +160,9 @@ MODELS = {
 @pytest.mark.parametrize("ordering", ["packing", "natural"])
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("name", MODELS)
-def test_models(name, dtype, ordering):
+def test_models(way, monkeypatch, name, dtype, ordering):
+    if name == "decaying null vector":  # which the sparse way finds out, and leaves to the dense
+        monkeypatch.setattr(_subspace, "BEARABLE_VOLUME", 1e6)
     A, C = MODELS[name]()
     A = sp.csc_array(A, dtype=dtype)
     G = ConstrainedFactor(A, C, ordering=ordering)
@@ -185,7 +181,7 @@ def test_it_is_exact_to_rounding_where_a_shift_is_not():
     assert abs(ConstrainedFactor(A, "components")(np.ones(900))).max() < 1e-13
 
 
-def test_bad_scaling_does_no_harm():
+def test_bad_scaling_does_no_harm(way):
     A, C = confounded()
     scale = 10 ** np.random.default_rng(0).uniform(-4, 4, 36)
     G = ConstrainedFactor(sp.diags_array(scale) @ A @ sp.diags_array(scale), C * scale)
@@ -195,7 +191,7 @@ def test_bad_scaling_does_no_harm():
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_repeated_constraints(dtype):
+def test_repeated_constraints(way, dtype):
     A, C = confounded()
     mixed = np.vstack([C, 1e-20 * C[1], 0 * C[0], random_values((4, 3)) @ C]).astype(dtype)
     G = ConstrainedFactor(A, mixed)
@@ -203,7 +199,7 @@ def test_repeated_constraints(dtype):
     assert_close(G.inv(), reference(A, C)[0], dtype)
 
 
-def test_a_fixed_unknown_is_exactly_zero():
+def test_a_fixed_unknown_is_exactly_zero(way):
     G = ConstrainedFactor(*confounded())
     unit, whole = np.eye(36)[34], G.inv()
     assert not np.any([whole[34], whole[:, 34], G(unit), G.inv_entries(34, range(36))])
@@ -212,7 +208,7 @@ def test_a_fixed_unknown_is_exactly_zero():
 
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("name", ["confounded intercept", "islands", "definite", "zero rows"])
-def test_the_covariance_of_samples(name, dtype):
+def test_the_covariance_of_samples(way, name, dtype):
     if name == "islands":
         A = laplacian(sp.block_diag([gallery.grid(3, 3), gallery.grid(2), [[1]]]))
         C = indicators(A)
@@ -248,7 +244,7 @@ GRID = laplacian(gallery.grid(7, 7))
         (random_walk(20)[0], np.ones(20)),
     ],
 )
-def test_too_few_constraints(A, C, dtype):
+def test_too_few_constraints(way, A, C, dtype):
     with pytest.raises(NotPositiveDefiniteError, match="too few constraints") as caught:
         ConstrainedFactor(A, C, dtype=dtype)
     null = la.null_space(np.vstack([dense(A), C]))
@@ -256,7 +252,7 @@ def test_too_few_constraints(A, C, dtype):
 
 
 @given(pattern=patterns(), dtype=dtypes, seed=seeds)
-def test_one_constraint_too_few_never_passes(pattern, dtype, seed):
+def test_one_constraint_too_few_never_passes(way, pattern, dtype, seed):
     A = laplacian(pattern, dtype, seed) / 3
     C = indicators(A)
     C = random_values((len(C) - 1, A.shape[0]), float, seed) if seed % 2 else C[1:]
@@ -275,12 +271,12 @@ def test_one_constraint_too_few_never_passes(pattern, dtype, seed):
         ([[0, 1], [1, 0]], [1, 1]),
     ],
 )
-def test_an_indefinite_matrix(A, C, dtype):
+def test_an_indefinite_matrix(way, A, C, dtype):
     with pytest.raises(NotPositiveDefiniteError, match=r"indefinite: the pivot of row \d+"):
         ConstrainedFactor(A, C, dtype=dtype)
 
 
-def test_rounding_in_single_precision_is_not_indefiniteness():
+def test_rounding_in_single_precision_is_not_indefiniteness(way):
     A = (GRID - 1e-7 * sp.diags_array(GRID.diagonal())).astype(np.float32)
     assert np.linalg.eigvalsh(dense(A))[0] < -1e-8
     check(ConstrainedFactor(A, "components", dtype=float), A, np.ones(49))
@@ -309,7 +305,7 @@ def test_bad_input(C, options, error, message):
         ConstrainedFactor(GRID, C, **options)
 
 
-def test_options_and_an_empty_matrix():
+def test_options_and_an_empty_matrix(way):
     steps = []
     G = ConstrainedFactor(sp.tril(GRID), "components", triangle="lower", progress=steps.append)
     check(G.refactor(sp.tril(2 * GRID)), 2 * GRID, np.ones(49))
@@ -340,7 +336,7 @@ def test_refactor_reuses_the_analysis_and_the_pins(attempts):
 
 
 @pytest.mark.parametrize("C", ["components", np.ones((1, 6))])
-def test_components_follow_the_values(C):
+def test_components_follow_the_values(way, C):
     chain = laplacian(gallery.grid(6)) + (0 if isinstance(C, str) else 1) * sp.eye_array(6)
     cut, G = chain.copy(), ConstrainedFactor(chain, C)
     link = cut[2, 3]
@@ -352,7 +348,7 @@ def test_components_follow_the_values(C):
         check(G, A, indicators(A) if isinstance(C, str) else C)
 
 
-def test_a_failed_refactor():
+def test_a_failed_refactor(way):
     G, b = ConstrainedFactor(GRID, np.ones(49)), random_values(49)
     expected, operator = G(b), G.inv_operator
     with pytest.raises(NotPositiveDefiniteError):
@@ -371,16 +367,16 @@ def test_a_failed_refactor():
     assert_close(operator @ b, expected)
 
 
-def test_a_pickle_of_components_can_refactor():
+def test_a_pickle_of_components_can_refactor(way):
     G = pickle.loads(pickle.dumps(ConstrainedFactor(ISLANDS, "components")))
     check(G, ISLANDS, indicators(ISLANDS))
     check(G.refactor(ROUNDED), ROUNDED, indicators(ISLANDS))
 
 
-def test_many_constraints_on_one_component_are_refused_beforehand(monkeypatch):
+def test_many_dense_constraints_on_one_component_are_refused_beforehand(monkeypatch):
     monkeypatch.setenv("SCIPY_DYADIC_MEMORY", "1e8")
-    with pytest.raises(MemoryError, match="5,000 constraints on one connected set"):
-        ConstrainedFactor(gallery.grid(10_000), sp.eye_array(5000, 10_000))
+    with pytest.raises(MemoryError, match="200 constraints on one connected set"):
+        ConstrainedFactor(gallery.grid(10_000), random_values((200, 10_000)))
 
 
 @pytest.mark.heavy
@@ -435,3 +431,69 @@ def test_large_laplacians_take_one_factorization(attempts, name):
     grounded = DyadicFactor(A[1:, 1:]).logdet()  # by the matrix-tree theorem
     assert G.logdet() == pytest.approx(grounded + np.log(len(b)), abs=1e-6)
     assert np.array_equal(ConstrainedFactor(A, "components", workers=3)(b), x)
+
+
+def islands(count, side=4):
+    """Each sums to zero, and only a vague intercept joins them."""
+    size = count * side**2
+    field = sp.kron(sp.eye_array(count), laplacian(gallery.grid(side, side)), format="csc")
+    design = sp.hstack([sp.eye_array(size), np.ones((size, 1))])
+    sums = sp.kron(sp.eye_array(count), np.ones((1, side**2)))
+    A = sp.block_diag([field, [[1e-9]]]) + design.T @ design
+    return sp.csc_array(A), sp.hstack([sums, sp.csr_array((count, 1))], format="csr")
+
+
+def interaction(side, times):
+    """Of space and time. Each site sums to zero and so does each time, which is one too many."""
+    sites = side**2
+    A = sp.kron(laplacian(gallery.grid(times)), laplacian(gallery.grid(side, side)), format="csc")
+    by_site = sp.kron(np.ones((1, times)), sp.eye_array(sites))
+    return A, sp.vstack([by_site, sp.kron(sp.eye_array(times), np.ones((1, sites)))], format="csr")
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("make", [lambda: islands(64, 3), lambda: interaction(8, 8)])
+def test_many_sparse_constraints_take_the_saddle_point_matrix(make, dtype):
+    A, C = make()
+    G = ConstrainedFactor(A := A.astype(dtype), C, workers=1)
+    assert isinstance(G._own, SaddleInverse)
+    check(G, A, C)
+    b, restored = random_values(A.shape[0], dtype), pickle.loads(pickle.dumps(G))
+    assert np.array_equal(restored(b), G(b))
+    assert np.array_equal(ConstrainedFactor(A, C, workers=3)(b), G(b))
+    assert_close(4 * restored.refactor(4 * A)(b), G(b), dtype)
+
+
+@pytest.mark.parametrize("precision", [1, 1e8])
+def test_the_factor_grows_as_the_islands_do(precision):
+    def flops(count):
+        A, C = islands(count)
+        field = sp.kron(sp.eye_array(count), laplacian(gallery.grid(4, 4)))
+        G = ConstrainedFactor(A + precision * sp.block_diag([field, [[0]]]), C)
+        return G._own.factor.symbolic.flops
+
+    assert flops(2000) < 4.4 * flops(500)
+
+
+@pytest.mark.heavy
+def test_unrelated_rows_do_not_multiply_the_constraints(monkeypatch):
+    monkeypatch.setenv("SCIPY_DYADIC_MEMORY", "3e8")
+    block, C, b = gallery.grid(30, 30), random_values((400, 900)), random_values(1_000_900)
+    A = sp.block_diag([block, 2 * sp.eye_array(10**6)], format="csc")
+    x = ConstrainedFactor(A, sp.hstack([C, sp.csr_array((400, 10**6))]))(b)
+    assert_close(x, np.r_[reference(block, C)[0] @ b[:900], b[900:] / 2])
+
+
+def test_too_few_among_many_sparse_constraints(monkeypatch):
+    monkeypatch.setattr(_subspace, "BEARABLE_VOLUME", 0)
+    A, C = interaction(8, 8)
+    with pytest.raises(NotPositiveDefiniteError, match="too few constraints"):
+        ConstrainedFactor(A, C[:-2])
+
+
+def test_enough_constraints_on_an_ill_conditioned_matrix():
+    steps = sp.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(29_998, 30_000))
+    A, C = steps.T @ steps, np.vander(np.arange(30_000), 2).T
+    with pytest.raises(NotPositiveDefiniteError, match=r"null_space.*ill-conditioned.*add a small"):
+        ConstrainedFactor(A, C)
+    assert ConstrainedFactor(A + 1e-12 * sp.diags_array(A.diagonal()), C).rank == 29_998

@@ -13,10 +13,18 @@ from ._triangular import times_p
 
 
 def draw(factor: Numeric, size: int | tuple[int, ...] | None, rng: Seed) -> Array:
+    z, shape = normal_rows(factor, size, rng)
+    return times_p(factor, z.T).T.reshape(shape)
+
+
+def normal_rows(
+    factor: Numeric, size: int | tuple[int, ...] | None, rng: Seed
+) -> tuple[Array, tuple[int, ...]]:
+    """A standard normal row for each draw, and the shape that the draws are to have."""
     sizes = () if size is None else tuple(size) if np.iterable(size) else (size,)
     shape = tuple(as_integer("size", length, 0) for length in sizes)
     z = standard_normal((int(np.prod(shape)), factor.n), factor.dtype, as_generator(rng))
-    return times_p(factor, z.T).T.reshape(*shape, factor.n)
+    return z, (*shape, factor.n)
 
 
 def standard_normal(

@@ -24,7 +24,7 @@ _SUSPECT_POWER, _SUSPECT_EPSILONS = 0.4, 1000
 Diagonal: TypeAlias = Callable[[], Floats]
 
 
-def _is_singular(
+def is_singular(
     ratio: float, row: int, n: int, dtype: np.dtype[Any], solve: LinearMap, diagonal: Diagonal
 ) -> bool:
     """Whether the weakest pivot is small for its diagonal entry, and a solve shows why."""
@@ -39,14 +39,15 @@ def warn_singular(row: int) -> None:
     warn_inaccurate(
         f"the matrix is singular to working precision: the pivot of row {row} is no larger than "
         "its rounding error, so solutions may be meaningless. Look for a missing boundary "
-        "condition, or use ConstrainedFactor, which takes a semidefinite matrix"
+        "condition, which null_space(A) shows, or use ConstrainedFactor, which takes a "
+        "semidefinite matrix"
     )
 
 
 def check_weakest(
     ratio: float, row: int, n: int, dtype: np.dtype[Any], solve: LinearMap, diagonal: Diagonal
 ) -> None:
-    if _is_singular(ratio, row, n, dtype, solve, diagonal):
+    if is_singular(ratio, row, n, dtype, solve, diagonal):
         warn_singular(row)
 
 
@@ -69,7 +70,7 @@ def singular_row(factor: Numeric, n: int, solve: LinearMap, diagonal: Floats) ->
         return None
     ratio, position = factor.weakest
     row = int(factor.layout.order[position])
-    return row if _is_singular(ratio, row, n, factor.dtype, solve, lambda: diagonal) else None
+    return row if is_singular(ratio, row, n, factor.dtype, solve, lambda: diagonal) else None
 
 
 def is_suspect(ratio: float, n: int, eps: float) -> bool:

@@ -10,13 +10,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..._errors import warn_inaccurate
-from ..._input._pattern import Pattern
-from ..._typing import Floats, Sparse
+from ..._typing import Sparse
 from .._entries import locate
 from .._numeric import EPSILON, Numeric
 from .._pivots import weakest_of
 from ..solve._singular import check_factor
-from ._rebuild import recover
+from ._rebuild import recover_diagonal
 
 
 def check_downdate(factor: Numeric, C: Sparse, shrunk: tuple[float, int]) -> None:
@@ -37,9 +36,4 @@ def check_downdate(factor: Numeric, C: Sparse, shrunk: tuple[float, int]) -> Non
             "or the matrix is singular to working precision. Call refactor with the matrix itself"
         )
     else:
-        check_factor(factor, shrunk, lambda: _diagonal(factor) + removed)
-
-
-def _diagonal(factor: Numeric) -> Floats:
-    identity = Pattern(np.arange(factor.n + 1, dtype=np.int64), np.arange(factor.n, dtype=np.int32))
-    return np.asarray(recover(factor, identity).real, np.float64)
+        check_factor(factor, shrunk, lambda: recover_diagonal(factor) + removed)

@@ -11,7 +11,7 @@ from ..._input._pattern import Compressed, Pattern
 from ..._plan._symbolic import Symbolic
 from ..._runtime._threads import run_job
 from ..._runtime.limits._memory import require_memory
-from ..._typing import Array, Sparse
+from ..._typing import Array, Floats, Sparse
 from .._numeric import Numeric, new_values
 from ._recover import Recovery
 from ._summation import Summation
@@ -28,6 +28,12 @@ def recover(factor: Numeric, pattern: Pattern) -> Array:
     job.flush = factor.may_flush
     run_job(job)
     return entries
+
+
+def recover_diagonal(factor: Numeric) -> Floats:
+    """Of L Lᴴ, whatever its signs."""
+    identity = Pattern(np.arange(factor.n + 1, dtype=np.int64), np.arange(factor.n, dtype=np.int32))
+    return np.asarray(recover(factor, identity).real, np.float64)
 
 
 def transplant(factor: Numeric, symbolic: Symbolic, dtype: np.dtype[Any]) -> Array:
