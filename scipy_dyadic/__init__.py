@@ -12,6 +12,7 @@ from ._errors import NotPositiveDefiniteError
 from ._public import publish as _publish
 from ._tree import DyadicTree
 from .constrained._interface import ConstrainedFactor
+from .constrained._null_space import null_space
 from .factor._interface import DyadicFactor, DyadicPlan, analyze, dyadic_factorized
 from .factor._schur import schur_complement
 from .preconditioner._operator import dyadic_preconditioner
@@ -29,6 +30,7 @@ __all__ = [
     "analyze",
     "dyadic_factorized",
     "dyadic_preconditioner",
+    "null_space",
     "schur_complement",
 ]
 _publish(__name__)

@@ -35,8 +35,9 @@ class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError):
             message
             or f"the matrix is not positive definite: the pivot of row {row} is not positive. "
             "If it should be, look for an empty row or a missing boundary condition. If it is "
-            "singular, as a Laplacian is, use ConstrainedFactor, or add a small multiple of the "
-            "diagonal, as DyadicFactor's shift= does; otherwise use scipy.sparse.linalg.splu"
+            "singular, as a Laplacian is, null_space(A) shows why: use ConstrainedFactor, or add a "
+            "small multiple of the diagonal, as DyadicFactor's shift= does; otherwise use "
+            "scipy.sparse.linalg.splu"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from scipy_dyadic import ConstrainedFactor, DyadicFactor, gallery
+from scipy_dyadic import ConstrainedFactor, DyadicFactor, QuasiDefiniteFactor, gallery, null_space
 
 from .common import MATRICES, cases, in_turns, size
 
@@ -103,6 +103,67 @@ class OverDefinite:
         A = MATRICES["grid 1000²"]()
         singular = action(lambda L: ConstrainedFactor(L, "components"), laplacian(A))
         return in_turns(singular, action(DyadicFactor, A))
+
+
+def islands(count):
+    """Of 25 sites each, which sum to zero. Only an intercept joins them."""
+    field = sp.kron(sp.eye_array(count), laplacian(gallery.grid(5, 5)), format="csc")
+    design = sp.hstack([sp.eye_array(25 * count), np.ones((25 * count, 1))])
+    sums = sp.kron(sp.eye_array(count), np.ones((1, 25)))
+    A = sp.block_diag([field, [[1e-6]]]) + design.T @ design
+    return sp.csc_array(A), sp.hstack([sums, sp.csr_array((count, 1))], format="csr")
+
+
+def space_time(side):
+    """A random walk of 20 steps at each site, which sums to zero."""
+    A = sp.kron(laplacian(gallery.grid(20)), gallery.grid(side, side), format="csc")
+    return A, sp.kron(np.ones((1, 20)), sp.eye_array(side**2), format="csr")
+
+
+def beside_others(side):
+    """400 dense constraints on 900 rows, and a grid that has nothing to do with those."""
+    C = sp.csr_array(np.random.default_rng(0).standard_normal((400, 900)))
+    A = sp.block_diag([gallery.grid(30, 30), gallery.grid(side, side)], format="csc")
+    return A, sp.hstack([C, sp.csr_array((400, side**2))], format="csr")
+
+
+MANY = {
+    "400 islands": lambda: islands(size(400, 100)),
+    "1,600 islands": lambda: islands(1600),
+    "900 sites": lambda: space_time(30),
+    "beside a million rows": lambda: beside_others(1000),
+}
+
+
+class ManyConstraints:
+    params = cases(*MANY)
+    param_names = ("model",)
+    timeout = 300
+
+    def setup(self, model):
+        self.A, self.C = MANY[model]()
+        self.b = np.random.default_rng(0).standard_normal(self.A.shape[0])
+
+    def time_first(self, _):
+        ConstrainedFactor(self.A, self.C).solve(self.b)
+
+    def track_first_over_its_kkt_system(self, model):
+        K = sp.block_array([[self.A, self.C.T], [self.C, None]], format="csc")
+        b = np.r_[self.b, np.zeros(self.C.shape[0])]
+        return in_turns(lambda: self.time_first(model), lambda: QuasiDefiniteFactor(K).solve(b), 3)
+
+
+class NullSpace:
+    """Over the first factorization of a definite matrix with the same pattern."""
+
+    params = cases(*DEFINITE)
+    param_names = ("matrix",)
+    unit = "ratio"
+    timeout = 300
+
+    def track_ratio(self, matrix):
+        L = laplacian(A := DEFINITE[matrix]())
+        return in_turns(lambda: null_space(L), lambda: DyadicFactor(A), 3)
 
 
 class Predictions:
