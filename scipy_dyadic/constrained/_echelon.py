@@ -16,6 +16,8 @@ from ._stacks import adjoint
 
 # A sum below this share of its terms is taken to have cancelled exactly.
 _NOISE = 16 * np.finfo(float).eps
+# That cannot be told where the inverse of the pivot rows is no more accurate than this.
+_LEAST_ACCURACY = 1e-6
 
 
 def pivot_rows(block: Array) -> Array:
@@ -41,7 +43,7 @@ class Echelon(NamedTuple):
 def echelon(block: Array, weights: Array | None = None) -> Echelon:
     """The rows are chosen as they would be after a product with the `weights`, if there are any.
 
-    Raises LinAlgError if rounding has passed for a pivot.
+    Raises LinAlgError if those have let rounding pass for a pivot.
     """
     places = pivot_rows(block if weights is None else block * weights[..., None])
     at, width = (np.arange(len(block))[:, None], places), block.shape[2]
@@ -53,12 +55,14 @@ def echelon(block: Array, weights: Array | None = None) -> Echelon:
     square = block[at] / sizes[..., None]
     inverse = np.linalg.inv(square)
     terms = abs(inverse) @ abs(square) @ abs(inverse)
-    if (_NOISE * terms.max(axis=(1, 2)) > abs(inverse).max(axis=(1, 2))).any():
-        raise np.linalg.LinAlgError("the pivot rows are dependent")
-    inverse[abs(inverse) <= _NOISE * terms] = 0
+    is_lost = _NOISE * terms.max(axis=(1, 2)) > _LEAST_ACCURACY * abs(inverse).max(axis=(1, 2))
+    if weights is not None and is_lost.any():
+        raise np.linalg.LinAlgError("the pivot rows are nearly dependent")
+    noise = _NOISE * ~is_lost[:, None, None]
+    inverse[abs(inverse) <= noise * terms] = 0
     inverse /= sizes[:, None]
     basis = block @ inverse
-    basis[abs(basis) <= _NOISE * abs(block) @ abs(inverse)] = 0
+    basis[abs(basis) <= noise * abs(block) @ abs(inverse)] = 0
     basis[at] = np.eye(width)
     return Echelon(basis, places, np.linalg.slogdet(square)[1] + np.log(sizes).sum(axis=1))
 

@@ -59,12 +59,12 @@ class Pinning:
         factorize: Callable[[Matrix], Numeric],
     ) -> None:
         self._matrix, self._rounding, self._factorize = matrix, rounding, factorize
-        self._subspace, self._stacks = subspace, subspace.stacks
+        self._stacks = subspace.stacks
         self._eps, self._fixed = EPSILON[matrix.values.dtype.char], subspace.fixed.copy()
         self._scales = usual = positive_scales(matrix.diagonal)
         self._ties = [
-            tie_stack(stack.columns, stack.take(matrix.diagonal), stack.take(usual))
-            for stack in self._stacks
+            tie_stack(basis, stack.take(matrix.diagonal), stack.take(usual))
+            for stack, basis in zip(self._stacks, subspace.bases, strict=True)
         ]
         for stack, tied in zip(self._stacks, self._ties, strict=True):
             if tied.places is not None:
@@ -111,7 +111,6 @@ class Pinning:
         factor = self._factor_with(diagonal)
         held, freed = self._hold(factor), self._substitute(factor, E)
         logdet = sum(own.logdet for own in held) - sum(tied.logdet for tied in self._ties)
-        logdet -= self._subspace.logdet
         self.cancelled = 0 if all(tied.is_sure for tied in self._ties) else np.inf
         for parts in zip(self._stacks, self._weights, pins, held, freed, strict=True):
             logdet += self._free(*parts, are_best)

@@ -62,7 +62,7 @@ def side_by_side(n: int, stacks: list[Stack], blocks: Blocks, dtype: np.dtype[An
         values = block.swapaxes(1, 2).reshape(rows.shape)[rows >= 0].astype(dtype)
         starts = np.append(0, (rows >= 0).sum(axis=1).cumsum())
         parts.append(sp.csc_array((values, rows[rows >= 0], starts), (n, len(rows))))
-    return sp.hstack(parts, format="csc")
+    return parts[1] if len(parts) == 2 else sp.hstack(parts, format="csc")
 
 
 def label_components(graph: Sparse) -> Indices:

@@ -18,9 +18,9 @@ from .._typing import Array, Indices, Sparse
 from ..factor._factorize import factorize
 from ..factor._numeric import EPSILON, Numeric
 from ..factor.solve._triangular import substitute
-from ._echelon import gram_logdet
 from ._semidefinite import SHIFT_EPSILONS, shifted_factor, unshifted_pivots
 from ._stacks import Stack, adjoint, count_by_group, groups_of, stacks_of
+from ._ties import Basis
 
 # A dense set-up holds this many numbers for each row and each constraint of its group.
 _WORKSPACE = 12
@@ -74,9 +74,8 @@ class Subspace:
         return [part for stack in stacks for part in _by_rank(stack, self._eps)]
 
     @lazy
-    def logdet(self) -> float:
-        """Of the Gram matrix of those columns. A single one has unit length."""
-        return sum(gram_logdet(stack.columns) for stack in self.stacks if stack.width > 1)
+    def bases(self) -> list[Basis]:
+        return [Basis.of(stack.columns) for stack in self.stacks]
 
     @lazy
     def independent(self) -> Independent:

@@ -7,12 +7,12 @@ scale is the precision that they lend it. The estimates here take A to be diagon
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._typing import Array, Floats, Sparse
-from ._echelon import echelon
+from ._echelon import echelon, gram_logdet, orthonormal
 
 # An unknown counts as tied if that raises its scale by this factor.
 TIED = 16
@@ -22,44 +22,57 @@ _VAGUEST = 1e4
 _PASSES = 3
 
 
+class Basis(NamedTuple):
+    """A stack's constraints, as they were given and as orthonormal columns."""
+
+    columns: Array
+    orthonormal: Array
+    leverages: Array  # the largest squared length of a row of those, in each group
+
+    @classmethod
+    def of(cls, columns: Array) -> Self:
+        """A single column has unit length already."""
+        own = orthonormal(columns) if columns.shape[2] > 1 else columns
+        return cls(columns, own, np.einsum("gij,gij->gi", own, own.conj()).real.max(axis=1))
+
+
 class Tied(NamedTuple):
     """A stack's constraints, each solved for the vaguest unknown that the others leave it."""
 
     basis: Array  # a block that is well conditioned once its rows are divided by √scales
-    logdet: float  # what that adds to the logarithm of the Gram determinant
+    logdet: float  # of its Gram matrices
     scales: Array
     places: Array | None = None  # of those unknowns, if any may be tied
     is_fixed: Array | None = None  # whether each of them is exactly zero
     is_sure: bool = True
 
 
-def tie_stack(columns: Array, diagonal: Array, scales: Array) -> Tied:
-    """All are blocks. `scales` are the `positive_scales` of the diagonal, and 0 in the padding."""
-    is_vague, sizes = (diagonal <= 0) & (scales > 0), abs(columns).max(axis=2)
-    deviations = np.where(scales > 0, scales, 1) ** -0.5
+def tie_stack(basis: Basis, diagonal: Array, scales: Array) -> Tied:
+    """For blocks of the diagonal, and of its `positive_scales`, which are 0 in the padding."""
+    is_row, columns = scales > 0, basis.columns
+    is_vague, least = (diagonal <= 0) & is_row, diagonal.min(where=is_row, initial=np.inf)
+    if (1 + 1 / TIED) * basis.leverages.max() * diagonal.max() < least:  # which rules out any tie
+        return Tied(basis.orthonormal, 0.0, scales)
+    sizes, deviations = abs(columns).max(axis=2), np.where(is_row, scales, 1) ** -0.5
     shares = sizes * deviations
     top = shares.max(axis=1, keepdims=True)
-    if columns.shape[2] == 1 and not is_vague.any():
-        squares = np.square(shares / top).sum(axis=1)
-        if (squares > 1 + 1 / TIED).all():
-            return Tied(columns, 0.0, scales)
+    is_single = columns.shape[2] == 1 and not is_vague.any()
+    if is_single and (np.square(shares / top).sum(axis=1) > 1 + 1 / TIED).all():
+        return Tied(columns, 0.0, scales)
     np.divide(_VAGUEST * top, sizes, out=deviations, where=is_vague & (sizes > 0))
     try:  # with powers of two, which keep an exact dependence exact
         form, is_sure = echelon(columns, np.ldexp(1.0, np.frexp(deviations)[1])), True
     except np.linalg.LinAlgError:
         form, is_sure = echelon(columns), False
-    at, width = (np.arange(len(columns))[:, None], form.places), columns.shape[2]
+    at = np.arange(len(columns))[:, None], form.places
     others = abs(form.basis) * deviations[..., None]
     others[at] = 0
     is_fixed, lent = others.max(axis=1) == 0, np.linalg.norm(others, axis=1)
     is_tied = ~is_fixed & (TIED**0.5 * lent < deviations[at])
     scales = scales.copy()
     scales[at] = np.where(is_tied, np.where(is_tied, lent, 1) ** -2, scales[at])
-    lengths = np.hypot(lent, scales[at] ** -0.5)
-    logdet = -2 * (form.logdets.sum() + np.log(lengths).sum())
-    return Tied(
-        form.basis / lengths.reshape(-1, 1, width), logdet, scales, at[1], is_fixed, is_sure
-    )
+    own = form.basis / np.hypot(lent, scales[at] ** -0.5)[:, None]
+    return Tied(own, gram_logdet(own), scales, form.places, is_fixed, is_sure)
 
 
 def tie_rows(C: Sparse, diagonal: Floats) -> Floats:
