@@ -39,8 +39,9 @@ from ._stacks import (
     stacks_of,
 )
 
-# The default tolerance is this power of epsilon, or this much for each entry of the longest row.
-_NOISE_POWER, _NOISE_PER_ENTRY = 0.83, EPSILON["d"] / 4
+# The default tolerance is this power of epsilon; or so many epsilons for each entry of the longest
+# row and times the norm, which is the rounding of a product with A.
+_NOISE_POWER, _PER_ENTRY, _PER_NORM = 0.83, 0.25, 8
 # The gap is clear if the next eigenvalue is so many times the tolerance, and the last null one.
 _ABOVE_TOLERANCE, _ABOVE_NULL = 10, 100
 # The shift starts at this many epsilons, which is below that tolerance.
@@ -74,8 +75,8 @@ def null_space(
         Symmetric or Hermitian.
     tol : float, optional
         An eigenvalue of A, scaled to a unit diagonal, counts as zero up to this. So the result does
-        not depend on the units of the rows. The default is 1e-13, or 2e-6 in single precision; but
-        at least 6e-17 for each entry of the longest row.
+        not depend on the units of the rows. The default is 1e-13, or 2e-6 in single precision, and
+        more if A has rows long enough to round by more.
     triangle, workers
         As for `DyadicFactor`.
 
@@ -114,13 +115,12 @@ def null_space(
     matrix = as_matrix(A, triangle, None, options.workers)
     dtype, n = matrix.values.dtype, matrix.pattern.n
     eps = EPSILON[dtype.char]
-    longest = float(np.diff(matrix.pattern.indptr).max(initial=0))
-    noise = max(eps**_NOISE_POWER, _NOISE_PER_ENTRY * longest)
-    tol = noise if tol is None else _as_tolerance(tol)
+    tol = None if tol is None else _as_tolerance(tol)
     if not n:
         return sp.csc_array((0, 0), dtype=dtype)
     matrix, weights = _scaled(matrix)
-    search = _Search(options, tol, min(tol, noise), eps, max(rounding_of(A.dtype, dtype), tol))
+    tol, rounding = tol or _default_tolerance(matrix, eps), rounding_of(A.dtype, dtype)
+    search = _Search(options, tol, min(tol, rounding), eps, max(tol, rounding))
     with quiet_vector_blas(n * MOST_COLUMNS):
         found = search.find(matrix, weights)
         N = _orthonormal_columns(sp.diags_array(weights) @ found.vectors)
@@ -143,6 +143,12 @@ def _as_tolerance(tol: object) -> float:
     return float(tol)
 
 
+def _default_tolerance(scaled: Matrix, eps: float) -> float:
+    starts = scaled.pattern.indptr
+    longest, norm = np.diff(starts).max(), np.add.reduceat(abs(scaled.values), starts[:-1]).max()
+    return float(max(eps**_NOISE_POWER, EPSILON["d"] * (_PER_ENTRY * longest + _PER_NORM * norm)))
+
+
 def _scaled(matrix: Matrix) -> tuple[Matrix, Floats]:
     """In double precision, with a diagonal of ones and zeros; and the weights that give that."""
     pattern, values, diagonal, _ = matrix
@@ -156,7 +162,7 @@ def _scaled(matrix: Matrix) -> tuple[Matrix, Floats]:
 
 class _Found(NamedTuple):
     vectors: Sparse  # orthonormal
-    largest: float  # of the eigenvalues that iteration has found among them
+    largest: float  # of their eigenvalues, or a little more
     following: float = np.inf  # the next eigenvalue, or a little more
 
 
@@ -185,7 +191,7 @@ class _Search(NamedTuple):
             return _Found(sp.csc_array((factor.n, 0), dtype=factor.dtype), 0)
         subtrees = Subtrees.of(factor)
         sizes = subtrees.stops[pins] - subtrees.starts[pins]
-        pins = pins[pivots[pins] < _SHIFTS_PER_ROW * shift * sizes]
+        pins = pins[pivots[pins] < (_SHIFTS_PER_ROW * shift + 2 * self.noise) * sizes]
         diagonal = matrix.diagonal + shift
         diagonal[pins] += 1
         pinned = factorize(
@@ -193,7 +199,8 @@ class _Search(NamedTuple):
         )
         vectors = _pivot_vectors(A, weights, pinned, subtrees, pins)
         vectors = _orthonormal_columns(vectors[:, _residuals(A, vectors) <= self.noise])
-        return _Found(vectors[:, _residuals(A, vectors) <= self.noise], 0)
+        is_null = (residuals := _residuals(A, vectors)) <= self.noise
+        return _Found(vectors[:, is_null], residuals.max(initial=0, where=is_null))
 
     def _by_iteration(
         self, matrix: Matrix, components: Indices, factor: Numeric, known: _Found, width: int

@@ -204,3 +204,15 @@ def test_large_matrices_take_two_factorizations_and_a_few_solves(monkeypatch, na
     assert N.nnz <= A.shape[0]
     assert abs(A @ N).max() < 1e-12 * A.diagonal().max()
     assert abs(N.T @ N - sp.eye_array(count)).max() < 1e-10
+
+
+def test_a_tolerance_above_the_rounding_still_names_the_columns():
+    J = sp.hstack([sp.kron(sp.eye_array(300), np.ones((2, 2))), random_values((600, 1))])
+    N = null_space(J.T @ J + 1e-11 * sp.eye_array(601), tol=1e-8)
+    assert (N.shape[1], (abs(N) > 1e-9).nnz) == (300, 600)
+    assert N.nnz <= 900
+
+
+def test_the_default_tolerance_allows_for_a_large_norm():
+    N = null_space(np.ones((300, 300))).toarray()
+    np.testing.assert_allclose(N @ N.T, np.eye(300) - 1 / 300, atol=1e-13)
