@@ -24,15 +24,14 @@ from ..factor._numeric import EPSILON, Numeric, quiet_vector_blas
 from ..factor.storage._state import State, own_copy
 from ._inverse import Columns, Correction, Inverse, dual_of
 from ._pins import Pinning
-from ._saddle import SaddlePlan
-from ._saddle_inverse import SaddleInverse
+from ._semidefinite import positive_scales
 from ._stacks import Blocks, component_sums, components_of
 from ._subspace import Subspace
+from .saddle._independent import independent_rows
+from .saddle._inverse import SaddleInverse
+from .saddle._plan import HARMLESS_LOSS, SaddlePlan
 
 Attempt: TypeAlias = Callable[[Matrix], Numeric]
-
-# Sparse constraints whose pivots cancel by more than this factor are better taken as dense ones.
-_MOST_CANCELLED = 1e5
 
 
 class ConstrainedFactor(Factor):
@@ -139,16 +138,16 @@ class ConstrainedFactor(Factor):
     ) -> tuple[Inverse | SaddleInverse, float]:
         """The dense way is the more careful, and takes over in doubt if it can be afforded."""
         plan = self._saddle
-        if not (plan and plan.symbolic is symbolic and plan.subspace is subspace):
-            plan = self._saddle = SaddlePlan(symbolic, subspace, self._options)
+        if not (plan and plan.symbolic is symbolic and plan.components is subspace.components):
+            rows = independent_rows(subspace.C, positive_scales(matrix.diagonal), self.workers)
+            plan = self._saddle = SaddlePlan(symbolic, subspace.components, rows, self._options)
         try:
             inverse, cancelled = plan.invert(matrix, self._rounding, attempt)
         except NotPositiveDefiniteError:
             if not subspace.may_be_dense:
                 raise
             return self._by_pins(symbolic, subspace, matrix, attempt)
-        cancelled = cancelled if subspace.independent.is_sure else np.inf
-        if cancelled > _MOST_CANCELLED and subspace.may_be_dense:
+        if cancelled > HARMLESS_LOSS and subspace.may_be_dense:
             return self._by_pins(symbolic, subspace, matrix, attempt)
         return inverse, cancelled
 
@@ -160,7 +159,7 @@ class ConstrainedFactor(Factor):
         components, C = components_of(matrix), self._constraints
         if not self._subspace or not np.array_equal(components, self._subspace.components):
             C = component_sums(components) if C is None else C
-            self._subspace, self._pins = Subspace(components, C, self.workers), None
+            self._subspace, self._pins = Subspace(components, C), None
         self._linked = analyzed if is_linked else None
         return self._subspace
 

@@ -26,7 +26,7 @@ from support import (
 
 from scipy_dyadic import ConstrainedFactor, DyadicFactor, NotPositiveDefiniteError, gallery
 from scipy_dyadic.constrained import _interface, _subspace
-from scipy_dyadic.constrained._saddle_inverse import SaddleInverse
+from scipy_dyadic.constrained.saddle._inverse import SaddleInverse
 
 dtypes, seeds = st.sampled_from(DTYPES), st.integers(0, 99)
 

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input._matrix import Matrix
-from .._input._pattern import Compressed
-from .._plan._growth import in_same_order, joined
-from .._plan._symbolic import Symbolic
-from .._runtime.limits._memory import require_memory
-from .._typing import Array, Floats, Indices, Sparse
-from ..factor._entries import locate
-from ..factor._factorize import Signs, factorize
-from ..factor._numeric import EPSILON, Numeric
-from ..factor.inverse._selected import inverse_diagonal, invert, look_up, selected_flops
-from ..factor.solve._explicit import units
-from ..factor.solve._sampling import normal_rows
-from ..factor.solve._substitution import MOST_COLUMNS
-from ..factor.solve._triangular import substitute, times_r
-from ._subspace import movable
-from ._variances import mended
+from ..._input._matrix import Matrix
+from ..._input._pattern import Compressed
+from ..._plan._growth import in_same_order, joined
+from ..._plan._symbolic import Symbolic
+from ..._runtime.limits._memory import require_memory
+from ..._typing import Array, Floats, Indices, Sparse
+from ...factor._entries import locate
+from ...factor._factorize import Signs, factorize
+from ...factor._numeric import EPSILON, Numeric
+from ...factor.inverse._selected import inverse_diagonal, invert, look_up, selected_flops
+from ...factor.solve._explicit import units
+from ...factor.solve._sampling import normal_rows
+from ...factor.solve._substitution import MOST_COLUMNS
+from ...factor.solve._triangular import substitute, times_r
+from .._subspace import movable
+from .._variances import mended
 
 # Among many, a solve takes this share of the time of a single one.
 _BATCHED_SHARE = 0.25
@@ -53,7 +54,12 @@ class SaddleInverse(NamedTuple):
     values: Array  # of A, on its analyzed pattern
     scales: Floats
     fixed: Array
-    logdet: float
+    own_logdet: float  # of the saddle-point matrix, had its constraints unit length
+    gram_logdet: Callable[[], float]  # of those
+
+    @property
+    def logdet(self) -> float:
+        return self.own_logdet - self.gram_logdet()
 
     @property
     def constraints(self) -> int:
@@ -63,12 +69,21 @@ class SaddleInverse(NamedTuple):
         return self._solved(b).astype(self.root.dtype, copy=False)
 
     def probe(self, b: Array) -> tuple[Array, float]:
-        """Σ b; and the backward error of its first column, in the units of the pivots."""
-        whole = np.zeros((self.factor.n, b.shape[1]), self.factor.dtype)
-        whole[: len(b)] = b
+        """Σ b; and the most that a solve cancels, as a factor.
+
+        That shows in its backward error, and in the norm of the constraints' block of the inverse,
+        which is large just if they are nearly dependent. Both are in the units of the pivots.
+        """
+        n, is_constraint = len(b), self.saddle.signs < 0
+        whole = np.zeros((self.factor.n, b.shape[1] + 1), self.factor.dtype)
+        start = np.random.default_rng(0).standard_normal(self.constraints)
+        whole[:n, :-1], whole[is_constraint, -1] = b, start
         x, roots = substitute(self.factor, whole), np.sqrt(self.saddle.sizes)
         residual = abs((whole[:, 0] - self.saddle.matrix.tocsc() @ x[:, 0]) / roots).max()
-        return x[: len(b)], float(residual / (abs(x[:, 0] * roots).max() or 1))
+        error = residual / (abs(x[:, 0] * roots).max() or 1)
+        whole = np.where(is_constraint, x[:, -1], 0)
+        norm = np.linalg.norm(substitute(self.factor, whole)[is_constraint])
+        return x[:n, :-1], float(max(error / EPSILON["d"], norm / (np.linalg.norm(whole) or 1)))
 
     def draw(self, size: Any, rng: np.random.Generator) -> Array:
         """Σ times a draw with covariance A has covariance Σ."""

@@ -1,0 +1,1 @@
+"""Many sparse constraints, by a factor of the saddle-point matrix."""
