@@ -6,8 +6,6 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import LinAlgWarning
-from skfem import Basis, ElementHex1, ElementVector, MeshHex
-from skfem.models.elasticity import lame_parameters, linear_elasticity
 from support import (
     DTYPES,
     assert_close,
@@ -72,8 +70,14 @@ def test_any_rank_in_any_units(stages, n, share, is_complex, seed):
 
 
 def free_body(side=4):
-    basis = Basis(MeshHex.init_tensor(*[np.linspace(0, 1, side)] * 3), ElementVector(ElementHex1()))
-    return sp.csc_array(linear_elasticity(*lame_parameters(2e11, 0.3)).assemble(basis))
+    """The stiffness of a cube of steel bars, each node joined to its up to 26 neighbors."""
+    points = np.indices((side,) * 3).reshape(3, -1).T
+    i, j = np.nonzero(np.triu(abs(points[:, None] - points).max(axis=2) == 1))
+    bars, stretches = points[j] - points[i], np.zeros((len(i), len(points), 3))
+    bars = bars / np.linalg.norm(bars, axis=1, keepdims=True) ** 1.5
+    stretches[np.arange(len(i)), j], stretches[np.arange(len(i)), i] = bars, -bars
+    stretches = sp.csc_array(stretches.reshape(len(i), -1))
+    return sp.csc_array(2e11 * stretches.T @ stretches)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
