@@ -13,7 +13,8 @@ import numpy as np
 
 from .._typing import Array
 
-STEPS = 20
+# Each keeps two vectors. With half as many, degenerate linear programs stall.
+STEPS = 40
 
 
 def fgmres(
