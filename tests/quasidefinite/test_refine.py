@@ -1,5 +1,7 @@
 """Answers that are right in every row, however the rows are scaled; or else a warning."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -114,6 +116,8 @@ def test_a_laplacian_warns_just_if_there_is_no_solution(dtype, side, seed):
     Q, b = QuasiDefiniteFactor(A), random_values(side**2, dtype, seed)
     with pytest.warns(LinAlgWarning, match="singular"):
         Q(b)
+    with pytest.warns(LinAlgWarning, match="singular"):
+        pickle.loads(pickle.dumps(Q))(b)
     b -= b.mean(dtype=float).astype(dtype)
     assert abs(A @ Q(b) - b).max() < 3000 * np.finfo(dtype).eps
 
