@@ -38,7 +38,7 @@ def serial_references(request, monkeypatch):
 
 # Settings that send small matrices down the paths that only some large ones take.
 THREADED = {"THREADED_COST": 0, "THREADED_PANELS": 0, "LEAST_GRAIN": 0}
-RULES = _symbolic.PANEL_RULES | {"window": 2e4}
+RULES = {"window": 2e4}
 NO_PLAIN = RULES | {"plain_rows": 0}
 LAYOUTS = {
     "default": {},
@@ -63,7 +63,11 @@ LAYOUTS = {
 @pytest.fixture(params=LAYOUTS)
 def layout(request, monkeypatch):
     for name, value in LAYOUTS[request.param].items():
-        monkeypatch.setattr(_symbolic, name, value)
+        if name == "PANEL_RULES":
+            for rule, limit in value.items():
+                monkeypatch.setitem(_symbolic.PANEL_RULES, rule, limit)
+        else:
+            monkeypatch.setattr(_symbolic, name, value)
 
 
 @pytest.fixture(params=[*_kernels.INSTRUCTION_SETS, "blas"])

@@ -1,6 +1,6 @@
 """From a pattern to its order, supernodes, panels and tasks. No value is read.
 
-Packing emits the supernodes as it orders the rows (panels/_emitted.py). For any other order they
+Start at _analysis.py. Packing emits the supernodes as it orders the rows. For any other order they
 come from the elimination tree (_etree.pyx, panels/_climb.pyx), which is also the tests' reference.
 
 A *row* is always the caller's number for it, and a *position* is its place in one of three orders:

@@ -13,12 +13,10 @@ from .._runtime._arena import trim
 from .._runtime._threads import count_workers
 from .._tree import DyadicTree, unflatten
 from .._typing import Indices
-from ..packing.elimination._blocks import Block
 from ._etree import EliminationTree
 from ._implied_tree import tree_of_order
 from .panels._amalgamation import count_stored, find_panels
 from .panels._climb import climb_layout
-from .panels._emitted import emitted_layout
 from .panels._layout import Layout
 from .tasks._routes import MOST_LOCAL_ROWS, Routes
 from .tasks._schedule import Schedule, factor_costs
@@ -59,7 +57,7 @@ _LEAF_SIZE = 256
 # Up to this many panels, their schedules are made before a second thread would have started.
 THREADED_PANELS = 20_000
 # Above this size, the workspace of the analysis is worth returning to the system.
-_TRIMMED_ROWS = 40_000
+TRIMMED_ROWS = 40_000
 
 
 # For each node of a tree, children first: how many rows it has, and whether it is a leaf.
@@ -167,29 +165,6 @@ class Symbolic:
         return Routes(self.layout, tasks, STEP_ROWS, threads)
 
 
-def packed_symbolic(
-    pattern: Pattern, blocks: list[Block], keep: Indices, leaf_size: int | None, workers: int | None
-) -> Symbolic:
-    """The symbolic factor that a packing has emitted, which spends its blocks.
-
-    The rows `keep` follow those. It copies the pattern.
-    """
-    order, kept = blocks[0].rows, len(keep)
-    if len(blocks) > 1 or kept:
-        order = np.concatenate([*(block.rows for block in blocks), keep])
-    outline = None if kept else [(len(block.rows), block.is_leaf) for block in blocks]
-    if (emitted := emitted_layout(pattern, blocks, keep, PANEL_RULES, workers)) is None:
-        return find_symbolic(pattern, order, outline, leaf_size, kept, borrowed=True)
-    layout, below, nnz, flops, size = emitted
-    if len(order) > _TRIMMED_ROWS:
-        trim()
-    own, n, panels = pattern.copy(), len(order), Panels(layout.order, layout.first, below)
-    counts = nnz, flops, size, len(layout.rows), flops
-    symbolic = Symbolic(own, order, n, kept, panels, *counts, outline, leaf_size, layout)
-    symbolic.prepare(layout, workers)
-    return symbolic
-
-
 def find_symbolic(
     pattern: Pattern,
     order: Indices,
@@ -199,13 +174,13 @@ def find_symbolic(
     panels: Panels | None = None,
     borrowed: bool = False,
 ) -> Symbolic:
-    """The symbolic factor in this elimination order. It copies a pattern that is `borrowed`."""
+    """By the elimination tree of this order. It copies a pattern that is `borrowed`."""
     forest = EliminationTree(pattern, order, kept)
     nnz, flops = forest.nnz, forest.flops
     panels = panels or Panels(*find_panels(forest, PANEL_RULES, kept))
     size, listed = count_stored(panels.first, panels.below)
     del forest
-    if len(order) > _TRIMMED_ROWS:
+    if len(order) > TRIMMED_ROWS:
         trim()
     own = pattern.copy() if borrowed else pattern  # only now, when the workspace is free again
     return Symbolic(

@@ -12,7 +12,7 @@ from .printed._steps import (
     order_from_distances,
     select_skeleton,
 )
-from .recursive._dissect import dissect, find_separator
+from .recursive._interface import dissect, find_separator
 
 __all__ = [
     "Packing",
