@@ -1,5 +1,6 @@
 """Matrices and independent checks that several test files share."""
 
+import gc
 import math
 import subprocess
 import sys
@@ -219,3 +220,24 @@ def laplacian(pattern, dtype=np.float64, seed=0):
     half.data = np.random.default_rng(seed).integers(4, 9, half.nnz) / 4
     W = half + half.T
     return sp.csc_array(sp.diags_array(W.sum(axis=1)) - W, dtype=dtype)
+
+
+def arrays_in_cycles(call):
+    """What a call leaves for the collector, of arrays and of our own objects."""
+    call()  # imports and caches may make cycles of their own
+    gc.collect()
+    gc.disable()
+    try:
+        call()
+        gc.set_debug(gc.DEBUG_SAVEALL)
+        gc.collect()
+        return [
+            f"{type(owner).__name__} holds {type(own).__name__}"
+            for owner in gc.garbage
+            for own in gc.get_referents(owner)
+            if isinstance(own, np.ndarray) or type(own).__module__.startswith("scipy_dyadic")
+        ]
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+        gc.enable()

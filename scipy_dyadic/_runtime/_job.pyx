@@ -53,6 +53,8 @@ cdef class Job:
                 while shared_read(&self.active):
                     back_off(20000)
             raise
+        finally:
+            self.report = None  # which may refer to the job
 
     def help(self, int32_t slot):
         """Work on the job from another thread, if any of it is left."""

@@ -121,7 +121,8 @@ class _Backlog:
     def __init__(self, steps: Iterable[Step]) -> None:
         self.waiting = list(steps)
         self.running = 0
-        self.error: BaseException | None = None
+        self.has_failed = False
+        self.error: BaseException | None = None  # until the caller has raised it
         self.changed = threading.Condition()
 
     def add(self, steps: Iterable[Step], ended: int = 0) -> None:
@@ -143,7 +144,7 @@ class _Backlog:
                     after_each()
         except BaseException as error:
             with self.changed:
-                self.error = self.error or error
+                self.has_failed, self.error = True, self.error or error
                 self.changed.notify_all()
         finally:
             _serving.backlog = outer
@@ -151,15 +152,15 @@ class _Backlog:
     def assist(self) -> tuple[()]:
         """A step of an outer backlog."""
         self.work(stays=False)
-        if self.error:  # this thread's Ctrl-C, perhaps, with nobody else left to raise it
-            raise self.error
+        if error := self.error:  # this thread's Ctrl-C, perhaps, with nobody else left to raise it
+            raise error
         return ()
 
     def _take(self, stays: bool) -> Step | None:
         with self.changed:
             if stays:
-                self.changed.wait_for(lambda: self.error or self.waiting or not self.running)
-            if self.error or not self.waiting:
+                self.changed.wait_for(lambda: self.has_failed or self.waiting or not self.running)
+            if self.has_failed or not self.waiting:
                 return None
             self.running += 1
             return self.waiting.pop()
@@ -183,7 +184,10 @@ def run_steps(
     else:
         _helpers.beside([backlog.work] * (workers - 1), partial(backlog.work, after_each))
     if backlog.error:
-        raise backlog.error
+        try:
+            raise backlog.error
+        finally:
+            backlog.error = None  # its traceback holds the backlog, and all the callers' arrays
 
 
 def run_beside(step: Step, workers: int) -> None:

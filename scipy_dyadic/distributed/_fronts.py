@@ -81,10 +81,13 @@ def find_fronts(pattern: Pattern, tree: DyadicTree, subtrees: list[DyadicTree]) 
     """The fronts, children first."""
     graph, fronts = pattern.tocsc(), list[Front]()
     eliminated = np.zeros(pattern.n, bool)
-
-    def visit(node: DyadicTree) -> int:
+    nodes, stack, front_of = [], [tree], dict[DyadicTree, int]()
+    while stack:
+        nodes.append(node := stack.pop())
+        stack += [side for side in (node.left, node.right) if side and node not in subtrees]
+    for node in reversed(nodes):
         whole = node in subtrees
-        below = [visit(side) for side in (node.left, node.right) if side and not whole]
+        below = [front_of[side] for side in (node.left, node.right) if side and not whole]
         own = node.elimination_order if whole else node.rows
         passed = [fronts[child].rows[fronts[child].boundary] for child in below]
         present = np.zeros(pattern.n, bool)
@@ -95,10 +98,8 @@ def find_fronts(pattern: Pattern, tree: DyadicTree, subtrees: list[DyadicTree]) 
         place[rows] = np.arange(len(rows))
         order = np.concatenate([place[own], place[rows[~eliminated[rows]]]])
         children = tuple(zip(below, (place[kept] for kept in passed), strict=True))
+        front_of[node] = len(fronts)
         fronts.append(Front(rows, order, len(rows) - len(own), children))
-        return len(fronts) - 1
-
-    visit(tree)
     return fronts
 
 

@@ -31,21 +31,25 @@ def shown_tree(source: Any) -> DyadicTree:
     order = plan._symbolic.elimination_order
     post, sizes = EliminationTree(plan._symbolic.pattern, order).subtrees()
     rows = order[post]
-    places = inverse_permutation(rows)
+    return _deepened(tree, LEVELS, rows, inverse_permutation(rows), sizes)
 
-    def deepened(node: DyadicTree, levels: int) -> DyadicTree:
-        if levels == 0 or node.size < _LEAST_SPLIT:
-            return node
-        if node.left and node.right:
-            sides = (deepened(side, levels - 1) for side in (node.left, node.right))
-            return DyadicTree(node.rows, *sides)
+
+def _deepened(
+    node: DyadicTree, levels: int, rows: Indices, places: Indices, sizes: Indices
+) -> DyadicTree:
+    """The elimination tree has these rows in postorder, at these places, above subtrees so large."""
+    if levels == 0 or node.size < _LEAST_SPLIT:
+        return node
+    if not (node.left and node.right):
         left, separator, right = _split(np.sort(places[node.rows]), sizes)
         if not (len(left) and len(right)):
             return node
         sides = (DyadicTree(np.sort(rows[side])) for side in (left, right))
-        return deepened(DyadicTree(np.sort(rows[separator]), *sides), levels)
-
-    return deepened(tree, LEVELS)
+        node = DyadicTree(np.sort(rows[separator]), *sides)
+    below = (side for side in (node.left, node.right) if side)
+    return DyadicTree(
+        node.rows, *(_deepened(own, levels - 1, rows, places, sizes) for own in below)
+    )
 
 
 def _split(places: Indices, sizes: Indices) -> tuple[Indices, Indices, Indices]:

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.linalg import LinAlgWarning
-from support import assert_close, random_values, with_values
+from support import arrays_in_cycles, assert_close, random_values, with_values
 
 from scipy_dyadic import DyadicFactor, DyadicTree, NotPositiveDefiniteError, gallery
 
@@ -482,3 +482,11 @@ def test_it_takes_and_refuses_what_the_local_factor_does(client):
             F.refactor(A @ A, inplace=True)
         with pytest.raises(RuntimeError, match="invalid"):
             F.solve(b)
+
+
+def test_no_array_waits_for_the_collector(client):
+    def call():
+        with DistributedFactor(GRID, client) as F:
+            F.refactor(GRID, inplace=True).solve(np.ones(GRID.shape[0]))
+
+    assert not arrays_in_cycles(call)
