@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import NotPositiveDefiniteError
-from .._typing import Array
+from .._runtime.limits._memory import require_memory
+from .._typing import Array, Floats
 from ..factor._factorize import factorize
 from ..factor._numeric import Numeric
 from ..factor.inverse._selected import invert
 from ..factor.solve._singular import singular_row, warn_singular
 from ..factor.solve._triangular import substitute
 from ._tiling import Tiling
+from .tangent._along import differentiate
 
 
 class _Part(NamedTuple):
@@ -93,6 +95,31 @@ class Batch:
         for members, tiling, factor in self._parts:
             entries[members] = invert(factor).take(tiling.stored_at).reshape(entries[members].shape)
         return self._masked(entries)
+
+    def inverse_tangent(self, directions: Array) -> Array:
+        """-A⁻¹ V A⁻¹ on the pattern, for each V of an array of shape (m, entries, k)."""
+        entries = np.empty(directions.shape, directions.dtype)
+        for members, tiling, factor in self._parts if directions.size else ():
+            require_memory(2 * factor.values.nbytes, "a second derivative", "Use float32")
+            inverse, weights = invert(factor), self._unit_weights(members)
+            for k in range(directions.shape[-1]):
+                V = self.single.symmetric(directions[members, :, k])
+                sizes = np.frexp(abs(V * weights).max(axis=1, keepdims=True))[1]
+                tangent = np.zeros_like(inverse)
+                tangent[tiling.stored_at] = np.ldexp(V, -sizes).ravel()
+                differentiate(factor, inverse, tangent)
+                with np.errstate(over="ignore"):
+                    found = np.ldexp(tangent.take(tiling.stored_at).reshape(V.shape), sizes)
+                entries[members, :, k] = found
+        return self._masked(entries)
+
+    def _unit_weights(self, members: slice) -> Floats:
+        """The factor by which each entry changes if A is scaled to a unit diagonal."""
+        diagonal = self.values[members][:, self.single.diagonal].astype(float)
+        scales = np.where((diagonal > 0) & (diagonal < np.inf), diagonal, 1) ** -0.5
+        rows, cols = self.single.entries
+        weights: Floats = scales.take(rows, axis=1) * scales.take(cols, axis=1)
+        return weights
 
     def _masked(self, results: Array) -> Array:
         results[list(self.errors)] = np.nan

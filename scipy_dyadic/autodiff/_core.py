@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import weakref
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ def batch_of(plan: DyadicPlan, values: Array, held: Batch | None = None) -> Batc
     def is_theirs(batch: Batch) -> bool:
         return batch.values.dtype == rows.dtype and np.array_equal(batch.values, rows)
 
-    if held and is_theirs(held):
+    if held and held.single is tiling_of(plan) and is_theirs(held):
         return held
     batch = next((own for key, own in _kept if key() is plan and is_theirs(own)), None)
     if batch is None:
@@ -64,14 +65,21 @@ def _forget(_: object) -> None:
 
 
 def solve(batch: Batch, leading: tuple[int, ...], b: Array) -> Array:
-    """`leading` is the shape of the batch, with as many axes as b has before its last two.
+    """`leading` is the shape of the batch, with as many axes as b has before its last two."""
+    return _by_columns(batch.solve, leading, b)
 
-    Along those on which the matrices do not vary, b gives further columns.
-    """
+
+def inverse_tangent(batch: Batch, leading: tuple[int, ...], V: Array) -> Array:
+    """The same for directions of shape (..., entries)."""
+    return _by_columns(batch.inverse_tangent, leading, V[..., None])[..., 0]
+
+
+def _by_columns(function: Callable[[Array], Array], leading: tuple[int, ...], b: Array) -> Array:
+    """Along the axes on which the matrices do not vary, b gives further columns."""
     whole = np.broadcast_shapes(leading, b.shape[:-2])
     own = [axis for axis, length in enumerate(leading) if length == whole[axis]]
     shared = [axis for axis in range(len(whole)) if axis not in own]
     axes = [*own, len(whole), *shared, len(whole) + 1]
     b = np.broadcast_to(b, (*whole, *b.shape[-2:])).transpose(axes)
-    stacked = len(batch.values), b.shape[len(own)], math.prod(b.shape[len(own) + 1 :])
-    return batch.solve(b.reshape(stacked)).reshape(b.shape).transpose(np.argsort(axes))
+    stacked = math.prod(leading), b.shape[len(own)], math.prod(b.shape[len(own) + 1 :])
+    return function(b.reshape(stacked)).reshape(b.shape).transpose(np.argsort(axes))

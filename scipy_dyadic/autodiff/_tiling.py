@@ -59,11 +59,16 @@ class Tiling:
         mirrors: Offsets = pattern.tocsc(np.arange(len(pattern.indices))).T.tocsc().data
         return mirrors
 
-    def matrix(self, values: Array) -> Matrix:
-        """(M + Mᵀ) / 2, for the values of each block. They need not be finite."""
+    def symmetric(self, values: Array) -> Array:
+        """Those of (M + Mᵀ) / 2, along the last axis. They need not be finite."""
         with np.errstate(invalid="ignore"):
-            even = values.ravel() / 2
-            even += even.take(self._mirrors)
+            even = values / 2
+            even += even.take(self._mirrors, axis=-1)
+        return even
+
+    def matrix(self, values: Array) -> Matrix:
+        """(M + Mᵀ) / 2, for the values of each block."""
+        even = self.symmetric(values.ravel())
         return Matrix(self.symbolic.pattern, even, even[self.diagonal].astype(float, copy=False))
 
 

@@ -1,7 +1,9 @@
-# Dense blocks of the selected inverse Z, which is stored as the factor is.
+# Dense blocks of the selected inverse Z, which is stored as the factor is; and their products.
 
 from libc.stdint cimport int32_t, int64_t
 
+from ..._dense._blas cimport Block, gemm
+from ..._dense._kernels cimport Dense, Lines, Slab, Weights
 from ..._runtime._arrays cimport conj, lower_bound, scalar
 from ..._plan.panels._layout cimport Panel, Structure, below_of, panel_at, rows_before, top_of
 
@@ -60,3 +62,35 @@ cdef inline void find_places(
             )
         places[i] = at
         at += 1
+
+
+cdef inline void apply_columns(
+    const Dense* dense, const Panel* panel, int32_t start, int32_t stop, scalar* G, scalar* B,
+    scalar* Z,
+) noexcept nogil:
+    """Subtract from Z[r, own] the part of Z[r, r] B that G and its mirror image hold."""
+    cdef int32_t count = panel.below - start, columns = stop - start, step = panel.below
+    cdef Lines to = Lines(Z + start, step, NULL), source = Lines(G, count, NULL)
+    cdef Weights weights = Weights(B + start, step, 1, False)
+    if <double>count * columns * panel.width < dense.blas_volume:
+        dense.own.subtract(count, panel.width, columns, &to, &weights, &source)
+    else:
+        gemm(dense, count, panel.width, columns, Block(G, count, c"N"),
+             Block(B + start, step, c"N"), 1, Block(Z + start, step, 0))
+    if count > columns:
+        gemm(dense, columns, panel.width, count - columns, Block(G + columns, count, c"C"),
+             Block(B + stop, step, c"N"), 1, Block(Z + start, step, 0))
+
+
+cdef inline void subtract_inner(
+    const Dense* dense, const Panel* panel, scalar* Z, scalar* B, scalar* square
+) noexcept nogil:
+    """square -= Z^H B, for two blocks of the shape of the panel's lower one."""
+    cdef int32_t width = panel.width, step = panel.below, j
+    cdef Slab slab = Slab(Z, step, width, step, NULL)
+    if step and 16.0 * width * width * step >= dense.blas_volume:
+        gemm(dense, width, width, step, Block(Z, step, c"C"), Block(B, step, c"N"), 1,
+             Block(square, width, 0))
+    elif step:
+        for j in range(width):
+            dense.own.backward(NULL, &slab, square + j * width, B + <int64_t>j * step, NULL)

@@ -12,13 +12,12 @@ from libc.string cimport memset
 
 from ..._runtime._arrays cimport address, conj, real, scalar, scalars, scaled
 from ..._runtime._job cimport Job, Worker, shared_write
-from ..._dense._blas cimport Block, gemm
-from ..._dense._kernels cimport Dense, Lines, Slab, Weights, dense_for
+from ..._dense._kernels cimport Dense, Lines, dense_for
 from ..._plan.panels._layout cimport (
     Layout, Panel, Structure, below_of, pack_triangle, panel_at, parent_of, rows_before, top_of,
 )
 from ..._plan.tasks._schedule cimport Schedule, Task
-from ._gather cimport GATHERED, find_places, gather
+from ._gather cimport GATHERED, apply_columns, find_places, gather, subtract_inner
 
 
 cdef class SelectedInversion(Job):
@@ -120,37 +119,18 @@ cdef int invert_panel(
     SelectedInversion job, Worker* worker, const Panel* panel, scalar* inverse, int32_t* places
 ) except -1 nogil:
     cdef scalar* G = <scalar*>job.blocks[worker.slot]
+    cdef scalar* B = <scalar*>job.values + panel.block
     cdef int32_t start = 0, stop
     memset(inverse + panel.block, 0, sizeof(scalar) * <int64_t>panel.width * panel.below)
     while start < panel.below:
         stop = min(start + GATHERED, panel.below)
         gather(job.L, panel, start, stop, inverse, G, places)
-        apply_columns(&job.dense, panel, start, stop, G, <scalar*>job.values, inverse)
+        apply_columns(&job.dense, panel, start, stop, G, B, inverse + panel.block)
         if job.spend(worker, 4.0 * (panel.width + 8) * panel.height * (stop - start)):
             return 1
         start = stop
     finish(&job.dense, job.signs, panel, <scalar*>job.values, inverse, G)
     return 0
-
-
-cdef void apply_columns(
-    const Dense* dense, const Panel* panel, int32_t start, int32_t stop, scalar* G, scalar* values,
-    scalar* inverse,
-) noexcept nogil:
-    """Subtract from Z[r, own] the part of Z[r, r] B that G and its mirror image hold."""
-    cdef int32_t count = panel.below - start, columns = stop - start, step = panel.below
-    cdef scalar* B = values + panel.block
-    cdef scalar* Z = inverse + panel.block
-    cdef Lines to = Lines(Z + start, step, NULL), source = Lines(G, count, NULL)
-    cdef Weights weights = Weights(B + start, step, 1, False)
-    if <double>count * columns * panel.width < dense.blas_volume:
-        dense.own.subtract(count, panel.width, columns, &to, &weights, &source)
-    else:
-        gemm(dense, count, panel.width, columns, Block(G, count, c"N"),
-             Block(B + start, step, c"N"), 1, Block(Z + start, step, 0))
-    if count > columns:
-        gemm(dense, columns, panel.width, count - columns, Block(G + columns, count, c"C"),
-             Block(B + stop, step, c"N"), 1, Block(Z + start, step, 0))
 
 
 cdef void finish(
@@ -163,7 +143,6 @@ cdef void finish(
     cdef scalar* B = values + panel.block
     cdef scalar* Z = inverse + panel.block
     cdef Lines below = Lines(Z, step, NULL), own = Lines(square, width, NULL)
-    cdef Slab slab = Slab(Z, step, width, step, NULL)
     dense.own.substitute(step, width, &below, &below, D, True)
     memset(square, 0, sizeof(scalar) * width * width)
     for j in range(width):
@@ -172,11 +151,6 @@ cdef void finish(
     for j in range(width if signs else 0):
         for i in range(j * width, j * width + j + 1):
             square[i] = scaled(square[i], signs[panel.first + j])
-    if step and 16.0 * width * width * step >= dense.blas_volume:
-        gemm(dense, width, width, step, Block(Z, step, c"C"), Block(B, step, c"N"), 1,
-             Block(square, width, 0))
-    elif step:
-        for j in range(width):
-            dense.own.backward(NULL, &slab, square + j * width, B + <int64_t>j * step, NULL)
+    subtract_inner(dense, panel, Z, B, square)
     dense.own.substitute(width, width, &own, &own, D, True)
     pack_triangle(square, width, width, inverse + panel.offset)

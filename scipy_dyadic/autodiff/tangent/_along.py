@@ -1,0 +1,23 @@
+"""Run the two passes."""
+
+from __future__ import annotations
+
+from ..._dense._kernels import PANEL_LIMIT
+from ..._runtime._threads import count_workers, run_job
+from ..._typing import Array
+from ...factor._numeric import Numeric, quiet_blas
+from ._of_factor import FactorTangent
+from ._of_inverse import InverseTangent
+
+
+def differentiate(factor: Numeric, inverse: Array, tangent: Array) -> None:
+    """Turn V into dZ. It must be of the size of A, since subnormal numbers may be flushed."""
+    layout, schedule = factor.layout, factor.base.schedule
+    workers = count_workers(factor.workers) if schedule.is_parallel else 1
+    with quiet_blas(layout.tallest * layout.widest * PANEL_LIMIT):
+        for job in (
+            FactorTangent(layout, schedule, factor.values, tangent, workers),
+            InverseTangent(layout, schedule, factor.values, inverse, tangent, workers),
+        ):
+            job.flush = factor.may_flush
+            run_job(job)
