@@ -59,13 +59,13 @@ def explain_pivot(row: int, diagonal: Floats) -> NotPositiveDefiniteError:
     )
 
 
-def warn_inaccurate(message: str) -> None:
+def warn_inaccurate(message: str, category: type[Warning] = LinAlgWarning) -> None:
     """Warn at the user's own line."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "scipy_dyadic":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, LinAlgWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def import_extra(module: str, extra: str) -> Any:

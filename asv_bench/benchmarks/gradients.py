@@ -1,6 +1,7 @@
 """Likelihoods and their gradients in JAX and PyTorch, where those are installed."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -40,6 +41,29 @@ def in_torch(plan, b, with_gradient):
     return deviance
 
 
+def derivatives_in_jax(plan, direction):
+    import jax
+
+    from scipy_dyadic.autodiff.jax import logdet
+
+    gradient = jax.grad(lambda values: logdet(plan, values))
+    both = jax.jit(lambda v: jax.jvp(gradient, (v,), (direction,))), jax.jit(gradient)
+    return [lambda values, f=f: jax.block_until_ready(f(values)) for f in both]
+
+
+def derivatives_in_torch(plan, direction):
+    import torch
+
+    from scipy_dyadic.autodiff.torch import logdet
+
+    def derivative(is_second, values):
+        values = torch.from_numpy(values).requires_grad_()
+        gradient = torch.autograd.grad(logdet(plan, values), values, create_graph=is_second)
+        return is_second and torch.autograd.grad(gradient, values, torch.from_numpy(direction))
+
+    return [partial(derivative, is_second) for is_second in (True, False)]
+
+
 class Likelihood:
     params = ["JAX", "PyTorch"]
     param_names = ("framework",)
@@ -63,6 +87,14 @@ class Likelihood:
         plan, b = analyze(A), np.random.default_rng(0).standard_normal(A.shape[0])
         F, action = plan.factor(A), self._action(plan, plan.values_of(A), b, True)
         return in_turns(action, lambda: F.refactor(A), 15)
+
+    def track_hessian_product_over_gradient(self, framework):
+        """Of the log-determinant on a cube, where flops are all that counts."""
+        A, calls = gallery.grid(*[size(30, 6)] * 3), itertools.count(2)
+        values = (plan := analyze(A)).values_of(A)
+        make = {"JAX": derivatives_in_jax, "PyTorch": derivatives_in_torch}[framework]
+        both = make(plan, np.cos(np.arange(len(values))))
+        return in_turns(*(lambda f=f: f(values * next(calls)) for f in both), 7)
 
     def track_batch_over_cholmod_loop(self, _):
         """2,000 systems of 25 rows: a solve and a log-determinant of each."""

@@ -10,10 +10,7 @@ from ..factor._interface import DyadicPlan
 
 Shape: TypeAlias = tuple[int, ...]
 
-SECOND_DERIVATIVE = (
-    "logdet has no second derivative, since that needs the inverse beyond the pattern. Take "
-    "differences of its gradient, or use a quasi-Newton method"
-)
+THIRD_DERIVATIVE = "logdet has no third derivative. Take differences of its second"
 
 
 class Shapes(NamedTuple):
@@ -29,9 +26,17 @@ def check_kind(name: str, dtype: object, devices: set[str]) -> None:
         raise ValueError(f"{name} must be on the CPU, but is on {others.pop()}. Move it first")
 
 
-def check_values(plan: DyadicPlan, shape: Shape) -> None:
+def check_plan(plan: DyadicPlan) -> None:
     if not isinstance(plan, DyadicPlan):
         raise TypeError(f"plan must come from analyze(A), but is of type {type(plan).__name__}")
+
+
+def check_dense(name: str, array: object) -> None:
+    if hasattr(array, "todense") or "sparse" in str(getattr(array, "layout", "")):
+        raise TypeError(f"{name} must be dense. For a sparse matrix, see plan.values_of(A)")
+
+
+def check_values(plan: DyadicPlan, shape: Shape) -> None:
     if shape[-1:] != (entries := len(plan._symbolic.pattern.indices),):
         raise ValueError(
             f"values must have one number for each of the {entries} entries of plan.pattern, along "

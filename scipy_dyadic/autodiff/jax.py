@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn
+from weakref import WeakSet
 
 import numpy as np
 
-from .._errors import import_extra
+from .._errors import warn_inaccurate
 from .._typing import Array
 from ..factor._interface import DyadicPlan
 from . import _core
-from ._shapes import SECOND_DERIVATIVE, check_kind, check_values, solve_shapes
+from ._jax_callback import JaxArray as _JaxArray
+from ._jax_callback import jax as _jax
+from ._jax_callback import on_host as _on_host
+from ._jax_callback import varying_as as _varying_as
+from ._shapes import (
+    THIRD_DERIVATIVE,
+    check_dense,
+    check_kind,
+    check_plan,
+    check_values,
+    solve_shapes,
+)
 
-_jax, _jnp = import_extra("jax", "jax"), import_extra("jax.numpy", "jax")
-
-_JaxArray: TypeAlias = Any
+_jnp = _jax.numpy
+# The plans for which a loss of precision has been reported.
+_warned: WeakSet[DyadicPlan] = WeakSet()
 
 __all__ = ["logdet", "solve"]
 
@@ -36,44 +47,50 @@ def solve(plan: DyadicPlan, values: _JaxArray, b: _JaxArray) -> _JaxArray:
     Returns
     -------
     jax.Array
+
+    Warns
+    -----
+    UserWarning
+        Once for each plan, if an array is float64 and JAX's x64 setting is off.
     """
-    values, b = _checked("values", values), _checked("b", b)
+    values, b = _checked(plan, "values", values), _checked(plan, "b", b)
     check_values(plan, values.shape)
     return _solve(plan, values, b)
 
 
 def logdet(plan: DyadicPlan, values: _JaxArray) -> _JaxArray:
-    """log det A, or NaN if A is not positive definite. It has first derivatives.
+    """log det A, or NaN if A is not positive definite. It has first and second derivatives.
 
     The arguments are those of `solve`. On the same values, the two share one factorization.
     """
-    values = _checked("values", values)
+    values = _checked(plan, "values", values)
     check_values(plan, values.shape)
     return _logdet(plan, values)
 
 
-def _checked(name: str, array: _JaxArray) -> _JaxArray:
-    if hasattr(array, "todense"):
-        raise TypeError(f"{name} must be dense. For a sparse matrix, see plan.values_of(A)")
-    array = _jnp.asarray(array)
+def _checked(plan: DyadicPlan, name: str, given: Any) -> _JaxArray:
+    check_plan(plan)
+    check_dense(name, given)
+    array = _jnp.asarray(given)
     devices = () if isinstance(array, _jax.core.Tracer) else array.devices()
     check_kind(name, array.dtype, {device.platform for device in devices})
+    is_truncated = getattr(given, "dtype", array.dtype) == np.float64 != array.dtype
+    if is_truncated and plan not in _warned:
+        _warned.add(plan)
+        warn_inaccurate(
+            f"{name} is float64, but is truncated to float32 since JAX's x64 setting is off. Call "
+            "jax.config.update('jax_enable_x64', True) first, or pass float32",
+            UserWarning,
+        )
     return array
-
-
-def _on_host(function: Callable[..., Array], shape: tuple[int, ...], *arrays: Any) -> _JaxArray:
-    """`vmap` gives each array a further leading axis, of length 1 if it does not vary."""
-    result = _jax.ShapeDtypeStruct(shape, arrays[0].dtype)
-    return _jax.pure_callback(
-        lambda *own: function(*map(np.asarray, own)), result, *arrays, vmap_method="expand_dims"
-    )
 
 
 def _traced_solve(plan: DyadicPlan, values: _JaxArray, b: _JaxArray) -> _JaxArray:
     shapes, dtype = solve_shapes(plan.shape[0], values.shape, b.shape), _jnp.result_type(values, b)
     values, b = values.reshape(shapes.values).astype(dtype), b.reshape(shapes.b).astype(dtype)
     b = _jnp.broadcast_to(b, _jnp.broadcast_shapes(shapes.b, (*shapes.values[:-1], 1, 1)))
-    rows, cols = _core.tiling_of(plan).entries
+    values, b = _varying_as(values, b), _varying_as(b, values)
+    rows, cols = (_varying_as(_jnp.asarray(own), b) for own in _core.tiling_of(plan).entries)
 
     def times_vector(x: _JaxArray) -> _JaxArray:
         product = _jnp.zeros_like(x)
@@ -115,14 +132,35 @@ def _logdet_tangent(plan: DyadicPlan, primals: Any, tangents: Any) -> tuple[Any,
     return _with_tangent(plan, *primals), (_inverse(plan, *primals) * tangents[0]).sum(axis=-1)
 
 
+def _inverse_tangent(plan: DyadicPlan, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    """A solve is the one linear map that JAX will transpose and batch on our word.
+
+    It would use the matrix of that solve only for a further derivative, so that is what refuses.
+    """
+    (values,), (direction,) = primals, tangents
+
+    def on_host(values: Array, V: Array) -> Array:
+        return _core.inverse_tangent(_core.batch_of(plan, values), values.shape[:-1], V)
+
+    tangent = _jax.lax.custom_linear_solve(
+        lambda V: V * _constant(values),
+        direction,
+        lambda _, V: _on_host(on_host, V.shape, values, V),
+        symmetric=True,
+    )
+    return _inverse(plan, values), tangent
+
+
 def _refuse(*_: object) -> NoReturn:
-    raise NotImplementedError(SECOND_DERIVATIVE)
+    raise NotImplementedError(THIRD_DERIVATIVE)
 
 
 _with_tangent, _inverse = map(
     partial(_jax.custom_jvp, nondiff_argnums=(0,)), (_traced_logdet, _traced_inverse)
 )
+_constant = _jax.custom_jvp(lambda values: values)
 _with_tangent.defjvp(_logdet_tangent)
-_inverse.defjvp(_refuse)
+_inverse.defjvp(_inverse_tangent)
+_constant.defjvp(_refuse)
 # Compiled, so that calls outside `jit` are traced only once for each plan.
 _solve, _logdet = map(partial(_jax.jit, static_argnums=0), (_traced_solve, _with_tangent))

@@ -5,11 +5,13 @@ Pickles of release 0.1.0 look for these classes here.
 
 from __future__ import annotations
 
+import itertools
 import os
 from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -53,6 +55,10 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
     from scipy.stats import Covariance
 
+# The live plans, by a number that is never used again: a compiled graph can hold only that.
+PLANS: WeakValueDictionary[int, DyadicPlan] = WeakValueDictionary()
+_PLAN_NUMBERS = itertools.count()
+
 
 class DyadicPlan:
     """The order and structure of a factor, found from a pattern alone. Make one with `analyze`.
@@ -70,8 +76,13 @@ class DyadicPlan:
     @classmethod
     def _of(cls, symbolic: Symbolic, options: Options, dtype: np.dtype[Any]) -> DyadicPlan:
         plan = cls.__new__(cls)
-        plan._symbolic, plan._options, plan._dtype = symbolic, options, dtype
+        plan._start(symbolic, options, dtype)
         return plan
+
+    def _start(self, symbolic: Symbolic, options: Options, dtype: np.dtype[Any]) -> None:
+        self._symbolic, self._options, self._dtype = symbolic, options, dtype
+        self._number = next(_PLAN_NUMBERS)
+        PLANS[self._number] = self
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -182,8 +193,7 @@ class DyadicPlan:
         return plan_state(self._symbolic, self._options) | {"dtype": self._dtype.name}
 
     def __setstate__(self, state: State) -> None:
-        self._symbolic, self._options = restore_plan(state)
-        self._dtype = np.dtype(state["dtype"])
+        self._start(*restore_plan(state), np.dtype(state["dtype"]))
 
 
 def analyze(

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import LinAlgWarning
-from support import assert_close, patterns, random_values, uneven_values
+from support import arrays_in_cycles, assert_close, patterns, random_values, uneven_values
 
 from scipy_dyadic import analyze, gallery
-from scipy_dyadic.autodiff import _batch, _core, _tiling
+from scipy_dyadic.autodiff import _batch, _core, _products, _tiling
 from scipy_dyadic.autodiff._shapes import solve_shapes
 
 PLAN = analyze(gallery.grid(4, 3))
@@ -38,7 +38,25 @@ def test_batches(layout, monkeypatch, pattern, count, together, dtype):
     b, stored = random_values((count, plan.shape[0], 2), dtype), plan.pattern.tocoo()
     assert_close(batch.solve(b), np.linalg.solve(A, b), dtype)
     assert_close(1 + batch.logdet(), 1 + np.linalg.slogdet(A)[1], dtype)
-    assert_close(batch.selected_inverse(), np.linalg.inv(A)[:, stored.row, stored.col], dtype)
+    Z, V = np.linalg.inv(A), random_values((2, *values.shape), dtype)
+    assert_close(batch.selected_inverse(), Z[:, stored.row, stored.col], dtype)
+    expected = -(Z @ matrices_of(plan, V) @ Z)[..., stored.row, stored.col]
+    assert_close(_core.inverse_tangent(batch, (1, count), V), expected, dtype)
+
+
+@given(pattern=patterns(), k=st.integers(0, 5))
+def test_products(monkeypatch, pattern, k):
+    monkeypatch.setattr(_products, "_GATHERED", 900)
+    plan = analyze(pattern)
+    tiling, stored, values = (
+        _core.tiling_of(plan),
+        plan.pattern.tocoo(),
+        uneven_values(plan, (2, 1)),
+    )
+    x, y = random_values((1, 3, plan.shape[0], k)), random_values((2, 1, plan.shape[0], k), seed=1)
+    assert_close(_products.times(tiling, values, x), matrices_of(plan, values) @ x)
+    whole = (x @ y.swapaxes(-1, -2) + y @ x.swapaxes(-1, -2)) / 2
+    assert_close(_products.outer(tiling, x, y), whole[..., stored.row, stored.col])
 
 
 @pytest.mark.parametrize("leading", [(1, 1), (2, 1), (1, 3), (2, 3), (0, 1)])
@@ -63,7 +81,8 @@ def test_a_failure_spoils_only_its_own_member(monkeypatch, together):
     batch, b = _core.batch_of(PLAN, values), random_values((7, 12, 1))
     assert sorted(batch.errors) == [1, 4, 6]
     assert "not finite in row 0" in str(batch.errors[6])
-    for result in batch.solve(b), batch.logdet(), batch.selected_inverse():
+    tangent = batch.inverse_tangent(random_values((*values.shape, 1)))
+    for result in batch.solve(b), batch.logdet(), batch.selected_inverse(), tangent:
         assert np.isnan(result[[1, 4, 6]]).all()
         assert np.isfinite(result[good]).all()
     assert_close(batch.solve(b)[good], np.linalg.solve(matrices_of(PLAN, values[good]), b[good]))
@@ -111,6 +130,16 @@ def test_nothing_outlives_its_plan():
     del plan
     gc.collect()
     assert batch() is symbolic() is None
+
+
+def test_no_array_waits_for_the_collector():
+    def call():
+        plan = analyze(gallery.grid(9, 9))
+        values = uneven_values(plan, (3,)) * [[1], [-1], [1]]
+        batch = _core.batch_of(plan, values)
+        batch.logdet(), batch.selected_inverse(), batch.inverse_tangent(values[..., None])
+
+    assert not arrays_in_cycles(call)
 
 
 def test_kept_factors_make_room(calls, monkeypatch):

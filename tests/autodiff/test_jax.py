@@ -1,8 +1,10 @@
+import itertools
+import textwrap
 from functools import partial
 
 import numpy as np
 import pytest
-from support import assert_close, random_values, uneven_values
+from support import arrays_in_cycles, assert_close, random_values, run_python, uneven_values
 
 from scipy_dyadic import analyze, gallery
 
@@ -53,7 +55,7 @@ def test_against_dense_gradients(transform, dtype, shape):
 
 
 def test_the_gradient_checker():
-    check_grads(partial(logdet, PLAN), (VALUES,), 1)
+    check_grads(partial(logdet, PLAN), (VALUES,), 2)
     check_grads(partial(solve, PLAN), (VALUES, random_values((12, 2))), 2)
 
 
@@ -109,16 +111,116 @@ def test_a_likelihood_factors_each_matrix_once(calls, transform):
     assert calls == {"factorize": 2, "invert": 2, "substitute": 2}
 
 
-def test_second_derivatives_are_right_or_raise():
-    found = jax.hessian(lambda values: B @ solve(PLAN, values, B))(VALUES)
-    assert_close(found, jax.hessian(lambda values: B @ jnp.linalg.solve(matrix(values), B))(VALUES))
-    for second in (
-        jax.hessian,
-        lambda f: jax.jacrev(jax.grad(f)),
-        lambda f: jax.jacfwd(jax.jacfwd(f)),
-    ):
-        with pytest.raises(NotImplementedError, match="no second derivative"):
-            second(partial(logdet, PLAN))(VALUES)
+@pytest.mark.parametrize("outer", [jax.jacfwd, jax.jacrev])
+@pytest.mark.parametrize("inner", [jax.jacfwd, jax.jacrev])
+def test_second_derivatives(calls, outer, inner):
+    assert_close(jax.jit(outer(inner(ours)))(VALUES, B), jax.jit(jax.hessian(theirs))(VALUES, B))
+    assert calls["factorize"] == 1
+    for last in jax.jacfwd, jax.jacrev:
+        with pytest.raises(NotImplementedError, match="no third derivative"):
+            last(outer(inner(partial(logdet, PLAN))))(VALUES)
+
+
+def test_hessians_of_a_batch():
+    values = uneven_values(PLAN, (3,))
+    found, expected = (jax.jit(jax.vmap(jax.hessian(f), (0, None))) for f in (ours, theirs))
+    assert_close(found(values, B), expected(values, B))
+
+
+def run_jax(code, devices=1, cpus=2):
+    """In a process of its own, which is ended if it hangs."""
+    start = f"""
+        import os, warnings
+        os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count={devices}"
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cpus}])
+        import jax, jax.numpy as jnp, numpy as np
+        from scipy_dyadic import analyze, gallery
+        from scipy_dyadic.autodiff.jax import logdet, solve
+
+        def problem(*shape):
+            A = gallery.grid(*shape)
+            plan = analyze(A)
+            return plan, plan.values_of(A), np.ones(A.shape[0]), plan.factor(A)
+    """
+    return run_python(textwrap.dedent(start) + textwrap.dedent(code))
+
+
+def needs(*version):
+    reason = "the manual states this limit of older releases"
+    return pytest.mark.skipif(jax.__version_info__ < version, reason=reason)
+
+
+@needs(0, 6, 1)
+def test_large_operands_do_not_hang_on_one_cpu():
+    code = """
+        jax.config.update("jax_enable_x64", True)
+        plan, values, b, F = problem(95, 95)
+        for k in range(1, 100):
+            found = jax.grad(lambda v: solve(plan, v, b).sum())(jnp.asarray(values) * k)
+            assert np.isclose(np.dot(found, values), -F.solve(b).sum() / k**2)
+    """
+    run_jax(code, cpus=1)
+
+
+@needs(0, 6, 1)
+@pytest.mark.parametrize("attempt", range(3))
+def test_nor_on_more_devices_than_cpus(attempt):
+    """That hang is a race, which the first call of a process loses about every other time."""
+    code = """
+        jax.config.update("jax_enable_x64", True)
+        plan, values, b, F = problem(200, 200)
+        found = jax.pmap(jax.grad(lambda v: logdet(plan, v)))(np.outer([1, 2, 4], values))
+        assert np.allclose(found, np.outer([1, 0.5, 0.25], F.selected_inv().data))
+    """
+    run_jax(code, devices=3)
+
+
+def test_x64_in_a_block_and_without_it():
+    code = """
+        import jax.experimental
+        plan, values, b, F = problem(30, 30)
+        with (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64(True):
+            for k in range(1, 20):
+                x = jax.jit(lambda v: solve(plan, k * v, b))(values)
+                assert x.dtype == float and np.allclose(k * x, F.solve(b), 1e-12, 0)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            solve(plan, values.astype("f"), b.tolist())
+            assert not caught
+            assert solve(plan, values, b).dtype == logdet(plan, values).dtype == "f"
+        print(*((own.category.__name__, own.filename, str(own.message)[:30]) for own in caught))
+    """
+    assert run_jax(code) == "('UserWarning', '<string>', 'values is float64, but is trun')\n"
+
+
+@needs(0, 8)
+def test_derivatives_under_shard_map():
+    code = """
+        from jax.sharding import Mesh, PartitionSpec as P
+        jax.config.update("jax_enable_x64", True)
+        plan, values, b, _ = problem(4, 3)
+        mesh = Mesh(jax.devices(), "i")
+        many = np.outer([1, 2, 3], values), np.outer([3, 4, 5], b)[..., None]
+
+        def each(values, b):
+            return logdet(plan, values) ** 2 + jnp.sin(solve(plan, values, b)).sum((1, 2))
+
+        for specs in (P("i"), P("i")), (P(), P("i")), (P("i"), P()):
+            given = [own if spec else own[:1] for own, spec in zip(many, specs)]
+            sharded = jax.shard_map(each, mesh=mesh, in_specs=specs, out_specs=P("i"))
+            found, expected = (
+                jax.tree.leaves(jax.jit(lambda *x: [
+                    way(lambda *x: f(*x).sum(), (0, 1))(*x) for way in (jax.grad, jax.hessian)
+                ])(*given))
+                for f in (sharded, each)
+            )
+            assert all(map(np.allclose, found, expected))
+        gradient = jax.grad(lambda *x: each(*x).sum())
+        within = jax.shard_map(gradient, mesh=mesh, in_specs=P("i"), out_specs=P("i"))
+        assert np.allclose(within(*many), gradient(*many))
+    """
+    run_jax(code, devices=3)
 
 
 def test_a_matrix_that_is_not_definite_gives_nan():
@@ -129,6 +231,11 @@ def test_a_matrix_that_is_not_definite_gives_nan():
         assert np.isfinite(result[::3]).all()
     assert np.isnan(logdet(PLAN, -VALUES))
     assert np.isnan(solve(PLAN, -VALUES, B)).all()
+
+
+def test_no_array_waits_for_the_collector():
+    scales, gradient = itertools.count(1), jax.jit(jax.grad(ours))
+    assert not arrays_in_cycles(lambda: gradient(next(scales) * VALUES, B).block_until_ready())
 
 
 def test_mixed_precisions_promote():

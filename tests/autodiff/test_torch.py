@@ -1,15 +1,19 @@
+import gc
+import itertools
 import pickle
+import weakref
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 import pytest
-from support import assert_close, random_values, uneven_values
+from support import arrays_in_cycles, assert_close, random_values, uneven_values
 
 from scipy_dyadic import NotPositiveDefiniteError, analyze, gallery
 
 torch = pytest.importorskip("torch", reason="PyTorch is not installed: it is the extra 'torch'")
 
-from scipy_dyadic.autodiff import torch as adapter  # noqa: E402
+from scipy_dyadic.autodiff import _products, _torch_operators  # noqa: E402
 from scipy_dyadic.autodiff.torch import logdet, solve  # noqa: E402
 
 PLAN = analyze(gallery.shuffled(gallery.grid(4, 3)))
@@ -56,7 +60,7 @@ def assert_same(found, expected, dtype=np.float64):
     ],
 )
 def test_against_dense_gradients(monkeypatch, leading, shape, dtype):
-    monkeypatch.setattr(adapter, "_GATHERED", 60)
+    monkeypatch.setattr(_products, "_GATHERED", 60)
     values, b = leaf(uneven_values(PLAN, leading, dtype)), leaf(random_values(shape, dtype))
     assert_same([solve(PLAN, values, b)], [torch.linalg.solve(matrix(values), b)], dtype)
     assert_same([logdet(PLAN, values)], [matrix(values).logdet()], dtype)
@@ -65,20 +69,95 @@ def test_against_dense_gradients(monkeypatch, leading, shape, dtype):
 
 def test_the_gradient_checker():
     values, b = leaf(uneven_values(PLAN, (2,))), leaf(random_values((2, 12, 2)))
-    assert torch.autograd.gradcheck(partial(logdet, PLAN), values)
-    assert torch.autograd.gradcheck(partial(solve, PLAN), (values, b))
-    assert torch.autograd.gradcheck(partial(solve, PLAN, VALUES.detach()), B)
-    assert torch.autograd.gradgradcheck(partial(solve, PLAN), (VALUES, B))
-
-
-def test_logdet_has_no_second_derivative():
-    (gradient,) = torch.autograd.grad(
-        logdet(PLAN, VALUES) + VALUES @ VALUES, VALUES, create_graph=True
+    every_way = dict.fromkeys(
+        ("check_forward_ad", "check_batched_grad", "check_batched_forward_grad"), True
     )
-    with pytest.raises(NotImplementedError, match="no second derivative"):
-        torch.autograd.grad(gradient.sum(), VALUES)
-    with pytest.raises(NotImplementedError, match="no second derivative"):
-        torch.autograd.functional.hessian(partial(logdet, PLAN), VALUES)
+    gradcheck = partial(torch.autograd.gradcheck, **every_way)
+    assert gradcheck(partial(logdet, PLAN), values)
+    assert gradcheck(partial(solve, PLAN), (values, b))
+    assert gradcheck(partial(solve, PLAN, VALUES.detach()), B)
+    again = partial(torch.autograd.gradgradcheck, check_fwd_over_rev=True, check_batched_grad=True)
+    assert again(partial(solve, PLAN), (VALUES, B))
+    assert again(partial(logdet, PLAN), values)
+
+
+jacfwd, jacrev, functional = torch.func.jacfwd, torch.func.jacrev, torch.autograd.functional
+DERIVATIVES = {
+    "vectorized": lambda f, x: functional.jacobian(f, x, vectorize=True),
+    "forward": lambda f, x: functional.jacobian(f, x, vectorize=True, strategy="forward-mode"),
+    "jvp": lambda f, x: torch.func.jvp(f, (x,), (x.cos(),))[1],
+    "hessian": lambda f, x: functional.hessian(f, x, vectorize=True),
+    "hvp": lambda f, x: functional.hvp(f, x, x.cos())[1],
+    "forward over reverse": lambda f, x: torch.func.hessian(f)(x),
+    "reverse over forward": lambda f, x: jacrev(jacfwd(f))(x),
+    "forward twice": lambda f, x: jacfwd(jacfwd(f))(x),
+    "reverse twice": lambda f, x: jacrev(jacrev(f))(x),
+}
+
+
+@pytest.mark.parametrize("way", DERIVATIVES)
+def test_every_way_to_a_derivative(way):
+    """The reference goes by plain reverse mode, or by eliminating with elementary operations."""
+
+    def eliminated(values, b):
+        A = matrix(values)
+        M, total = torch.cat([A, b[:, None]], 1), 0
+        for j, unit in enumerate(torch.eye(12, dtype=A.dtype)):
+            total = total + M[j, j].log()
+            M = M - (M[:, j] - unit)[:, None] * M[j] / M[j, j]
+        return total.square() + M[:, -1].sin().sum()
+
+    both = torch.cat([VALUES, B]).detach()
+    found, expected = (
+        DERIVATIVES[way](lambda x, f=f: f(x[:-12], x[-12:]), both) for f in (ours, eliminated)
+    )
+    assert_same([found], [expected])
+
+
+@pytest.mark.parametrize("modes", [*itertools.product([jacfwd, jacrev], repeat=3)])
+def test_third_derivatives_are_right_or_raise(modes):
+    def third(f):
+        scaled = lambda t: f(VALUES.detach() * t.exp(), B.detach())  # noqa: E731
+        return modes[0](modes[1](modes[2](scaled)))(torch.tensor(0.0, dtype=torch.float64))
+
+    assert_same([third(partial(solve, PLAN))], [-solve(PLAN, VALUES, B)])
+    with pytest.raises(NotImplementedError, match="no third derivative"):
+        third(lambda values, _: logdet(PLAN, values))
+
+
+@pytest.mark.parametrize(
+    "backend", ["aot_eager", pytest.param("inductor", marks=pytest.mark.heavy)]
+)
+def test_compile(calls, backend):
+    def loss(plan, values, b):
+        return logdet(plan, values).sum() + solve(plan, values, b).sin().sum()
+
+    torch.compiler.reset()
+    compiled = torch.compile(loss, fullgraph=True, backend=backend)
+    other = analyze(gallery.grid(3, 4))
+    for plan, leading in (PLAN, ()), (other, ()), (PLAN, (3,)), (other, (5,)):
+        values = leaf(uneven_values(plan, leading))
+        expected = torch.autograd.grad(loss(plan, values, B), (values, B))
+        result, before = compiled(plan, values, B), calls["factorize"]
+        values.data *= 2
+        assert_same(torch.autograd.grad(result, (values, B)), expected)
+        assert calls["factorize"] == before
+    with pytest.raises(torch.linalg.LinAlgError):
+        compiled(other, -values, B)
+
+
+def test_the_operators_keep_their_contract():
+    values, x = leaf(uneven_values(PLAN, (2, 1))), leaf(random_values((1, 3, 12, 2)))
+    for name, tensors in {
+        "factor": [values],
+        "solve": [values, x],
+        "logdet": [values],
+        "selected_inverse": [values],
+        "inverse_tangent": [values.detach(), values.detach().transpose(0, 1)],
+        "times": [values, x],
+        "outer": [x, x.transpose(0, 1)],
+    }.items():
+        torch.library.opcheck(getattr(_torch_operators, name), (PLAN._number, *tensors))
 
 
 @pytest.mark.parametrize("axes", [(0, None), (None, 0), (0, 1)])
@@ -107,6 +186,44 @@ def test_a_change_in_place_is_seen():
     before = logdet(PLAN, values)
     values.numpy()[:] *= 2  # behind PyTorch's back
     assert (logdet(PLAN, values) - before).item() == pytest.approx(12 * np.log(2))
+
+
+@pytest.mark.parametrize("create_graph", [False, True])
+def test_a_change_in_place_does_not_reach_the_backward_pass(create_graph):
+    values, b = leaf(uneven_values(PLAN)), leaf(random_values(12))
+    expected, result = torch.autograd.grad(theirs(values, b), (values, b)), ours(values, b)
+    values.data *= 2
+    b.data += 1
+    assert_same(torch.autograd.grad(result, (values, b), create_graph=create_graph), expected)
+
+
+def test_a_graph_holds_its_plan_and_factors_for_as_long_as_it_lives():
+    plan = analyze(PLAN.pattern)
+    result, alive = logdet(plan, VALUES), weakref.ref(plan)
+    del plan
+    gc.collect()
+    assert_same(*(torch.autograd.grad(own, VALUES) for own in (result, logdet(PLAN, VALUES))))
+    del result
+    assert alive() is None
+
+
+def test_no_array_waits_for_the_collector():
+    def call():
+        plan = analyze(PLAN.pattern)
+        functional.hvp(lambda v: logdet(plan, v) + solve(plan, v, B).sum(), VALUES, VALUES)
+        with suppress(NotPositiveDefiniteError):
+            logdet(plan, -VALUES)
+
+    assert not arrays_in_cycles(call)
+
+
+def test_a_list_is_not_rounded():
+    b, values = [0.3] * 12, VALUES.tolist()
+    expected = torch.linalg.solve(matrix(VALUES), torch.tensor(b, dtype=torch.float64))
+    found = solve(PLAN, VALUES, b), solve(PLAN, values, b), solve(PLAN, np.array(values), b)
+    assert_same(found, [expected] * 3)
+    assert_same([logdet(PLAN, values)], [matrix(VALUES).logdet()])
+    assert_same([solve(PLAN, VALUES.float(), b)], [expected.float()], np.float32)
 
 
 @pytest.mark.parametrize("bad", [-1, np.nan])
