@@ -37,7 +37,7 @@ def shown_tree(source: Any) -> DyadicTree:
 def _deepened(
     node: DyadicTree, levels: int, rows: Indices, places: Indices, sizes: Indices
 ) -> DyadicTree:
-    """The elimination tree has these rows in postorder, at these places, above subtrees so large."""
+    """The elimination tree has these rows in postorder, at these places, with such subtrees."""
     if levels == 0 or node.size < _LEAST_SPLIT:
         return node
     if not (node.left and node.right):
