@@ -14,15 +14,23 @@ from scipy_dyadic.io import read_matrix
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", nargs="?", help=".mtx, .npy, .npz or .mat; may be compressed")
+    parser.add_argument("file", nargs="?", help=".mtx, .rb, .npz, .mat, ...; may be compressed")
+    parser.add_argument("--name", help="of the matrix, if the file holds several")
     parser.add_argument("--triangle", choices=("lower", "upper"), help="read only that one")
     parser.add_argument("--side", type=int, default=300, help="of the generated grid")
     args = parser.parse_args()
     try:
-        A = read_matrix(args.file) if args.file else gallery.grid(args.side, args.side)
+        if args.file:
+            A = read_matrix(args.file, name=args.name)
+        else:
+            A = gallery.grid(args.side, args.side)
         F = DyadicFactor(A, triangle=args.triangle)
     except (OSError, ValueError, MemoryError) as error:
-        sys.exit(re.sub(r'triangle="(\w+)"', r"--triangle \1", f"error: {error}"))
+        sys.exit(
+            re.sub(r'triangle="(\w+)"', r"--triangle \1", f"error: {error}").replace(
+                "name=", "--name"
+            )
+        )
 
     if args.triangle:
         half = sp.tril(A, -1) if args.triangle == "lower" else sp.triu(A, 1)

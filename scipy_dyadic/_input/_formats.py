@@ -101,7 +101,8 @@ def summed(entries: Entries, shape: tuple[int, int], dtype: DTypeLike) -> Sparse
     index = np.int32 if max(shape) < 2**31 else np.int64
     with np.errstate(over="ignore"):  # the caller reports it, with its place
         values = values.astype(bool if values.dtype == bool else dtype, copy=False)
-    A = sp.coo_array((values, (rows.astype(index), cols.astype(index))), shape).tocsc()
+    places = rows.astype(index, copy=False), cols.astype(index, copy=False)
+    A = sp.coo_array((values, places), shape).tocsc()
     A.sum_duplicates()
     return A.astype(dtype, copy=False)
 

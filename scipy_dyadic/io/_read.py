@@ -1,41 +1,55 @@
-"""Tell a file's format from its contents, and read it."""
+"""Tell a file's format from its contents, unpack it, and read it."""
 
 from __future__ import annotations
 
-import bz2
-import gzip
-import inspect
+import importlib
 import io
 import os
+import re
 import tarfile
 import zipfile
-import zlib
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
-import scipy.sparse as sp
 
 from .._input._formats import as_stored, read_entries, summed
 from .._input._matrix import working_dtype
 from .._typing import Sparse
-from ._market import PATTERN_ONLY, read_market
+from ._boeing import is_boeing, read_boeing
+from ._choice import choose_member
+from ._limits import Allowance, Stream, check_names, check_shape
+from ._market import is_market, read_market
+from ._matlab import is_hdf5, is_matlab, read_matlab
+from ._numpy import read_npy, read_npz
 
-# What the libraries raise for a damaged file.
-_DAMAGE = EOFError, OSError, LookupError, zlib.error, tarfile.TarError, zipfile.BadZipFile
+_HEAD = 4096  # bytes, which tell the format
+# Each is told by how it starts. The first three are the modules that unpack them.
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "lzma": rb"\xfd7zXZ\0",
+    "zip": rb"PK(\x03\x04|\x05\x06)",
+    "npy": rb"\x93NUMPY",
+    "tar": rb"(?s).{257}ustar(\0|  \0)",
+}
+_TESTS = {"hdf5": is_hdf5, "matlab": is_matlab, "market": is_market, "boeing": is_boeing}
 
 
-def read_matrix(path: str | os.PathLike[str]) -> Sparse:
+def read_matrix(path: str | os.PathLike[str], *, name: str | None = None) -> Sparse:
     """The matrix in a file, whose format is told from its contents.
 
-    It reads Matrix Market, NumPy's ``.npy``, SciPy's or NumPy's ``.npz``, and MATLAB's ``.mat`` up
-    to version 7. Any may be compressed with gzip or bzip2. The ``.mat`` and ``.tar.gz`` files of
-    the SuiteSparse Matrix Collection are read as they come. No code in a file is run.
+    It reads Matrix Market, Harwell-Boeing and Rutherford-Boeing text, NumPy's ``.npy``, SciPy's or
+    NumPy's ``.npz``, and MATLAB's ``.mat`` of versions 4 to 7. Any may be compressed with gzip,
+    bzip2 or xz, or lie in a tar or zip archive. The files of the SuiteSparse Matrix Collection are
+    read as they come. No code in a file is run.
 
     Parameters
     ----------
     path : str or path
+    name : str, optional
+        The variable, as ``"K"`` or ``"model.K"``; or the member of an archive, with or without its
+        folder and suffix. The default is the only plausible matrix, or the one called ``A``.
 
     Returns
     -------
@@ -45,87 +59,99 @@ def read_matrix(path: str | os.PathLike[str]) -> Sparse:
     Raises
     ------
     ValueError
-        If the file holds only a pattern, is damaged, or could be read in more than one way. For
-        text, it names the line.
+        If the file holds only a pattern, is damaged, could be read in more than one way, or is
+        beyond the limits that the manual states. It names the line, or lists the candidates.
+    OSError
+        If the file cannot be opened.
     """
-    data = Path(path).read_bytes()
-    try:
-        A = as_stored(_parse(data), "its matrix")
-        if len(A.shape) != 2:
-            raise ValueError(f"its array has shape {A.shape}, and is no matrix")
-        return summed(read_entries(A, "its matrix"), A.shape, working_dtype(A.dtype))
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"cannot read {path}: {error}") from None
-    except (*_DAMAGE, scipy.io.matlab.MatReadError) as error:
-        raise ValueError(f"cannot read {path}: it is damaged or cut short ({error})") from None
+    if not (name is None or isinstance(name, str)):
+        raise TypeError(f"name must be a string or None, not {name!r}")
+    with Path(path).open("rb") as opened:
+        file = opened if opened.seekable() else io.BytesIO(opened.read())
+        stream = Stream(file, Allowance(file.seek(0, os.SEEK_END)))
+        stream.seek(0)
+        try:
+            with np.errstate(all="ignore"):
+                return _parse(stream, name)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"cannot read {path}: {error}") from None
+        except MemoryError:
+            raise
+        except Exception as error:  # the libraries have a dozen kinds for a damaged file
+            cause = str(error) or type(error).__name__
+            raise ValueError(f"cannot read {path}: it is damaged or cut short ({cause})") from None
 
 
-def _parse(data: bytes) -> Any:
-    if data.startswith(b"\x1f\x8b"):
-        return _parse(gzip.decompress(data))
-    if data.startswith(b"BZh"):
-        return _parse(bz2.decompress(data))
-    if data[257:262] == b"ustar":
-        return _parse(_main_member(data))
-    if data.startswith(b"\x93NUMPY"):
-        return np.load(io.BytesIO(data))
-    if data.startswith(b"PK"):
-        return _read_zip(data)
-    if data.startswith(b"MATLAB"):
-        return _read_matlab(data)
-    return read_market(data)
+def _as_columns(stored: Any) -> Sparse:
+    A = as_stored(stored, "its matrix")
+    if len(A.shape) != 2:
+        raise ValueError(f"its array has shape {A.shape}, and is no matrix")
+    check_shape(A.shape, A.size)
+    return summed(read_entries(A, "its matrix"), A.shape, working_dtype(A.dtype))
 
 
-def _main_member(data: bytes) -> bytes:
-    """The collection keeps the matrix in NAME/NAME.mtx, beside right-hand sides and the like."""
-    with tarfile.open(fileobj=io.BytesIO(data)) as archive:
-        found = {
-            PurePosixPath(member.name): member
-            for member in archive
-            if member.isfile() and member.name.endswith(".mtx")
-        }
-        main = [name for name in found if name.stem == name.parent.name] or list(found)
-        file = archive.extractfile(_only({str(name): found[name] for name in main}))
-        return file.read() if file else b""
+def _format_of(head: bytes) -> str | None:
+    signed = (kind for kind, signature in _SIGNATURES.items() if re.match(signature, head))
+    return next(signed, None) or next((kind for kind, test in _TESTS.items() if test(head)), None)
 
 
-def _read_zip(data: bytes) -> Any:
-    with np.load(io.BytesIO(data)) as arrays:
-        if "format" in arrays:
-            return sp.load_npz(io.BytesIO(data))
-        return _only(_matrices(dict(arrays)))
-
-
-def _read_matlab(data: bytes) -> Any:
-    if data.startswith(b"MATLAB 7.3"):
+def _parse(stream: Stream, name: str | None) -> Sparse:
+    kind = _format_of(head := stream.head(_HEAD))
+    if kind in ("gzip", "bz2", "lzma"):
+        return _parse_layer(stream, importlib.import_module(kind).open(stream), name)
+    if kind == "tar":
+        return _parse_tar(stream, name)
+    if kind == "zip":
+        return _parse_zip(stream, name)
+    if kind == "matlab":
+        return _as_columns(read_matlab(stream, head, name))
+    if kind == "hdf5":
         raise ValueError(
-            "it is a MATLAB 7.3 file, which is HDF5. Save it with -v7, or take the collection's "
-            "Matrix Market file"
+            "it is an HDF5 file, as those of MATLAB 7.3 are. Save it with -v7, or take the "
+            "collection's Matrix Market file"
         )
-    # SciPy takes this option since 1.15, and warns without it since 1.18.
-    has_option = "spmatrix" in inspect.signature(scipy.io.loadmat).parameters
-    variables = scipy.io.loadmat(io.BytesIO(data), **({"spmatrix": False} if has_option else {}))
-    problem = variables.get("Problem")
-    if problem is None or "A" not in (problem.dtype.names or ()):
-        return _only(_matrices(variables))
-    A = problem["A"].item()
-    if sp.issparse(A) and A.nnz > A.shape[0] and (A.data == 1).all():
-        raise ValueError(PATTERN_ONLY)
-    return A
+    if kind and name is not None:
+        raise ValueError(f"it holds no matrix named {name!r}, but just one without a name")
+    if kind == "npy":
+        return _as_columns(read_npy(stream))
+    return (read_boeing if kind == "boeing" else read_market)(stream, head)
 
 
-def _matrices(named: dict[str, Any]) -> dict[str, Any]:
-    """Those that may be meant: the one called A, or else all but vectors."""
-    if "A" in named:
-        return {"A": named["A"]}
-    shapes = {name: getattr(item, "shape", ()) for name, item in named.items()}
-    return {
-        name: named[name] for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1
-    }
+def _parse_layer(outer: Stream, file: Any, name: str | None) -> Sparse:
+    with file:
+        matrix = _parse(stream := outer.within(file), name)
+        stream.verify()
+    return matrix
 
 
-def _only(candidates: dict[str, Any]) -> Any:
-    if len(candidates) != 1:
-        held = f"the matrices {', '.join(candidates)}" if candidates else "no matrix"
-        raise ValueError(f"it holds {held}. Save just the one that is meant")
-    return next(iter(candidates.values()))
+def _may_be_matrix(outer: Stream, path: str, file: Any) -> bool:
+    with file:
+        head = outer.within(file).read(_HEAD)
+    is_hidden = path.rpartition("/")[2].startswith("._")  # macOS adds one for each file
+    return not is_hidden and (path.endswith(".mtx") or _format_of(head) is not None)
+
+
+def _parse_tar(stream: Any, name: str | None) -> Sparse:
+    with tarfile.open(fileobj=stream, mode="r:") as archive:
+        members = {}
+        for count, member in enumerate(archive, 1):
+            check_names(count)
+            if member.isfile():
+                file = archive.extractfile(member)
+                members[member.name] = _may_be_matrix(stream, member.name, file)
+        stream.verify()  # now, since going back means unpacking it from the start
+        chosen, name = choose_member(members, name)
+        return _parse_layer(stream, archive.extractfile(chosen), name)
+
+
+def _parse_zip(stream: Any, name: str | None) -> Sparse:
+    with zipfile.ZipFile(stream) as archive:
+        paths = [member.filename for member in archive.infolist() if not member.is_dir()]
+        check_names(len(paths))
+        if any(member.flag_bits & 1 for member in archive.infolist()):
+            raise ValueError("it is encrypted. Unpack it first")
+        if len(paths) == len(archive.infolist()) and all(own.endswith(".npy") for own in paths):
+            return _as_columns(read_npz(stream, archive, name and name.removesuffix(".npy")))
+        members = {path: _may_be_matrix(stream, path, archive.open(path)) for path in paths}
+        chosen, name = choose_member(members, name)
+        return _parse_layer(stream, archive.open(chosen), name)

@@ -1,0 +1,218 @@
+"""MATLAB's files of level 4, and of level 5, which its versions 5 to 7 write.
+
+SciPy's reader allocates whatever a file declares, and can crash the interpreter on a damaged one.
+This one lists the arrays of numbers, also within structs and cells, and builds just one.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._typing import Array, Sparse
+from ._choice import Variable, choose_variable
+from ._entries import PATTERN_ONLY
+from ._limits import BLOCK, MOST_LEVELS, Allowance, Stream, check_names, check_shape
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}  # by the end of a level-5 header
+# The types of an element, and the classes and flags of an array.
+_NUMBERS = dict(zip([1, 2, 3, 4, 5, 6, 7, 9, 12, 13], "bBhHiIfdqQ", strict=True))
+_COMPRESSED = 15
+_CELL, _STRUCT, _OBJECT, _SPARSE, _NUMERIC = 1, 2, 3, 5, range(6, 16)
+_LOGICAL, _COMPLEX = 0x200, 0x800
+# A cell or struct array with more elements than this is a table, and is not searched.
+_MOST_SEARCHED = 10_000
+# At level 4, the digits of an array's type are its byte order, 0, its numbers, and its class.
+_OLD_NUMBERS, _OLD_TEXT, _OLD_SPARSE = "dfihHB", 1, 2
+
+
+def is_hdf5(head: bytes) -> bool:
+    is_signed = any(head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048))
+    return (
+        is_signed or head.startswith(b"MATLAB 7.3 MAT") or head[124:128] in (b"\0\2IM", b"\2\0MI")
+    )
+
+
+def is_matlab(head: bytes) -> bool:
+    return head[124:128] in _ORDERS or _old_header(head, 0) is not None
+
+
+def read_matlab(stream: Stream, head: bytes, name: str | None) -> Any:
+    data = memoryview(stream.read())
+    if order := _ORDERS.get(head[124:128]):
+        variables = _Level5(order, stream.allowance).read(data[128:])
+    else:
+        variables = dict(_old_variables(data))
+    is_collections = name is None and "Problem.A" in variables
+    A = variables[chosen := "Problem.A" if is_collections else choose_variable(variables, name)]
+    matrix = A.load()
+    if (
+        chosen == "Problem.A"
+        and A.is_sparse
+        and matrix.nnz > A.shape[0]
+        and (matrix.data == 1).all()
+    ):
+        raise ValueError(PATTERN_ONLY)
+    return matrix
+
+
+class _Element(NamedTuple):
+    kind: int
+    data: memoryview
+
+
+class _Level5:
+    def __init__(self, order: str, allowance: Allowance) -> None:
+        self.order, self.allowance = order, allowance
+        self.variables: dict[str, Variable] = {}
+        self.visited = 0
+
+    def read(self, data: memoryview) -> dict[str, Variable]:
+        for element in self.elements(data):
+            if element.kind == _COMPRESSED:
+                element = next(self.elements(self.unpacked(element.data)))
+            self.visit(element, None, 0)
+        return self.variables
+
+    def elements(self, data: memoryview) -> Iterator[_Element]:
+        place = 0
+        while place < len(data):
+            kind, size = struct.unpack_from(f"{self.order}II", data, place)
+            start, step = place + 8, 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+            if kind >> 16:  # a small one shares its 8 bytes with its tag
+                kind, size, start, step = kind & 0xFFFF, min(kind >> 16, 4), place + 4, 8
+            if start + size > len(data):
+                raise EOFError(f"an element of {size:,} bytes runs past the end")
+            yield _Element(kind, data[start : start + size])
+            place += step
+
+    def unpacked(self, data: memoryview) -> memoryview:
+        unpacker, result = zlib.decompressobj(), bytearray()
+        for start in range(0, len(data), step := BLOCK // 16):
+            result += (piece := unpacker.decompress(data[start : start + step]))
+            self.allowance.spend(len(piece))
+        if not unpacker.eof:
+            raise EOFError("a compressed variable has no end")
+        return memoryview(result)
+
+    def numbers(self, element: _Element) -> Array:
+        return np.frombuffer(element.data, self.order + _NUMBERS[element.kind])
+
+    def visit(self, element: _Element, name: str | None, level: int) -> None:
+        """List an array, or those within it. It has its own name only at the top."""
+        self.visited += 1
+        check_names(self.visited)
+        if not element.data:
+            return
+        parts = self.elements(element.data)
+        flags = int(self.numbers(next(parts))[0])
+        if (kind := flags & 0xFF) not in (_CELL, _STRUCT, _OBJECT, _SPARSE, *_NUMERIC):
+            return
+        shape, own = tuple(map(int, self.numbers(next(parts))[:64])), _text(next(parts).data)
+        if not (name := name or own):  # that is MATLAB's own workspace
+            return
+        if kind == _SPARSE or kind in _NUMERIC:
+            build = self.sparse if kind == _SPARSE else self.dense
+            load = partial(build, shape, flags, list(islice(parts, 4)))
+            self.variables[name] = Variable(shape, kind == _SPARSE, load)
+        elif level == MOST_LEVELS or len(name) > 64 * MOST_LEVELS:
+            raise ValueError(f"its structs or cells nest deeper than the limit of {MOST_LEVELS}")
+        elif math.prod(shape) <= _MOST_SEARCHED:
+            for inner, part in zip(self.names(kind, name, shape, parts), parts, strict=False):
+                self.visit(part, inner, level + 1)
+
+    def names(
+        self, kind: int, name: str, shape: tuple[int, ...], parts: Iterator[_Element]
+    ) -> Iterator[str]:
+        """As MATLAB writes them, for the parts that are left once the fields' names are taken."""
+        places = range(1, math.prod(shape) + 1)
+        if kind == _CELL:
+            return (f"{name}{{{k}}}" for k in places)
+        length, names = islice(parts, kind == _OBJECT, 2 + (kind == _OBJECT))
+        step = max(1, int(self.numbers(length)[0]))
+        check_names(len(names.data) // step)
+        fields = [_text(names.data[at : at + step]) for at in range(0, len(names.data), step)]
+        owners = (f"{name}({k})" if places.stop > 2 else name for k in (places if fields else ()))
+        return (f"{owner}.{field}" for owner in owners for field in fields)
+
+    def values(self, flags: int, parts: list[_Element]) -> Array:
+        real = self.numbers(parts[0])
+        return _joined(real, self.numbers(parts[1])) if flags & _COMPLEX else real
+
+    def dense(self, shape: tuple[int, ...], flags: int, parts: list[_Element]) -> Array:
+        if min(shape) < 0:
+            raise ValueError(f"it declares the shape {shape}")
+        return self.values(flags, parts).reshape(shape, order="F")
+
+    def sparse(self, shape: tuple[int, ...], flags: int, parts: list[_Element]) -> Sparse:
+        rows, pointers = (self.numbers(part).astype(np.int32) for part in parts[:2])
+        count = min(int(pointers[shape[1]]), len(rows))
+        # MATLAB declares the bytes of a logical one to be doubles.
+        values = np.ones(len(rows)) if flags & _LOGICAL else self.values(flags, parts[2:])
+        values = values[:count].astype(values.dtype.newbyteorder("="))
+        return sp.csc_array((values, rows[:count], pointers[: shape[1] + 1]), shape)
+
+
+def _text(data: memoryview) -> str:
+    return bytes(data[:256]).partition(b"\0")[0].decode("latin-1")
+
+
+def _joined(real: Array, imaginary: Array) -> Array:
+    if real.shape != imaginary.shape:
+        raise ValueError("its real and imaginary parts differ in length")
+    is_single = real.dtype.char == "f" or imaginary.dtype.char == "f"
+    values = np.empty(real.shape, np.complex64 if is_single else complex)
+    values.real, values.imag = real, imaginary
+    return values
+
+
+def _old_header(data: bytes | memoryview, place: int) -> tuple[str, int, list[int]] | None:
+    """The dtype and the class; and the rows, columns, imaginary parts and length of the name."""
+    for machine, order in enumerate("<>" if len(data) >= place + 20 else ""):
+        kind, *sizes = struct.unpack_from(f"{order}5I", data, place)
+        is_known = kind // 100 == 10 * machine and kind % 100 < 60 and kind % 10 < 3
+        if is_known and sizes[2] < 2 and 0 < sizes[3] < 256:
+            return order + _OLD_NUMBERS[kind % 100 // 10], kind % 10, sizes
+    return None
+
+
+def _old_variables(data: memoryview) -> Iterator[tuple[str, Variable]]:
+    place = visited = 0
+    while place < len(data):
+        if (header := _old_header(data, place)) is None:
+            raise EOFError(f"no variable starts at byte {place:,}")
+        check_names(visited := visited + 1)
+        dtype, kind, (height, width, is_complex, length) = header
+        name, start = _text(data[place + 20 : place + 20 + length]), place + 20 + length
+        parts = 1 + (is_complex and kind != _OLD_SPARSE)
+        numbers = np.frombuffer(data, dtype, parts * height * width, start)
+        tables, place = numbers.reshape(parts, width, height), start + numbers.nbytes
+        if kind == _OLD_SPARSE:  # the last row of its table has the shape
+            shape = int(tables[0, 0, -1]), int(tables[0, 1, -1])
+            yield name, Variable(shape, True, partial(_old_sparse, shape, tables[0, :, :-1]))
+        elif kind != _OLD_TEXT:
+            yield (
+                name,
+                Variable((height, width), False, partial(_old_values, *tables.swapaxes(1, 2))),
+            )
+
+
+def _old_values(real: Array, imaginary: Array | None = None) -> Array:
+    return real if imaginary is None else _joined(real, imaginary)
+
+
+def _old_sparse(shape: tuple[int, int], table: Array) -> Sparse:
+    check_shape(shape, table.shape[1])
+    places = table[:2].astype(np.int32)
+    if (places != table[:2]).any():
+        raise ValueError("its rows and columns are not all whole numbers")
+    return sp.coo_array((_old_values(*table[2:].astype(float)), tuple(places - 1)), shape)

@@ -1,0 +1,3 @@
+from .._typing import Floats
+
+def scan(text: bytes, start: int, columns: int, out: Floats, count: int) -> tuple[int, int]: ...
