@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,6 +34,8 @@ _MOST_SEARCHED = 10_000
 # At level 4, the digits of an array's type are its byte order, 0, its numbers, and its class.
 _OLD_NUMBERS, _OLD_TEXT, _OLD_SPARSE = "dfihHB", 1, 2
 
+_Named: TypeAlias = Iterator[tuple[str, Variable]]
+
 
 def is_hdf5(head: bytes) -> bool:
     is_signed = any(head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048))
@@ -49,7 +51,7 @@ def is_matlab(head: bytes) -> bool:
 def read_matlab(stream: Stream, head: bytes, name: str | None) -> Any:
     data = memoryview(stream.read())
     if order := _ORDERS.get(head[124:128]):
-        variables = _Level5(order, stream.allowance).read(data[128:])
+        variables = dict(_Level5(order, stream.allowance).variables(data[128:]))
     else:
         variables = dict(_old_variables(data))
     is_collections = name is None and "Problem.A" in variables
@@ -73,15 +75,13 @@ class _Element(NamedTuple):
 class _Level5:
     def __init__(self, order: str, allowance: Allowance) -> None:
         self.order, self.allowance = order, allowance
-        self.variables: dict[str, Variable] = {}
         self.visited = 0
 
-    def read(self, data: memoryview) -> dict[str, Variable]:
+    def variables(self, data: memoryview) -> _Named:
         for element in self.elements(data):
             if element.kind == _COMPRESSED:
                 element = next(self.elements(self.unpacked(element.data)))
-            self.visit(element, None, 0)
-        return self.variables
+            yield from self.visit(element, None, 0)
 
     def elements(self, data: memoryview) -> Iterator[_Element]:
         place = 0
@@ -107,8 +107,8 @@ class _Level5:
     def numbers(self, element: _Element) -> Array:
         return np.frombuffer(element.data, self.order + _NUMBERS[element.kind])
 
-    def visit(self, element: _Element, name: str | None, level: int) -> None:
-        """List an array, or those within it. It has its own name only at the top."""
+    def visit(self, element: _Element, name: str | None, level: int) -> _Named:
+        """An array, or those within it. It has its own name only at the top."""
         self.visited += 1
         check_names(self.visited)
         if not element.data:
@@ -123,12 +123,12 @@ class _Level5:
         if kind == _SPARSE or kind in _NUMERIC:
             build = self.sparse if kind == _SPARSE else self.dense
             load = partial(build, shape, flags, list(islice(parts, 4)))
-            self.variables[name] = Variable(shape, kind == _SPARSE, load)
+            yield name, Variable(shape, kind == _SPARSE, load)
         elif level == MOST_LEVELS or len(name) > 64 * MOST_LEVELS:
             raise ValueError(f"its structs or cells nest deeper than the limit of {MOST_LEVELS}")
         elif math.prod(shape) <= _MOST_SEARCHED:
             for inner, part in zip(self.names(kind, name, shape, parts), parts, strict=False):
-                self.visit(part, inner, level + 1)
+                yield from self.visit(part, inner, level + 1)
 
     def names(
         self, kind: int, name: str, shape: tuple[int, ...], parts: Iterator[_Element]
@@ -185,7 +185,7 @@ def _old_header(data: bytes | memoryview, place: int) -> tuple[str, int, list[in
     return None
 
 
-def _old_variables(data: memoryview) -> Iterator[tuple[str, Variable]]:
+def _old_variables(data: memoryview) -> _Named:
     place = visited = 0
     while place < len(data):
         if (header := _old_header(data, place)) is None:

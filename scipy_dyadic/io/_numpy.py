@@ -53,6 +53,6 @@ def read_npz(stream: Stream, archive: ZipFile, name: str | None) -> Any:
 def _read_header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     version = np.lib.format.read_magic(stream)[0]
     shape, is_by_columns, dtype = _HEADERS[min(version, 2)](stream)
-    if min(shape, default=0) < 0:
-        raise ValueError(f"it declares the shape {shape}")
+    if min(*shape, dtype.itemsize, 0) < 0:
+        raise ValueError(f"it declares an array of shape {shape} and type {dtype}")
     return shape, is_by_columns, dtype
