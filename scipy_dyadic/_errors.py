@@ -14,10 +14,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import LinAlgWarning
 
+from ._public import Public
 from ._typing import Floats
 
+_IF_KKT = "If it is a KKT or saddle-point matrix, use QuasiDefiniteFactor"
 
-class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError):
+
+class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError, metaclass=Public):
     """The matrix is not positive definite.
 
     It is a ``LinAlgError``, as dense Cholesky raises, and a ``RuntimeError``, as
@@ -36,8 +39,7 @@ class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError):
             or f"the matrix is not positive definite: the pivot of row {row} is not positive. "
             "If it should be, look for an empty row or a missing boundary condition. If it is "
             "singular, as a Laplacian is, null_space(A) shows why: use ConstrainedFactor, or add a "
-            "small multiple of the diagonal, as DyadicFactor's shift= does; otherwise use "
-            "scipy.sparse.linalg.splu"
+            "small multiple of its diagonal; otherwise use scipy.sparse.linalg.splu"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -49,7 +51,14 @@ def explain_pivot(row: int, diagonal: Floats) -> NotPositiveDefiniteError:
     if diagonal.max() <= 0 and diagonal.min() < 0:
         cause = "its diagonal is negative, so it may be negative definite. If so, factor -A"
     elif diagonal[row] < 0:
-        cause = "its diagonal entry there is negative. Check its signs"
+        cause = f"its diagonal entry there is negative. Check its signs. {_IF_KKT}"
+    elif diagonal.min() <= 0 < diagonal.max():
+        lacking = f"the diagonal entry of row {diagonal.argmin()} is not positive either"
+        cause = "its diagonal entry there is zero" if diagonal[row] == 0 else lacking
+        cause += (
+            ". Look for an empty row or a missing boundary condition. If it is singular, "
+            f"null_space(A) shows why: use ConstrainedFactor. {_IF_KKT}"
+        )
     else:
         return NotPositiveDefiniteError(row)
     return NotPositiveDefiniteError(

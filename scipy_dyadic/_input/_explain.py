@@ -40,9 +40,12 @@ def _scales(pattern: Pattern, values: Array) -> Array:
 
 
 def explain_values(
-    pattern: Pattern, values: Array, tolerance: float, triangle: Triangle
+    pattern: Pattern, values: Array, tolerance: float, triangle: Triangle, is_later: bool
 ) -> NoReturn:
-    """Raise the reason why values on a canonical pattern failed inspection."""
+    """Raise the reason why values on a canonical pattern failed inspection.
+
+    A matrix that `is_later` is read with the options of an earlier call.
+    """
     rows, cols = pattern.indices, pattern.entry_columns()
     broken = ~np.isfinite(values)
     if triangle:
@@ -74,6 +77,7 @@ def explain_values(
         remedy = "Its diagonal must be real"
     elif len(stored) == 1:
         remedy = f'Only its {stored[0]} triangle is stored: pass triangle="{stored[0]}"'
+        remedy += " when the factor or plan is first made, or both triangles here" * is_later
     elif gaps[at] < _MOST_ROUNDING:
         remedy = "If that is rounding, pass (A + A.conj().T) / 2; else use scipy.sparse.linalg.splu"
     else:

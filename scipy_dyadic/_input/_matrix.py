@@ -56,7 +56,7 @@ def as_square(A: MatrixLike) -> Any:
 def as_pattern(A: MatrixLike, triangle: Triangle = None) -> Pattern:
     """The pattern of A, made symmetric. Values are not read."""
     A = as_square(A)
-    if triangle is None and (pattern := _borrow(A)) and is_canonical(pattern):
+    if (pattern := _borrow(A)) and is_canonical(pattern):
         return pattern
     rows, cols, _ = _select(read_entries(A), triangle)
     return _compress(Entries(rows, cols, np.ones(len(rows), bool)), A.shape[0], bool)[0]
@@ -68,22 +68,24 @@ def as_matrix(
     dtype: DTypeLike | None = None,
     workers: int | None = None,
     known: Pattern | None = None,
+    is_later: bool = False,
 ) -> Matrix:
     """A in canonical form, or an error that says what is wrong with it.
 
-    If its pattern is equal to the `known` one, it gets that very object.
+    If its pattern is equal to the `known` one, it gets that very object. One that `is_later` comes
+    to a call that takes no options.
     """
     stored = (A := as_square(A)).dtype
     dtype = working_dtype(stored, None if dtype is None else as_dtype(dtype))
     tolerance = rounding_of(stored, dtype)
-    if triangle is None and (pattern := _borrow(A)):
+    if pattern := _borrow(A):
         matrix = _inspect(pattern, columns_of(A, dtype), tolerance, workers, known)
-        if matrix:
+        if matrix and (triangle is None or matrix.is_even):  # then either triangle gives the same
             return matrix
     entries = _select(read_entries(A), triangle)
     pattern, values = _compress(entries, A.shape[0], dtype, triangle is not None)
     if (matrix := _inspect(pattern, values, tolerance, workers, known)) is None:
-        explain_values(pattern, values, tolerance, triangle)
+        explain_values(pattern, values, tolerance, triangle, is_later)
     return matrix
 
 
@@ -114,6 +116,19 @@ def shifted(matrix: Matrix, shift: ArrayLike | None) -> Matrix:
     return Matrix(matrix.pattern, matrix.values, diagonal)
 
 
+def shifted_values(matrix: Matrix, shift: ArrayLike | None) -> Matrix:
+    """The same, with new `values` that say so too."""
+    if shift is None:
+        return matrix
+    pattern, values, diagonal = (
+        matrix.pattern,
+        matrix.values.copy(),
+        shifted(matrix, shift).diagonal,
+    )
+    values[on_diagonal := pattern.indices == pattern.entry_columns()] = diagonal
+    return Matrix(pattern, values, values[on_diagonal].real.astype(float), matrix.is_even)
+
+
 def as_shift(shift: ArrayLike, n: int) -> Array:
     added = as_stored(shift, "shift")
     if not isinstance(added, np.ndarray) or added.shape not in ((), (n,)):
@@ -123,11 +138,10 @@ def as_shift(shift: ArrayLike, n: int) -> Array:
     return added.real
 
 
-def check_size(matrix: Matrix, pattern: Pattern) -> None:
-    if matrix.pattern.n != pattern.n:
+def check_size(own: Pattern, analyzed: Pattern) -> None:
+    if own.n != analyzed.n:
         raise ValueError(
-            f"A has {matrix.pattern.n} rows, but the analysed pattern has {pattern.n}. "
-            "Build a new factor for it"
+            f"A has {own.n} rows, but the analysed pattern has {analyzed.n}. Analyze it anew"
         )
 
 
@@ -135,7 +149,7 @@ def restrict(matrix: Matrix, pattern: Pattern, remedy: str = "Build a new factor
     """The matrix, once it is known to lie within `pattern`. Zeros outside are dropped."""
     if matrix.pattern is pattern:
         return matrix
-    check_size(matrix, pattern)
+    check_size(matrix.pattern, pattern)
     if first_outside(matrix.pattern, pattern) is None:
         return matrix
     nonzero = matrix.tocsc().copy()

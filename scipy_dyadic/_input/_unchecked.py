@@ -38,6 +38,7 @@ class Unchecked(NamedTuple):
     pattern: Pattern
     values: Array
     shift: Floats | None
+    is_later: bool  # as for `as_matrix`
 
     @property
     def diagonal(self) -> Floats:
@@ -47,7 +48,7 @@ class Unchecked(NamedTuple):
 
     def checked(self, workers: int | None) -> Matrix:
         """The matrix in canonical form, or an error that says what is wrong with it."""
-        matrix = as_matrix(self.A, None, self.values.dtype, workers, self.pattern)
+        matrix = as_matrix(self.A, None, self.values.dtype, workers, self.pattern, self.is_later)
         return shifted(matrix, self.shift)
 
 
@@ -57,6 +58,7 @@ def as_unchecked(
     shift: ArrayLike | None,
     dtype: DTypeLike | None,
     workers: int | None,
+    is_later: bool,
 ) -> Unchecked | None:
     """A + diag(shift), if the index arrays of A are just those of the known pattern."""
     stored, n = as_square(A), known.n
@@ -75,7 +77,7 @@ def as_unchecked(
         return None
     values = columns_of(stored, working_dtype(data.dtype, as_dtype(dtype)))
     added = None if shift is None else np.full(n, as_shift(shift, n), float)
-    return Unchecked(stored, known, values, added)
+    return Unchecked(stored, known, values, added, is_later)
 
 
 def _has_part(A: Sparse, known: Pattern, part: int, parts: int) -> bool:

@@ -2,54 +2,107 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._runtime.limits._memory import require_memory
-from .._typing import Array, MatrixLike
+from .._typing import Array, MatrixLike, Sparse
 from ._formats import as_stored, read_entries, summed
 from ._matrix import working_dtype
 
 # A linear map of aligned arrays of one dtype, with shape (n,) or (n, k), to new C-ordered ones.
 LinearMap: TypeAlias = Callable[[Array], Array]
 
-# Columns of a sparse right-hand side that are made dense at a time.
-_SPARSE_BLOCK = 64
+# Columns that are solved at a time, where b or the result is sparse, or has its own place.
+_BLOCK = 64
+
+
+def is_transposed(trans: str) -> bool:
+    """For SuperLU's "N", "T" and "H". The last is the first again, since A is Hermitian."""
+    if type(trans) is not str or trans not in ("N", "T", "H", "n", "t", "h"):
+        raise ValueError(f"trans must be 'N', 'T' or 'H', not {trans!r}")
+    return trans in "Tt"
 
 
 def oriented(solve: LinearMap, trans: str) -> LinearMap:
-    """The solve with a Hermitian A, Aᵀ or Aᴴ, for SuperLU's "N", "T" and "H"."""
-    if type(trans) is not str or trans not in ("N", "T", "H", "n", "t", "h"):
-        raise ValueError(f"trans must be 'N', 'T' or 'H', not {trans!r}")
-    return (lambda b: solve(b.conj()).conj()) if trans in "Tt" else solve
+    return (lambda b: solve(b.conj()).conj()) if is_transposed(trans) else solve
 
 
 def apply(kernel: LinearMap, n: int, dtype: np.dtype[Any], b: MatrixLike) -> Array:
     """kernel(b), in the shape of b, and in a dtype that holds both b's and the kernel's."""
     if type(b) is np.ndarray and b.dtype == dtype and b.shape == (n,) and b.flags.aligned:
         return kernel(b)
+    b, result = as_vectors(b, n, dtype)
+    columns = b.shape[1] if len(b.shape) == 2 else 1
+    require_memory(n * columns * result.itemsize, "the solution", "Solve fewer columns at a time")
+    if sp.issparse(b):
+        return apply_into(kernel, dtype, b, result, np.empty(b.shape, result))
+    return _apply_dense(kernel, dtype, b, result)
+
+
+def as_vectors(b: MatrixLike, n: int, dtype: np.dtype[Any]) -> tuple[Any, np.dtype[Any]]:
+    """b as a sparse or dense array, and the dtype of the solution."""
     b = as_stored(b, "b")
     if len(b.shape) not in (1, 2) or b.shape[0] != n:
         hint = " Transpose it" if b.shape[-1:] == (n,) and len(b.shape) == 2 else ""
         raise ValueError(f"b must have shape ({n},) or ({n}, k), but has shape {b.shape}.{hint}")
-    result = np.result_type(dtype, working_dtype(b.dtype) if b.dtype.kind in "fc" else b.dtype)
-    columns = b.shape[1] if len(b.shape) == 2 else 1
-    require_memory(n * columns * result.itemsize, "the solution", "Solve fewer columns at a time")
-    if sp.issparse(b):
-        return _apply_sparse(kernel, dtype, b.reshape((n, columns)), result).reshape(b.shape)
-    return _apply_dense(kernel, dtype, b, result)
+    return b, np.result_type(dtype, working_dtype(b.dtype) if b.dtype.kind in "fc" else b.dtype)
 
 
-def _apply_sparse(kernel: LinearMap, dtype: np.dtype[Any], b: Any, result: np.dtype[Any]) -> Array:
-    clean = summed(read_entries(b, "b"), b.shape, result)
-    out = np.empty(b.shape, result)
-    for start in range(0, b.shape[1], _SPARSE_BLOCK):
-        block = slice(start, start + _SPARSE_BLOCK)
-        out[:, block] = _apply_dense(kernel, dtype, clean[:, block].toarray(), result)
+def as_columns(b: Any, dtype: np.dtype[Any]) -> Sparse:
+    """A new canonical array of those vectors."""
+    b = b.reshape((b.shape[0], 1)) if len(b.shape) == 1 else b
+    return summed(read_entries(b, "b"), b.shape, dtype)
+
+
+def apart_from(out: Array, b: Any, result: np.dtype[Any]) -> Any:
+    """Check that `out` can take the solution. Returns b; a copy, if the two overlap but differ."""
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+    if out.shape != b.shape:
+        raise ValueError(f"out must have the shape of b, {b.shape}, but has shape {out.shape}")
+    if not np.can_cast(result, out.dtype):
+        raise TypeError(f"out has dtype {out.dtype}, which cannot hold a solution in {result}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+    if b is out or not isinstance(b, np.ndarray) or not np.may_share_memory(b, out):
+        return b
+    layouts = [(own.ctypes.data, own.strides, own.dtype) for own in (b, out)]
+    return b if layouts[0] == layouts[1] else b.copy()
+
+
+def apply_into(
+    kernel: LinearMap, dtype: np.dtype[Any], b: Any, result: np.dtype[Any], out: Array
+) -> Array:
+    target = out if out.ndim == 2 else out[:, None]
+    for block, x in _by_blocks(kernel, dtype, b, result):
+        target[:, block] = x
     return out
+
+
+def apply_sparsely(
+    kernel: LinearMap, dtype: np.dtype[Any], b: Any, result: np.dtype[Any]
+) -> Sparse:
+    parts, size = [sp.csc_array((b.shape[0], 0), dtype=result)], 0
+    for _, x in _by_blocks(kernel, dtype, b, result):
+        parts.append(sp.csc_array(x))
+        size += parts[-1].nnz * (result.itemsize + 4)
+        require_memory(size, "the sparse result", "Solve fewer columns at a time")
+    return sp.csc_array(sp.hstack(parts, format="csc"))
+
+
+def _by_blocks(
+    kernel: LinearMap, dtype: np.dtype[Any], b: Any, result: np.dtype[Any]
+) -> Iterator[tuple[slice, Array]]:
+    """Some of the columns, and their dense solutions."""
+    is_sparse = sp.issparse(b)
+    columns = as_columns(b, result) if is_sparse else b if b.ndim == 2 else b[:, None]
+    for start in range(0, columns.shape[1], _BLOCK):
+        own = columns[:, (block := slice(start, start + _BLOCK))]
+        yield block, _apply_dense(kernel, dtype, own.toarray() if is_sparse else own, result)
 
 
 def _apply_dense(kernel: LinearMap, dtype: np.dtype[Any], b: Array, result: np.dtype[Any]) -> Array:

@@ -17,11 +17,20 @@ from .._runtime._threads import run_job
 from .._runtime.limits._memory import require_memory
 from ._analysis import analyze_pattern
 from ._cliques import Union
+from ._etree import EliminationTree
 from ._options import Options
 from ._symbolic import Symbolic, find_symbolic
 
 # An order is kept until growth has raised its flops by this factor more than any order's.
 _GOOD_FILL = 2.0
+# These orders are the caller's choice, and always stay.
+_CALLERS = "given", "natural"
+# Packing takes longer than the analysis of a given order by the time of about so many flops for
+# each row, and this share of a factorization's.
+_PACKING_ROW_FLOPS, _PACKING_SHARE = 4000, 0.2
+# An entry of the factor takes this many flops' time beyond its arithmetic, in each of so many
+# factorizations that are expected of the grown pattern.
+_ENTRY_FLOPS, _FACTORIZATIONS = 300, 2
 
 _NO_CLIQUES = Compressed(np.zeros(1, np.int64), np.zeros(0, np.int32))
 
@@ -64,7 +73,7 @@ def in_same_order(symbolic: Symbolic, pattern: Pattern) -> Symbolic:
 def in_good_order(grown: Symbolic, largest_clique: int, options: Options) -> Symbolic:
     """Keep the order while its fill stays good, or if the caller chose it. Else order again."""
     unavoidable = grown.ordered_flops + largest_clique**3 / 3
-    if options.method in ("given", "natural") or grown.flops <= _GOOD_FILL * unavoidable:
+    if options.method in _CALLERS or grown.flops <= _GOOD_FILL * unavoidable:
         return grown
     fresh = analyze_pattern(grown.pattern, options.method, options)
     return fresh if fresh.flops < grown.flops else replace(grown, ordered_flops=grown.flops)
@@ -74,9 +83,26 @@ def grown_to_hold(symbolic: Symbolic, pattern: Pattern, options: Options) -> Sym
     """The symbolic factor of both patterns together; itself if it has the other's entries."""
     if pattern is symbolic.pattern or first_outside(pattern, symbolic.pattern) is None:
         return symbolic
-    both = symbolic.pattern.tocsc() + pattern.tocsc()
-    both.sort_indices()
-    return in_good_order(in_same_order(symbolic, Pattern.of(both).copy()), 0, options)
+    if first_outside(symbolic.pattern, pattern) is not None:
+        both = symbolic.pattern.tocsc() + pattern.tocsc()
+        both.sort_indices()
+        pattern = Pattern.of(both)
+    order, ordered_flops = symbolic.elimination_order, symbolic.ordered_flops
+    forest = EliminationTree(pattern, order)
+    if options.method not in _CALLERS and not _saves_time(forest, ordered_flops, symbolic.n):
+        if (fresh := analyze_pattern(pattern, options.method, options)).flops < forest.flops:
+            return fresh
+        ordered_flops = forest.flops
+    kept = find_symbolic(pattern, order, None, symbolic.leaf_size, borrowed=True, forest=forest)
+    return replace(kept, ordered_flops=ordered_flops)
+
+
+def _saves_time(forest: EliminationTree, ordered_flops: float, n: int) -> bool:
+    """Whether the old order's further fill costs less than a packing, which would remove it."""
+    more_entries = forest.nnz * (1 - (ordered_flops / forest.flops) ** 0.5)
+    cost = _FACTORIZATIONS * (forest.flops - ordered_flops + _ENTRY_FLOPS * more_entries)
+    saving = _PACKING_ROW_FLOPS * n + _PACKING_SHARE * ordered_flops
+    return bool(cost < saving and forest.flops <= _GOOD_FILL * ordered_flops)
 
 
 class Growth:

@@ -11,8 +11,7 @@ from .._input._options import as_dtype, as_seed, as_workers, check_choice
 from .._tree import DyadicTree
 from .._typing import Effort, MatrixLike, Seed, Triangle
 from ..packing.recursive._dissect import check_options
-
-Ordering: TypeAlias = str | ArrayLike | DyadicTree
+from ._symbolic import Symbolic
 
 _METHODS = ("packing", "printed", "natural", "metis")
 
@@ -27,6 +26,16 @@ class Options(NamedTuple):
     triangle: Triangle
     dtype: str | None
     workers: int | None
+
+
+class Analysis:
+    """A symbolic factor with the options that made it, as a `DyadicPlan` is."""
+
+    _symbolic: Symbolic
+    _options: Options
+
+
+Ordering: TypeAlias = str | ArrayLike | DyadicTree | Analysis
 
 
 def as_options(
@@ -54,7 +63,7 @@ def _checked(
     named = ordering is None or isinstance(ordering, str)
     if named and ordering not in _METHODS:
         raise ValueError(
-            "ordering must be 'packing', 'printed', 'natural', 'metis', a permutation or a "
+            "ordering must be 'packing', 'printed', 'natural', 'metis', a permutation, a plan or a "
             f"DyadicTree, not {ordering!r}"
         )
     check_choice("triangle", triangle, (None, "lower", "upper"))

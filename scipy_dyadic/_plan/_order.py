@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import import_extra
+from .._input._inspect import first_outside
+from .._input._matrix import check_size
 from .._input._options import as_permutation
 from .._input._pattern import Pattern
 from .._runtime._progress import Report
@@ -19,7 +21,7 @@ from ..packing.elimination._blocks import Block, tree_of
 from ..packing.printed._separator import printed_separator
 from ..packing.recursive._dissect import dissect_rows
 from ..packing.recursive._recursion import NO_ROWS
-from ._options import Options, Ordering
+from ._options import Analysis, Options, Ordering
 
 
 def find_order(
@@ -33,6 +35,11 @@ def find_order(
     tree = None
     if isinstance(ordering, DyadicTree):
         order, tree = checked_order(ordering, pattern), ordering
+    elif isinstance(ordering, Analysis):
+        own = ordering._symbolic
+        check_size(pattern, own.pattern)
+        is_tree = own.given_tree is not None and first_outside(pattern, own.pattern) is None
+        order, tree = own.elimination_order, own.tree if is_tree else None
     elif not isinstance(ordering, str):
         order = as_permutation("ordering", _with_kept(ordering, keep, pattern.n), pattern.n)
     elif ordering == "natural":

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from .._input._pattern import Pattern
 from .._lazy import lazy
 from .._runtime._arena import trim
 from .._runtime._threads import count_workers
 from .._tree import DyadicTree, unflatten
-from .._typing import Indices
+from .._typing import Indices, Sparse
 from ._etree import EliminationTree
 from ._implied_tree import tree_of_order
 from .panels._amalgamation import count_stored, find_panels
@@ -119,6 +121,13 @@ class Symbolic:
         return self.given_tree or tree_of_order(self.pattern, self.elimination_order, leaf_size)
 
     @lazy
+    def components(self) -> tuple[Indices, Sparse]:
+        """The connected component of each row, and the rows of each as the columns of a matrix."""
+        count, labels = connected_components(self.pattern.tocsc(), connection="strong")
+        by_row = np.ones(self.n, bool), labels, np.arange(self.n + 1, dtype=np.int32)
+        return labels, sp.csr_array(by_row, (self.n, count)).tocsc()
+
+    @lazy
     def layout(self) -> Layout:
         if self.given_layout:
             return self.given_layout
@@ -173,9 +182,10 @@ def find_symbolic(
     kept: int = 0,
     panels: Panels | None = None,
     borrowed: bool = False,
+    forest: EliminationTree | None = None,
 ) -> Symbolic:
     """By the elimination tree of this order. It copies a pattern that is `borrowed`."""
-    forest = EliminationTree(pattern, order, kept)
+    forest = forest or EliminationTree(pattern, order, kept)
     nnz, flops = forest.nnz, forest.flops
     panels = panels or Panels(*find_panels(forest, PANEL_RULES, kept))
     size, listed = count_stored(panels.first, panels.below)

@@ -7,19 +7,21 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .._errors import NotPositiveDefiniteError, warn_inaccurate
 from .._input._combinations import as_combinations, for_each_pair, for_each_row
-from .._input._matrix import Matrix, as_square, rounding_of
-from .._input._options import as_generator, check_choice
+from .._input._matrix import Matrix, as_square, rounding_of, shifted_values
+from .._input._options import as_flag, as_generator, check_choice
 from .._input._pattern import Pattern
-from .._input._vectors import apply, oriented
+from .._input._vectors import LinearMap
+from .._plan._options import Ordering
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Progress, Report
-from .._typing import Array, MatrixLike, Seed, Sparse
-from ..factor._base import Factor
+from .._runtime.limits._memory import bytes_in
+from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
 from ..factor._factorize import factorize
+from ..factor._interface import PlannedFactor
 from ..factor._numeric import EPSILON, Numeric, quiet_vector_blas
 from ..factor.storage._state import State, own_copy
 from ._inverse import Columns, Correction, Inverse, dual_of
@@ -34,12 +36,13 @@ from .saddle._plan import HARMLESS_LOSS, SaddlePlan
 Attempt: TypeAlias = Callable[[Matrix], Numeric]
 
 
-class ConstrainedFactor(Factor):
+class ConstrainedFactor(PlannedFactor):
     """A positive semidefinite matrix on the subspace C x = 0, where it must be definite.
 
     With V an orthonormal basis of that subspace, its *inverse* is Σ = V (Vᴴ A V)⁻¹ Vᴴ. If the rows
     of C span the null space of A, that is the pseudo-inverse. If A is definite, it is the
     covariance of a field given the constraints. All is exact to rounding: nothing is added to A.
+    `solve` gives Σ b: the x with C x = 0, and with A x - b in the span of Cᴴ.
 
     Parameters
     ----------
@@ -48,9 +51,10 @@ class ConstrainedFactor(Factor):
     C : sparse or dense array of shape (k, n) or (n,), or "components"
         The constraints, which may repeat or depend on each other. With "components", x sums to zero
         on each connected component of the nonzero entries of A, as a Laplacian needs.
-    **options
-        ``ordering``, ``effort``, ``leaf_size``, ``triangle``, ``dtype``, ``workers``, ``rng`` and
-        ``progress``, as for `DyadicFactor`.
+    shift : float or array_like of shape (n,), optional
+        Factor A + diag(shift). It is real, and a later `refactor` forgets it.
+    ordering, effort, leaf_size, triangle, dtype, workers, rng, progress
+        As for `DyadicFactor`.
 
     Raises
     ------
@@ -87,23 +91,38 @@ class ConstrainedFactor(Factor):
     _linked: Pattern | None = None
 
     def __init__(
-        self, A: MatrixLike, C: MatrixLike | Literal["components"], **options: Any
+        self,
+        A: MatrixLike,
+        C: MatrixLike | Literal["components"],
+        *,
+        shift: ArrayLike | None = None,
+        ordering: Ordering = "packing",
+        effort: Effort = "auto",
+        leaf_size: int | None = None,
+        triangle: Triangle = None,
+        dtype: DTypeLike | None = None,
+        workers: int | None = None,
+        rng: Seed = 0,
+        progress: Progress = False,
     ) -> None:
         if isinstance(C, str):
             check_choice("a C that is no matrix", C, ("components",))
             self._constraints = None
         else:
             self._constraints = as_combinations("C", C, as_square(A).shape[0])
-        self._start(A, None, **options)
+        self._start(A, shift, ordering, effort, leaf_size, triangle, dtype, workers, rng, progress)
 
-    def _read(self, A: MatrixLike, known: Pattern | None) -> Matrix:
+    def _read(self, A: MatrixLike, known: Pattern | None, is_later: bool) -> Matrix:
         A, C = as_square(A), self._constraints
-        matrix = super()._read(A, known)
+        matrix = super()._read(A, known, is_later)
         self._rounding = rounding_of(A.dtype, matrix.values.dtype)
         if C is not None and C.dtype.kind == "c":
             dtype = np.result_type(matrix.values.dtype, np.complex64)
             return matrix._replace(values=matrix.values.astype(dtype, copy=False))
         return matrix
+
+    def _shifted(self, matrix: Matrix, shift: ArrayLike | None) -> Matrix:
+        return shifted_values(matrix, shift)
 
     def _factorize(
         self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None
@@ -172,21 +191,24 @@ class ConstrainedFactor(Factor):
         """The dimension of the subspace: n, less the number of independent constraints."""
         return self.shape[0] - self._own.constraints
 
-    def solve(self, b: MatrixLike, trans: str = "N") -> Array:
-        """Σ b: the x with C x = 0 and A x - b in the span of Cᴴ. Calling the factor does the same.
+    def _kernel(self) -> tuple[LinearMap, int, np.dtype[Any]]:
+        return self._inverse().times, self.shape[0], self.dtype
 
-        The arguments are those of `DyadicFactor.solve`.
-        """
-        return apply(oriented(self._inverse().times, trans), self.shape[0], self.dtype, b)
-
-    __call__ = solve
+    def _further_bytes(self) -> int:
+        own = self._own
+        if isinstance(own, Inverse):
+            return bytes_in(self._constraints, own.correction)
+        saddle = own.factor.base.nbytes(own.factor.dtype.itemsize)
+        return saddle + bytes_in(self._constraints, own.saddle, own.values, own.scales)
 
     def logdet(self) -> float:
         """The natural logarithm of det Vᴴ A V."""
         return self._inverse().logdet
 
-    def inv(self) -> Array:
-        """Σ as a dense array."""
+    def inv(self, *, sparse: bool = False) -> Any:
+        """Σ as a dense array; or if `sparse`, as a `scipy.sparse.csc_array`, from n solves."""
+        if as_flag("sparse", sparse):
+            return self.solve(sp.eye_array(self.shape[0], dtype=self.dtype), sparse=True)
         return self._inverse().dense()
 
     def inv_diagonal(self, B: MatrixLike | None = None) -> Array:
@@ -217,6 +239,7 @@ class ConstrainedFactor(Factor):
         A: MatrixLike,
         inplace: bool = False,
         *,
+        shift: ArrayLike | None = None,
         grow: bool = False,
         progress: Progress = False,
     ) -> ConstrainedFactor:
@@ -224,7 +247,7 @@ class ConstrainedFactor(Factor):
 
         "components" then means those of the new matrix. See `DyadicFactor.refactor`.
         """
-        return self._refactored(A, inplace, progress, grow)
+        return self._refactored(A, inplace, progress, grow, shift)
 
     def _figures(self) -> str:
         return f"{super()._figures()}, rank {self.rank:,}"

@@ -176,11 +176,15 @@ class Pinning:
     def _factor_with(self, diagonal: Floats) -> Numeric:
         return self._factorize(self._matrix._replace(diagonal=diagonal))
 
-    def _substitute(self, factor: Numeric, blocks: Blocks, **sweeps: bool) -> Blocks:
+    def _substitute(
+        self, factor: Numeric, blocks: Blocks, forward: bool = True, backward: bool = True
+    ) -> Blocks:
         """For them all in one call. The results are in double precision."""
         if not blocks:
             return []
-        X = substitute(factor, overlaid(factor.n, self._stacks, blocks, factor.dtype), **sweeps)
+        X = substitute(
+            factor, overlaid(factor.n, self._stacks, blocks, factor.dtype), forward, backward
+        )
         X = X.astype(np.result_type(X.dtype, float), copy=False)
         return [stack.take(X[:, : stack.width]) for stack in self._stacks]
 

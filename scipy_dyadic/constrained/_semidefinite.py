@@ -49,8 +49,9 @@ def indefinite(row: int) -> NotPositiveDefiniteError:
     return NotPositiveDefiniteError(
         row,
         f"A is indefinite: the pivot of row {row} is negative by more than rounding, so the matrix "
-        "is not positive definite or semidefinite. Check its signs. To solve with it, pass it, or "
-        "its KKT system, to scipy.sparse.linalg.splu",
+        "is not positive definite or semidefinite. Check its signs. If it is itself a KKT matrix, "
+        "use QuasiDefiniteFactor; otherwise pass it, or its KKT system, to "
+        "scipy.sparse.linalg.splu",
     )
 
 

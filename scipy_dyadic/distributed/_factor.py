@@ -7,23 +7,28 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 from distributed import Client
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
 from .._errors import NotPositiveDefiniteError, explain_pivot
-from .._input._matrix import Matrix, as_matrix, restrict
+from .._input._matrix import Matrix, as_matrix, restrict, shifted_values
 from .._input._operator import HermitianOperator
 from .._input._options import as_flag
-from .._input._vectors import apply, oriented
-from .._plan._options import Ordering, as_options, own_ordering
+from .._input._vectors import LinearMap
+from .._plan._options import Analysis, Ordering, as_options, own_ordering
+from .._runtime._progress import Progress, phase, reporting
+from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
+from ..factor._base import PACKED, REFACTORING, WITH_PLAN
+from ..factor._interface import DyadicPlan
+from ..factor._solver import Solver
 from ..factor.solve._singular import check_weakest
 from ._cluster import check_client
-from ._dissection import find_dissection
+from ._dissection import find_dissection, planned_dissection
 from ._keeper import Keeper
 
 
-class DistributedFactor:
+class DistributedFactor(Solver):
     """A factor that lives on the workers of a Dask cluster.
 
     Each subtree is factored on a worker and stays there. Only Schur complements and slices of
@@ -36,7 +41,7 @@ class DistributedFactor:
     client : distributed.Client
         Not an asynchronous one. If its cluster has no workers, they are awaited for a minute, or
         for Dask's ``distributed.scheduler.no-workers-timeout``.
-    ordering, effort, triangle, dtype, rng
+    shift, ordering, effort, leaf_size, triangle, dtype, rng, progress
         As for `scipy_dyadic.DyadicFactor`. The work is shared out along the order's tree, so one
         without forks, as "natural" often is, runs on one worker.
 
@@ -59,22 +64,30 @@ class DistributedFactor:
         A: MatrixLike,
         client: Client,
         *,
+        shift: ArrayLike | None = None,
         ordering: Ordering = "packing",
         effort: Effort = "auto",
+        leaf_size: int | None = None,
         triangle: Triangle = None,
         dtype: DTypeLike | None = None,
         rng: Seed = 0,
+        progress: Progress = False,
     ) -> None:
         check_client(client)
-        self._client = client
-        ordering = own_ordering(A, ordering)
-        self._options = as_options(ordering, effort, None, rng, triangle, dtype)
-        matrix = as_matrix(A, triangle, dtype)
-        self._dissection = find_dissection(matrix.pattern, ordering, self._options)
-        self.shape = (matrix.pattern.n,) * 2
+        self._client, self._closed = client, False
         self._keeper: Keeper | None = None
-        self._closed = False
-        self._factorize(matrix)
+        ordering = own_ordering(A, ordering)
+        self._options = as_options(ordering, effort, leaf_size, rng, triangle, dtype)
+        with reporting(progress) as report:
+            matrix = as_matrix(A, triangle, dtype)
+            self.shape = (matrix.pattern.n,) * 2
+            if isinstance(ordering, Analysis):
+                matrix = restrict(matrix, ordering._symbolic.pattern, WITH_PLAN.remedy)
+                self._dissection = planned_dissection(ordering._symbolic, self._options)
+            else:
+                packing = phase(report, 0, PACKED)
+                self._dissection = find_dissection(matrix.pattern, ordering, self._options, packing)
+            self._factorize(shifted_values(matrix, shift))
 
     def _factorize(self, matrix: Matrix) -> None:
         keeper = Keeper(self._client, self._dissection, matrix)
@@ -106,12 +119,41 @@ class DistributedFactor:
     def _substitute(self, b: Array) -> Array:
         return self._check().substitute(b)
 
-    def solve(self, b: MatrixLike, trans: str = "N") -> Array:
-        """A⁻¹ b, as `scipy_dyadic.DyadicFactor.solve` gives it."""
+    def _kernel(self) -> tuple[LinearMap, int, np.dtype[Any]]:
         self._check()
-        return apply(oriented(self._substitute, trans), self.shape[0], self.dtype, b)
+        return self._substitute, self.shape[0], self.dtype
 
-    __call__ = solve
+    @property
+    def plan(self) -> DyadicPlan:
+        """The analysis of the whole matrix in this order, which the client makes on first use."""
+        symbolic = self._dissection.find_symbolic()
+        self._dissection = self._dissection._replace(symbolic=symbolic)
+        return DyadicPlan._of(symbolic, self._options, self.dtype)
+
+    @property
+    def tree(self) -> DyadicTree:
+        """The dyadic tree."""
+        return self.plan.tree
+
+    @property
+    def perm(self) -> Array:
+        """The dyadic order, which is for pictures. See `scipy_dyadic.DyadicFactor.perm`."""
+        return self.plan.perm
+
+    @property
+    def elimination_order(self) -> Array:
+        """The fill-reducing order. It is not `perm`."""
+        return frozen(self._dissection.order)
+
+    @property
+    def nnz(self) -> int:
+        """The number of entries of the triangular factor."""
+        return self.plan.nnz
+
+    @property
+    def nbytes(self) -> int:
+        """About the memory that the factor takes, on all the workers together."""
+        return self.plan.nbytes
 
     def logdet(self) -> float:
         """The natural logarithm of det A."""
@@ -123,7 +165,15 @@ class DistributedFactor:
         """A⁻¹ as a `~scipy.sparse.linalg.LinearOperator`."""
         return HermitianOperator(self.solve, self.shape[0], self.dtype)
 
-    def refactor(self, A: MatrixLike, inplace: bool = False) -> DistributedFactor:
+    def refactor(
+        self,
+        A: MatrixLike,
+        inplace: bool = False,
+        *,
+        shift: ArrayLike | None = None,
+        grow: bool = False,
+        progress: Progress = False,
+    ) -> DistributedFactor:
         """New values on the same pattern, shared among the workers that are present now.
 
         It follows the rules of `scipy_dyadic.DyadicFactor.refactor`. A new factor must be closed
@@ -131,12 +181,17 @@ class DistributedFactor:
         """
         if self._closed:
             self._check()
+        grow, options = as_flag("grow", grow), self._options
         result = self if as_flag("inplace", inplace) else copy.copy(self)
         if not inplace:
             result._forget_values()
         try:
-            matrix = as_matrix(A, self._options.triangle, self._options.dtype)
-            result._factorize(restrict(matrix, self._dissection.pattern))
+            with reporting(progress):
+                matrix = as_matrix(A, options.triangle, options.dtype, is_later=True)
+                if grow:
+                    result._dissection = self._dissection.grown_to_hold(matrix.pattern)
+                matrix = restrict(matrix, result._dissection.pattern, REFACTORING.remedy)
+                result._factorize(shifted_values(matrix, shift))
         except (TypeError, ValueError):
             result._forget_values()  # so that it cannot answer for the wrong matrix
             raise

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -14,11 +14,12 @@ from .._input._options import as_flag, as_workers
 from .._input._pattern import Pattern
 from .._plan._analysis import analyze_pattern
 from .._plan._growth import grown_to_hold
-from .._plan._options import Options, Ordering, as_options, own_ordering
+from .._plan._options import Analysis, Options, Ordering, as_options, own_ordering
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Progress, Report, phase, reporting
 from .._typing import Array, Effort, MatrixLike, Seed, Triangle
 from ._numeric import Numeric, Replacing
+from ._solver import Solver
 from .storage._state import State, own_copy, plan_state, restore_factor, restore_plan
 
 if TYPE_CHECKING:
@@ -28,39 +29,64 @@ if TYPE_CHECKING:
 PACKED, ANALYZED = 0.4, 0.5
 
 
-class Factor:
-    """Subclasses define `solve` and `_factorize`, and may add to `_read` and to the state."""
+class Call(NamedTuple):
+    """A way to factor on an analyzed pattern, as its errors must know it."""
+
+    remedy: str  # for an entry outside
+    is_later: bool = True  # whether its options are those of an earlier call
+
+
+BY_PLAN = Call("Make a new plan")
+WITH_PLAN = Call("Pass ordering=plan.elimination_order to keep just the order", is_later=False)
+REFACTORING = Call("Use refactor(A, grow=True) to take it in")
+_GROWING = Call("")
+
+
+class Factor(Solver):
+    """Subclasses define `_kernel` and `_factorize`. They may add to `_read` and the state."""
 
     _numeric: Numeric
     _options: Options
     _timings: dict[str, float]
+    _plan: Analysis | None = None
 
     def _start(
         self,
         A: MatrixLike,
-        added: ArrayLike | None,
-        /,
-        ordering: Ordering = "packing",
-        effort: Effort = "auto",
-        leaf_size: int | None = None,
-        triangle: Triangle = None,
-        dtype: DTypeLike | None = None,
-        workers: int | None = None,
-        rng: Seed = 0,
-        progress: Progress = False,
+        shift: ArrayLike | None,
+        ordering: Ordering,
+        effort: Effort,
+        leaf_size: int | None,
+        triangle: Triangle,
+        dtype: DTypeLike | None,
+        workers: int | None,
+        rng: Seed,
+        progress: Progress,
     ) -> None:
-        """Analyze and factor A, with `added` on its diagonal."""
         start = perf_counter()
         ordering = own_ordering(A, ordering)
         options = as_options(ordering, effort, leaf_size, rng, triangle, dtype, workers)
         self._options = options
         with reporting(progress) as report:
-            matrix = shifted(self._read(A, None), added)
+            if isinstance(ordering, Analysis):
+                return self._follow(ordering, A, shift, report)
+            matrix = self._shifted(self._read(A, None, False), shift)
             self._timings = {"input": perf_counter() - start}
             packing = phase(report, 0, PACKED)
             symbolic = analyze_pattern(matrix.pattern, ordering, options, packing, self._timings)
             matrix = Matrix(symbolic.pattern, *matrix[1:])  # which frees any copy of the indices
             self._fill(symbolic, matrix, phase(report, ANALYZED, 1), None)
+
+    def _follow(
+        self, plan: Analysis, A: MatrixLike, shift: ArrayLike | None, report: Report | None
+    ) -> None:
+        """The options that made the order stay the plan's, for when the pattern grows."""
+        method, effort, leaf_size, seed, *_ = plan._options
+        self._options, self._plan = (
+            Options(method, effort, leaf_size, seed, *self._options[4:]),
+            plan,
+        )
+        self._refill(plan._symbolic, A, shift, report, WITH_PLAN)
 
     def _refactored(
         self,
@@ -68,12 +94,12 @@ class Factor:
         inplace: bool,
         progress: Progress,
         grow: bool,
-        shift: ArrayLike | None = None,
+        shift: ArrayLike | None,
     ) -> Self:
         old, result = self._numeric, self._successor(inplace)
-        grow = grow is not False and as_flag("grow", grow)
+        call = _GROWING if grow is not False and as_flag("grow", grow) else REFACTORING
         with reporting(progress) as report, Replacing(old, inplace):
-            result._refill(old.symbolic, A, shift, report, old if inplace else None, grow)
+            result._refill(old.symbolic, A, shift, report, call, old if inplace else None)
         return result
 
     def _refill(
@@ -82,15 +108,15 @@ class Factor:
         A: MatrixLike,
         shift: ArrayLike | None,
         report: Report | None,
+        call: Call,
         storage: Numeric | None = None,
-        grow: bool = False,
     ) -> None:
-        start, matrix = perf_counter(), self._read(A, symbolic.pattern)
-        if grow:
-            check_size(matrix, symbolic.pattern)
+        start, matrix = perf_counter(), self._read(A, symbolic.pattern, call.is_later)
+        if grow := call is _GROWING:
+            check_size(matrix.pattern, symbolic.pattern)
         else:
-            matrix = restrict(matrix, symbolic.pattern, "Use refactor(A, grow=True) to take it in")
-        matrix, read = shifted(matrix, shift), perf_counter()
+            matrix = restrict(matrix, symbolic.pattern, call.remedy)
+        matrix, read = self._shifted(matrix, shift), perf_counter()
         self._timings = {"input": read - start}
         grown = grown_to_hold(symbolic, matrix.pattern, self._options) if grow else symbolic
         if grown is not symbolic:
@@ -104,17 +130,17 @@ class Factor:
         self._numeric = self._factorize(symbolic, matrix, report, storage)
         self._timings["factor"] = perf_counter() - start
 
-    def _read(self, A: MatrixLike, known: Pattern | None) -> Matrix:
+    def _read(self, A: MatrixLike, known: Pattern | None, is_later: bool) -> Matrix:
         options = self._options
-        return as_matrix(A, options.triangle, options.dtype, options.workers, known)
+        return as_matrix(A, options.triangle, options.dtype, options.workers, known, is_later)
+
+    def _shifted(self, matrix: Matrix, shift: ArrayLike | None) -> Matrix:
+        return shifted(matrix, shift)
 
     def _factorize(
         self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None
     ) -> Numeric:
         """Whatever else it sets is in place before `_numeric` is, so solves read that first."""
-        raise NotImplementedError
-
-    def solve(self, b: MatrixLike, trans: str = "N") -> Array:
         raise NotImplementedError
 
     def _current(self) -> Numeric:

@@ -13,25 +13,6 @@ from .._runtime._arrays cimport (
 import numpy as np
 
 
-def stored_places(Layout layout):
-    """The row and the column of each stored value, as positions."""
-    cdef const Structure* L = &layout.L
-    result = np.empty((2, L.offset[L.panels]), np.int32)
-    cdef int32_t* rows = ints(result)
-    cdef int32_t* cols = rows + L.offset[L.panels]
-    cdef int32_t s, i, j
-    cdef int64_t at
-    cdef Panel panel
-    with nogil:
-        for s in range(L.panels):
-            panel = panel_at(L, s)
-            for j in range(panel.width):
-                for i in range(j, panel.height):
-                    at = offset_of(&panel, i, j)
-                    rows[at], cols[at] = row_at(&panel, i), panel.first + j
-    return result
-
-
 def pivot_offsets(Layout layout):
     """Where the diagonal entry of each eliminated column is stored."""
     cdef const Structure* L = &layout.L

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._input._combinations import as_combinations, for_each_pair, for_each_row
@@ -26,24 +27,28 @@ from .._input._matrix import (
     values_on,
     working_dtype,
 )
-from .._input._options import as_dtype, as_workers
+from .._input._options import as_dtype, as_flag, as_workers
 from .._input._unchecked import as_unchecked
-from .._input._vectors import apply, oriented
+from .._input._vectors import LinearMap, as_columns, is_transposed
 from .._plan._analysis import analyze_pattern
-from .._plan._options import Options, Ordering, as_options, own_ordering
+from .._plan._options import Analysis, Options, Ordering, as_options, own_ordering
 from .._plan._symbolic import Symbolic
+from .._public import Public
 from .._runtime._progress import Progress, Report, phase, reporting
 from .._runtime.limits._memory import format_bytes
 from .._tree import DyadicTree, frozen
 from .._typing import Array, Effort, MatrixLike, Seed, Sparse, Triangle
-from ._base import ANALYZED, PACKED, Factor
+from ._base import ANALYZED, BY_PLAN, PACKED, Call, Factor
 from ._factorize import factorize
 from ._numeric import Numeric, Replacing
 from .inverse._chosen import inverse_at
 from .inverse._dense import dense_inverse
 from .inverse._forms import inverse_forms, inverse_trace
 from .inverse._selected import inverse_diagonal, inverse_on_pattern
+from .inverse._sparse import sparse_solution
 from .solve._condition import reciprocal_condition
+from .solve._explicit import explicit_l
+from .solve._into import solve_into
 from .solve._operators import TriangularOperator
 from .solve._sampling import draw
 from .solve._triangular import substitute
@@ -60,14 +65,12 @@ PLANS: WeakValueDictionary[int, DyadicPlan] = WeakValueDictionary()
 _PLAN_NUMBERS = itertools.count()
 
 
-class DyadicPlan:
+class DyadicPlan(Analysis, metaclass=Public):
     """The order and structure of a factor, found from a pattern alone. Make one with `analyze`.
 
     A plan never changes, and serves any number of factors and threads.
     """
 
-    _symbolic: Symbolic
-    _options: Options
     _dtype: np.dtype[Any]
 
     def __init__(self, *args: object, **kwargs: object) -> None:
@@ -96,12 +99,15 @@ class DyadicPlan:
 
     @property
     def perm(self) -> Array:
-        """The dyadic order (left, separator, right): ``A[perm][:, perm]`` is dyadic."""
+        """The dyadic order (left, separator, right), in which ``A[perm][:, perm]`` is dyadic.
+
+        It is for pictures. Nothing is eliminated in it: for that, see `elimination_order`.
+        """
         return self.tree.perm
 
     @property
     def elimination_order(self) -> Array:
-        """The order in which P and R are upper triangular."""
+        """The fill-reducing order, in which P, R and L are triangular. It is not `perm`."""
         return frozen(self._symbolic.elimination_order)
 
     @property
@@ -144,7 +150,7 @@ class DyadicPlan:
         [5.0, 0.0, 0.0, 7.0]
         """
         options, pattern = self._options, self._symbolic.pattern
-        matrix = as_matrix(A, options.triangle, options.dtype, options.workers, pattern)
+        matrix = as_matrix(A, options.triangle, options.dtype, options.workers, pattern, True)
         return values_on(restrict(matrix, pattern, "Make a new plan"), pattern)
 
     def factor(
@@ -177,7 +183,7 @@ class DyadicPlan:
         factor = DyadicFactor.__new__(DyadicFactor)
         factor._options, factor._plan = options, self
         with reporting(progress) as report:
-            factor._refill(self._symbolic, A, shift, report)
+            factor._refill(self._symbolic, A, shift, report, BY_PLAN)
         return factor
 
     def __repr__(self) -> str:
@@ -241,7 +247,49 @@ def analyze(
     return DyadicPlan._of(symbolic, options, working)
 
 
-class DyadicFactor(Factor):
+class PlannedFactor(Factor):
+    """A factor with its plan, and what that tells."""
+
+    @property
+    def plan(self) -> DyadicPlan:
+        """The analysis. As ``ordering=``, it serves other matrices of this pattern."""
+        plan, parts = self._plan, (self._numeric.symbolic, self._options, self.dtype)
+        if (
+            not isinstance(plan, DyadicPlan)
+            or (plan._symbolic, plan._options, plan._dtype) != parts
+        ):
+            plan = self._plan = DyadicPlan._of(*parts)
+        return plan
+
+    @property
+    def tree(self) -> DyadicTree:
+        """The dyadic tree."""
+        return self.plan.tree
+
+    @property
+    def perm(self) -> Array:
+        """The dyadic order (left, separator, right), in which ``A[perm][:, perm]`` is dyadic.
+
+        It is for pictures. The order of L, and the one to pass as ``ordering=``, is
+        `elimination_order`: this one would give far more fill.
+        """
+        return self.plan.perm
+
+    @property
+    def elimination_order(self) -> Array:
+        """The fill-reducing order, in which the factor is triangular. It is not `perm`."""
+        return self.plan.elimination_order
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the factor takes, with its plan."""
+        return self.plan.nbytes + self._further_bytes()
+
+    def _further_bytes(self) -> int:
+        return 0
+
+
+class DyadicFactor(PlannedFactor):
     """The factorization Pᴴ A P = I of a sparse symmetric or Hermitian positive definite matrix.
 
     Every argument and result is in the caller's numbering. A factor keeps no reference to `A`.
@@ -251,9 +299,10 @@ class DyadicFactor(Factor):
     A : sparse or dense square matrix
     shift : float or array_like of shape (n,), optional
         Factor A + diag(shift), without forming it. It is real, and a later `refactor` forgets it.
-    ordering : {"packing", "printed", "natural", "metis"}, array_like or DyadicTree, optional
+    ordering : {"packing", "printed", "natural", "metis"}, array_like, tree or plan, optional
         How to order the rows: by recursive packing, by that with the paper's own cut, as they are,
-        by METIS (an optional extra), in a given elimination order, or by a given tree.
+        by METIS (an optional extra), in a given elimination order, or by a given `DyadicTree`. With
+        a `DyadicPlan`, nothing is analyzed again, and `A` must lie within its pattern.
     effort : {"auto", "thorough"}, optional
         Pack for the soonest first solution, or for the fewest flops in each factorization.
     leaf_size : int, optional
@@ -297,7 +346,6 @@ class DyadicFactor(Factor):
     True
     """
 
-    _plan: DyadicPlan | None = None
     _is_uneven = False  # after one matrix with rounding errors, the next are inspected first
 
     def __init__(
@@ -322,16 +370,18 @@ class DyadicFactor(Factor):
         A: MatrixLike,
         shift: ArrayLike | None,
         report: Report | None,
+        call: Call,
         storage: Numeric | None = None,
-        grow: bool = False,
     ) -> None:
         """A matrix with just the analyzed pattern is read once, by its factorization."""
         start, options = perf_counter(), self._options
         matrix = None
         if options.triangle is None and not self._is_uneven:
-            matrix = as_unchecked(A, symbolic.pattern, shift, options.dtype, options.workers)
+            matrix = as_unchecked(
+                A, symbolic.pattern, shift, options.dtype, options.workers, call.is_later
+            )
         if matrix is None:
-            return super()._refill(symbolic, A, shift, report, storage, grow)
+            return super()._refill(symbolic, A, shift, report, call, storage)
         read = perf_counter()
         self._numeric = factorize(symbolic, matrix, options.workers, report, storage)
         self._is_uneven = self._numeric.is_uneven
@@ -343,27 +393,19 @@ class DyadicFactor(Factor):
         return factorize(symbolic, matrix, self._options.workers, report, storage)
 
     @property
-    def plan(self) -> DyadicPlan:
-        """The analysis, which can factor other matrices of this pattern."""
-        plan, parts = self._plan, (self._numeric.symbolic, self._options, self.dtype)
-        if plan is None or (plan._symbolic, plan._options, plan._dtype) != parts:
-            plan = self._plan = DyadicPlan._of(*parts)
-        return plan
+    def L(self) -> Sparse:
+        """The Cholesky factor: ``A[p][:, p]`` is L Lᴴ for ``p = F.elimination_order``.
 
-    @property
-    def tree(self) -> DyadicTree:
-        """The dyadic tree."""
-        return self.plan.tree
+        That order is not `perm`. Each use makes a new, lower triangular `scipy.sparse.csc_array`,
+        with sorted rows and no stored zeros.
 
-    @property
-    def perm(self) -> Array:
-        """The dyadic order (left, separator, right): ``A[perm][:, perm]`` is dyadic."""
-        return self.plan.perm
-
-    @property
-    def nbytes(self) -> int:
-        """The memory that the factor takes, with its plan."""
-        return self.plan.nbytes
+        Examples
+        --------
+        >>> from scipy_dyadic import DyadicFactor
+        >>> DyadicFactor([[4, 2], [2, 10]], ordering="natural").L.toarray().tolist()
+        [[2.0, 0.0], [1.0, 3.0]]
+        """
+        return explicit_l(self._current())
 
     @property
     def P(self) -> LinearOperator:
@@ -375,31 +417,41 @@ class DyadicFactor(Factor):
         """The operator R = P⁻¹, with A = Rᴴ R. Its ``tocsc()`` lists its entries."""
         return TriangularOperator(self._current, "R")
 
-    def solve(self, b: MatrixLike, trans: str = "N") -> Array:
-        """A⁻¹ b. Calling the factor does the same.
-
-        Parameters
-        ----------
-        b : array_like or sparse array of shape (n,) or (n, k)
-        trans : {"N", "T", "H"}, optional
-            Solve with A, Aᵀ or Aᴴ, as SuperLU does. Only Aᵀ differs, and only if A is complex.
-
-        Returns
-        -------
-        ndarray
-            Of the shape of `b`, and of a type that holds both `b`'s and the factor's.
-        """
+    def _kernel(self) -> tuple[LinearMap, int, np.dtype[Any]]:
         factor = self._numeric.check()
-        return apply(oriented(partial(substitute, factor), trans), factor.n, factor.dtype, b)
+        return partial(substitute, factor), factor.n, factor.dtype
 
-    __call__ = solve
+    def _solve_into(self, b: Any, trans: str, result: np.dtype[Any], out: Array) -> None:
+        factor, is_conjugated = self._current(), is_transposed(trans) and result.kind == "c"
+        if not all(
+            type(x) is np.ndarray and x.dtype == factor.dtype and x.flags.aligned for x in (b, out)
+        ):
+            super()._solve_into(b, trans, result, out)
+        elif b.size:
+            solve_into(factor, b, out, is_conjugated, vars(self).setdefault("_workspaces", []))
+
+    def _solve_sparsely(self, b: Any, trans: str, result: np.dtype[Any]) -> Sparse:
+        factor, B = self._current(), as_columns(b, result)
+        B.eliminate_zeros()
+        if is_transposed(trans):
+            return sparse_solution(factor, B.conj(copy=False)).conj(copy=False)
+        return sparse_solution(factor, B)
 
     def logdet(self) -> float:
         """The natural logarithm of det A."""
         return self._current().logdet()
 
-    def inv(self) -> Array:
-        """The dense inverse, P Pᴴ."""
+    def inv(self, *, sparse: bool = False) -> Any:
+        """The inverse, P Pᴴ, as a dense array.
+
+        Parameters
+        ----------
+        sparse : bool, optional
+            Return a `scipy.sparse.csc_array`. It is full on each connected component of A, and
+            takes time in proportion to its entries if those are small.
+        """
+        if as_flag("sparse", sparse):
+            return self.solve(sp.eye_array(self.shape[0], dtype=self.dtype), sparse=True)
         return dense_inverse(self._current())
 
     def inv_diagonal(self, B: MatrixLike | None = None) -> Array:
@@ -521,7 +573,7 @@ class DyadicFactor(Factor):
             Factor A + diag(shift), for this call only.
         grow : bool, optional
             Allow entries outside the pattern. The result has both patterns together, so a loop that
-            keeps it soon needs no more analysis. The order is kept until its flops have doubled.
+            keeps it soon needs no more analysis. The order is kept while that saves time.
         progress : bool or callable, optional
 
         Examples

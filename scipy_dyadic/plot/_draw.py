@@ -35,7 +35,7 @@ def spy(A: MatrixLike, tree: Any = None, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     A : sparse or dense square matrix
-    tree : DyadicTree, DyadicPlan or DyadicFactor, optional
+    tree : DyadicTree, DyadicPlan or any kind of factor, optional
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -54,7 +54,7 @@ def packing(A: MatrixLike, tree: Any, *, ax: Any = None) -> tuple[Axes, Axes]:
     Parameters
     ----------
     A : sparse or dense square matrix
-    tree : DyadicTree, DyadicPlan or DyadicFactor
+    tree : DyadicTree, DyadicPlan or any kind of factor
     ax : pair of matplotlib.axes.Axes, optional
 
     Returns
@@ -78,7 +78,7 @@ def separators(tree: Any, points: ArrayLike, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    tree : DyadicTree, DyadicPlan or DyadicFactor
+    tree : DyadicTree, DyadicPlan or any kind of factor
     points : array_like of shape (n, 2) or (n, 3)
         The coordinates of each row.
     ax : matplotlib.axes.Axes, optional

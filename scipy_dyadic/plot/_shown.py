@@ -10,7 +10,7 @@ from .._input._options import inverse_permutation
 from .._plan._etree import EliminationTree
 from .._tree import DyadicTree
 from .._typing import Indices
-from ..factor._interface import DyadicFactor, DyadicPlan
+from ..factor._interface import DyadicPlan
 
 # The levels of separators that are told apart.
 LEVELS = 6
@@ -22,7 +22,7 @@ _LARGEST_SIDE = 0.6
 
 def shown_tree(source: Any) -> DyadicTree:
     """Its tree; with the leaves split by their elimination order, unless their size was chosen."""
-    plan = source.plan if isinstance(source, DyadicFactor) else source
+    plan = getattr(source, "plan", None) or source
     tree = getattr(plan, "tree", plan)
     if not isinstance(tree, DyadicTree):
         raise TypeError(f"tree must be a DyadicTree, a plan or a factor, not {type(source)}")

@@ -6,22 +6,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from .._input._matrix import Matrix, as_matrix, as_square
+from .._input._matrix import Matrix, as_matrix, as_shift, as_square, shifted_values
 from .._input._pattern import Pattern
-from .._input._vectors import apply, oriented
+from .._input._vectors import LinearMap
+from .._plan._options import Ordering
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Progress, Report
-from .._typing import Array, MatrixLike
-from ..factor._base import Factor
+from .._typing import Array, Effort, MatrixLike, Seed, Triangle
+from ..factor._interface import PlannedFactor
 from ..factor._numeric import Numeric
 from ..factor.storage._state import State, own_copy
 from ._refine import refined_solve
-from ._system import System
+from ._system import System, signs_of
 
 
-class QuasiDefiniteFactor(Factor):
+class QuasiDefiniteFactor(PlannedFactor):
     """The factorization Pᴴ K P = diag(signs) of a sparse saddle-point matrix.
 
     K is [[H, Bᴴ], [B, -D]] in any order of its rows, with H and D positive definite. They may also
@@ -35,9 +36,11 @@ class QuasiDefiniteFactor(Factor):
     signs : array_like of shape (n,), optional
         1 for each row of H, and -1 for each row of D. The default is the sign of each diagonal
         entry, where zero counts as negative.
-    **options
-        ``ordering``, ``effort``, ``leaf_size``, ``triangle``, ``dtype``, ``workers``, ``rng`` and
-        ``progress``, as for `DyadicFactor`.
+    shift : float or array_like of shape (n,), optional
+        Factor K + diag(signs * shift), which is the usual regularization. Solves are then with that
+        matrix, and not with K. A later `refactor` forgets it.
+    ordering, effort, leaf_size, triangle, dtype, workers, rng, progress
+        As for `DyadicFactor`.
 
     Raises
     ------
@@ -45,6 +48,13 @@ class QuasiDefiniteFactor(Factor):
         If a pivot has the wrong sign, so that H or D is indefinite; or if a row is zero.
     ValueError
         If `K` is not square, finite and symmetric.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        In `solve`, if the componentwise backward error stays above 2e-11 or the normwise one above
+        1e-14 (2e-5 and 5e-6 in single precision); or if the residual shows that K is singular. It
+        says what was reached.
 
     Examples
     --------
@@ -55,18 +65,39 @@ class QuasiDefiniteFactor(Factor):
     """
 
     _given_signs: Array | None
+    _signs: Array  # of the latest matrix, as it was before its shift
     _system: System
 
-    def __init__(self, K: MatrixLike, signs: ArrayLike | None = None, **options: Any) -> None:
+    def __init__(
+        self,
+        K: MatrixLike,
+        signs: ArrayLike | None = None,
+        *,
+        shift: ArrayLike | None = None,
+        ordering: Ordering = "packing",
+        effort: Effort = "auto",
+        leaf_size: int | None = None,
+        triangle: Triangle = None,
+        dtype: DTypeLike | None = None,
+        workers: int | None = None,
+        rng: Seed = 0,
+        progress: Progress = False,
+    ) -> None:
         self._given_signs = None if signs is None else _as_signs(signs, as_square(K).shape[0])
-        self._start(K, None, **options)
+        self._start(K, shift, ordering, effort, leaf_size, triangle, dtype, workers, rng, progress)
+
+    def _shifted(self, matrix: Matrix, shift: ArrayLike | None) -> Matrix:
+        self._signs = signs_of(matrix) if self._given_signs is None else self._given_signs
+        if shift is None:
+            return matrix
+        return shifted_values(matrix, self._signs * as_shift(shift, len(self._signs)).astype(float))
 
     def _factorize(
         self, symbolic: Symbolic, matrix: Matrix, report: Report | None, storage: Numeric | None
     ) -> Numeric:
         pattern = matrix.pattern if matrix.pattern is symbolic.pattern else matrix.pattern.copy()
         own = matrix._replace(pattern=pattern, values=matrix.values.copy())
-        system = System(symbolic, own, self._given_signs)
+        system = System(symbolic, own, self._signs)
         factor, self._system = system.factorize(self.workers, report, storage), system
         return factor
 
@@ -75,27 +106,19 @@ class QuasiDefiniteFactor(Factor):
         """The sign of each row's pivot, 1 or -1."""
         return self._system.signs.astype(int)
 
-    def solve(self, b: MatrixLike, trans: str = "N") -> Array:
-        """K⁻¹ b. Calling the factor does the same. The arguments are those of `DyadicFactor.solve`.
-
-        Warns
-        -----
-        scipy.linalg.LinAlgWarning
-            If the componentwise backward error stays above 2e-11 or the normwise one above 1e-14
-            (2e-5 and 5e-6 in single precision); or if the residual shows that K is singular. It
-            says what was reached.
-        """
+    def _kernel(self) -> tuple[LinearMap, int, np.dtype[Any]]:
         factor = self._current()
-        kernel = oriented(partial(refined_solve, self._system, factor), trans)
-        return apply(kernel, factor.n, factor.dtype, b)
+        return partial(refined_solve, self._system, factor), factor.n, factor.dtype
 
-    __call__ = solve
+    def _further_bytes(self) -> int:
+        return self._system.nbytes
 
     def refactor(
         self,
         K: MatrixLike,
         inplace: bool = False,
         *,
+        shift: ArrayLike | None = None,
         grow: bool = False,
         progress: Progress = False,
     ) -> QuasiDefiniteFactor:
@@ -103,7 +126,7 @@ class QuasiDefiniteFactor(Factor):
 
         Signs that were given carry over; others are read again. See `DyadicFactor.refactor`.
         """
-        return self._refactored(K, inplace, progress, grow)
+        return self._refactored(K, inplace, progress, grow, shift)
 
     def _figures(self) -> str:
         negative = np.count_nonzero(self._system.signs < 0)
@@ -112,7 +135,7 @@ class QuasiDefiniteFactor(Factor):
     def _state(self) -> State:
         pattern, values, *_ = self._system.matrix
         own = {"matrix": (*pattern, values), "given_signs": self._given_signs}
-        return super()._state() | own
+        return super()._state() | own | {"signs": self._system.signs}
 
     def _restore(self, state: State, values: Array) -> None:
         super()._restore(state, values)
@@ -120,7 +143,9 @@ class QuasiDefiniteFactor(Factor):
         factor, given = self._numeric, state["given_signs"]
         matrix = as_matrix(Pattern(indptr, indices).tocsc(entries), known=factor.symbolic.pattern)
         self._given_signs = None if given is None else own_copy(given)
-        self._system = System(factor.symbolic, matrix, self._given_signs)
+        signs = state.get("signs", given)  # which release 0.1.0 did not store
+        self._signs = signs_of(matrix) if signs is None else own_copy(signs)
+        self._system = System(factor.symbolic, matrix, self._signs)
         factor.signs = self._system.signs[factor.layout.order]
 
 

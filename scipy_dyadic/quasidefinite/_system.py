@@ -18,6 +18,7 @@ from .._lazy import lazy
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Report
 from .._runtime._threads import run_job
+from .._runtime.limits._memory import bytes_in
 from .._typing import Array, Floats
 from ..factor._factorize import Signs, factorize
 from ..factor._numeric import EPSILON, Numeric
@@ -44,14 +45,28 @@ FLOORS = (
 _MOST_TURNED = 1e-2
 
 
+def signs_of(matrix: Matrix) -> Array:
+    """Those of its diagonal, where zero counts as negative."""
+    signs: Array = 2 * (matrix.diagonal > 0).view(np.int8) - 1
+    return signs
+
+
 class System:
     """It keeps the matrix, which nobody may change."""
 
-    def __init__(self, symbolic: Symbolic, matrix: Matrix, signs: Array | None) -> None:
+    def __init__(self, symbolic: Symbolic, matrix: Matrix, signs: Array) -> None:
         self.symbolic, self.matrix, self.eps = symbolic, matrix, EPSILON[matrix.values.dtype.char]
-        self.signs = 2 * (matrix.diagonal > 0).view(np.int8) - 1 if signs is None else signs
+        self.signs = signs
         self._spares: dict[Floors, Numeric | None] = {}
         self._is_suspect: bool | None = None
+
+    @property
+    def nbytes(self) -> int:
+        """Beyond the factor: the matrix, its signs and scales, and any spare factors."""
+        known, spares = vars(self), [spare.values for spare in self._spares.values() if spare]
+        rows = [own for own in known.get("rows", ())[1:] if own is not self.matrix.values]
+        matrix = self.matrix[self.matrix.pattern is self.symbolic.pattern :]
+        return bytes_in(*matrix, self.signs, *rows or [known.get("weights")], *spares)
 
     @lazy
     def weights(self) -> Floats:

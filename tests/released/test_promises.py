@@ -1,5 +1,6 @@
 """What was released keeps working, and what it stored keeps opening. See record.py."""
 
+import abc
 import importlib.util
 import inspect
 import io
@@ -39,6 +40,12 @@ STORED = {
     for path in HERE.glob("*/objects.pickle")
     for name, item in pickle.loads(path.read_bytes()).items()
 }
+
+# What `**options` stood for in the released classes.
+FACTOR_OPTIONS = (
+    "*, ordering='packing', effort='auto', leaf_size=None, triangle=None, dtype=None, "
+    "workers=None, rng=0, progress=False"
+)
 
 
 def signature(arguments):
@@ -82,6 +89,8 @@ def test_released_names_take_their_released_arguments(line):
         pytest.importorskip(extra)
     item = pkgutil.resolve_name(name)
     assert callable(item) == bool(arguments)
+    if isinstance(item, type):
+        arguments = arguments.replace("**options", FACTOR_OPTIONS)
     assert not arguments or accepts_every_call(inspect.signature(item), signature(arguments))
 
 
@@ -160,17 +169,21 @@ def test_released_files_open_whole(path):
 
 
 def test_every_public_class_is_tried():
-    """But for DistributedFactor, which lives on its cluster. Its own tests show that it refuses."""
+    """But for two, whose own tests show that they refuse to be pickled."""
     classes = {item for _, item in RECORD["public_names"](MODULES) if isinstance(item, type)}
     made = {type(item) for item, _ in RECORD["objects"]().values()}
-    assert {cls.__name__ for cls in classes - made} <= {"DistributedFactor"}
+    assert {cls.__name__ for cls in classes - made} <= {"DistributedFactor", "Preconditioner"}
 
 
 class PublicUnpickler(pickle.Unpickler):
     def find_class(self, module, name):
         if module.startswith("scipy_dyadic"):
             assert f"{module}:{name}" in dict(RECORD["public_names"](MODULES))
-        return super().find_class(module, name)
+        found = super().find_class(module, name)
+        return self.resolve if found is pkgutil.resolve_name else found
+
+    def resolve(self, path):
+        return self.find_class(*path.split(":"))
 
 
 @pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
@@ -183,3 +196,17 @@ def test_new_pickles_name_only_public_paths(protocol):
     for name, item in RECORD["public_names"](MODULES):
         if "." not in name.partition(":")[2]:
             assert reopened(item) is item
+
+
+def test_the_source_of_each_public_name_can_be_shown():
+    for name, item in RECORD["public_names"](MODULES):
+        if "." not in (own := name.partition(":")[2]):
+            assert re.search(rf"^(class|def) {own}\b", inspect.getsource(item), re.MULTILINE)
+
+
+class Subclass(DyadicFactor, abc.ABC):
+    pass
+
+
+def test_a_subclass_may_have_abstract_bases_and_is_pickled_as_itself():
+    assert type(pickle.loads(pickle.dumps(Subclass([[4.0]])))) is Subclass

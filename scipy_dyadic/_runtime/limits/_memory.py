@@ -25,6 +25,19 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
         )
 
 
+def bytes_in(*items: object) -> int:
+    """Of the dense and compressed arrays among these, also within tuples."""
+    total = 0
+    for item in items:
+        if isinstance(item, tuple):
+            total += bytes_in(*item)
+        elif hasattr(item, "indptr"):
+            total += bytes_in(*(getattr(item, name) for name in ("data", "indices", "indptr")))
+        else:
+            total += getattr(item, "nbytes", 0)
+    return total
+
+
 def format_bytes(size: float) -> str:
     """A size with three digits and a decimal unit."""
     for unit in ("B", "kB", "MB", "GB", "TB"):

@@ -55,13 +55,17 @@ cdef inline void load(
 cdef inline bint store(
     const Sweep* sweep, scalar* x, Strided vectors, int32_t start, int32_t stop, double factor
 ) noexcept nogil:
-    """Copy them back, into contiguous rows, and tell whether all are finite."""
-    cdef int64_t i
-    cdef scalar* theirs
+    """Copy them back, and tell whether all are finite."""
+    cdef int64_t i, k
+    cdef scalar* ours
     cdef uint64_t faults = 0
     for i in range(start, stop):
-        theirs = <scalar*>element(vectors, i, 0)
-        faults |= store_row(theirs, row_of(sweep, x, i, stop), sweep.count, factor)
+        ours = row_of(sweep, x, i, stop)
+        if vectors.column_step == sizeof(scalar):
+            faults |= store_row(<scalar*>element(vectors, i, 0), ours, sweep.count, factor)
+        else:
+            for k in range(sweep.count):
+                faults |= store_row(<scalar*>element(vectors, i, k), ours + k, 1, factor)
     return faults == 0
 
 

@@ -1,32 +1,49 @@
-"""P and R, multiplied out."""
+"""L, R and P as sparse arrays."""
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..._input._options import inverse_permutation
 from ..._plan._etree import EliminationTree
+from ..._runtime._threads import count_workers, run_job
 from ..._runtime.limits._memory import require_memory
 from ..._typing import Array, Sparse
-from .._entries import stored_places
 from .._numeric import Numeric
+from ._lower import LowerColumns, rank_columns
 from ._triangular import substitute
 
 # Right-hand sides in each solve, which bounds the workspace.
 BLOCK = 128
+# Entries of L that a thread copies at a time, on average.
+_TASK_ENTRIES = 50_000
+
+
+def explicit_l(factor: Numeric) -> Sparse:
+    symbolic, layout, n = factor.symbolic, factor.layout, factor.n
+    size = symbolic.nnz * (factor.dtype.itemsize + 4) + 16 * n
+    require_memory(size, "the factor as a sparse array", "Apply it without forming it, as F.R @ x")
+    rank, indptr = rank_columns(layout, symbolic.elimination_order), np.zeros(n + 1, np.int64)
+    tasks = 1 + symbolic.size // _TASK_ENTRIES
+    workers = count_workers(factor.workers) if tasks > 1 else 1
+    job = partial(LowerColumns, layout, factor.values, rank, tasks, workers, indptr)
+    run_job(job(None, None))
+    count = int(indptr.cumsum(out=indptr)[-1])
+    indices, entries = np.empty(count, np.int32), np.empty(count, factor.dtype)
+    run_job(job(indices, entries))
+    factor.check()
+    index = np.int32 if count < 2**31 else np.int64
+    return sp.csc_array((entries, indices.astype(index, copy=False), indptr.astype(index)), (n, n))
 
 
 def explicit_r(factor: Numeric) -> Sparse:
-    layout, n = factor.layout, factor.n
-    require_memory(
-        len(factor.values) * (3 * factor.dtype.itemsize + 21),
-        "R as a sparse array",
-        "Apply it without forming it, as F.R @ x",
-    )
-    wanted = factor.values != 0
-    rows, columns = (layout.order[positions[wanted]] for positions in stored_places(layout))
-    entries = factor.values[wanted].conj(), (columns, rows)
-    return sp.coo_array(entries, shape=(n, n)).tocsc()
+    L, order = explicit_l(factor), factor.symbolic.elimination_order
+    require_memory(2 * (L.data.nbytes + L.indices.nbytes), "R as a sparse array", "Use F.L")
+    L.indices[:] = order[L.indices]
+    return L[:, inverse_permutation(order)].conj(copy=False).T.tocsc()
 
 
 def explicit_p(factor: Numeric) -> Sparse:

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from ..._plan.tasks._routes import Routes
 from ..._runtime._job import Job
 from ..._typing import Array
@@ -17,4 +19,6 @@ class Substitution(Job):
         backward: bool,
         boost: float,
         workers: int,
+        out: Array | None,
+        take: Callable[[int, int], Array] | None,
     ) -> None: ...

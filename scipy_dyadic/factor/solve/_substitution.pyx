@@ -32,7 +32,7 @@ from ..._runtime._job cimport Job, Worker, flush_subnormals, shared_write
 from ..._plan.tasks._routes cimport Route, Routes, Share
 from ._copies cimport Strided, load, load_one, store, store_in_place, store_one
 from ._shares cimport own_rows, stand_ins, sweep_panels, sweep_step
-from ._sweep cimport CACHE_LINE, MOST_VECTORS, Sweep, sweep_of, with_own_buffers
+from ._sweep cimport CACHE_LINE, MOST_VECTORS, Sweep, sweep_bytes, sweep_of, with_own_buffers
 
 import numpy as np
 
@@ -55,7 +55,10 @@ cdef struct Stage:  # where one of the job's tasks stands
 
 
 cdef class Substitution(Job):
-    """Solve for the columns of `b`, an aligned array of the factor's dtype, into `out`."""
+    """Solve for the columns of `b`, an aligned array of the factor's dtype, into `out`.
+
+    That is made unless it is given. See `substitute` for `take`.
+    """
 
     cdef Sweep* sweeps  # by slot
     cdef Routes routes
@@ -75,7 +78,7 @@ cdef class Substitution(Job):
 
     def __init__(
         self, Routes routes, values, signs, cnp.ndarray b, bint forward, bint backward,
-        double boost, int32_t workers,
+        double boost, int32_t workers, cnp.ndarray out, take,
     ):
         if precision_of(values) != precision_of(b):
             raise TypeError("the vectors must have the factor's dtype")
@@ -83,11 +86,14 @@ cdef class Substitution(Job):
         cdef int32_t rounds = (self.columns + MOST_VECTORS - 1) // MOST_VECTORS
         self.alone = rounds >= min(workers, 1 + routes.count)
         cdef int32_t copies = 0 if self.columns == 1 else 1 if self.alone else 2 * workers
-        cdef int32_t stores = self.make_result(b, routes, min(copies, workers)) or copies
+        cdef int32_t stores = copies
+        self.out = out
+        if out is None:
+            stores = self.make_result(b, routes, min(copies, workers)) or copies
         self.parts = [copies, forward * routes.count, backward * routes.count, stores]
         self.round_tasks = copies + self.parts[FORWARD] + self.parts[BACKWARD] + stores
         Job.__init__(self, rounds if self.alone else rounds * self.round_tasks, workers)
-        self.routes, self.inputs = routes, (b, signs)
+        self.routes, self.inputs = routes, [b, signs]
         self.signs = NULL if signs is None else <int8_t*>address(signs, c"i", 1)
         self.hold(values)
         self.boost, self.flush = boost, boost > 1
@@ -97,6 +103,10 @@ cdef class Substitution(Job):
         cdef char* x = self.result.data if self.in_place else NULL
         for slot in range(self.workers):
             if self.alone or slot == 0:
+                if take is not None:
+                    size = sweep_bytes(routes.L.n + routes.stand_ins, count, values.itemsize)
+                    self.inputs.append(take(slot, size))
+                    x = <char*>address(self.inputs[2 + slot], c"u", 1)
                 self.sweeps[slot] = sweep_of(
                     routes.L, values, routes.stand_ins, count, x, self.arena
                 )

@@ -23,6 +23,15 @@ cdef struct Sweep:
     int32_t* rows  # room for those of a panel
 
 
+cdef inline int32_t row_step(int32_t count, int32_t itemsize) noexcept nogil:
+    cdef int32_t line = CACHE_LINE // itemsize
+    return count if 2 * count <= line else (count + line - 1) // line * line
+
+
+cdef inline int64_t sweep_bytes(int64_t rows, int32_t count, int32_t itemsize) noexcept nogil:
+    return rows * itemsize * row_step(count, itemsize) + CACHE_LINE
+
+
 cdef Sweep sweep_of(
     const Structure* L, object values, int64_t extra_rows, int32_t count, char* x, Arena arena
 ) except *

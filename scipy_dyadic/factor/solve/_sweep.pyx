@@ -25,10 +25,9 @@ cdef Sweep sweep_of(
     sweep.L, sweep.count, sweep.itemsize = L, count, values.itemsize
     sweep.dense = dense_for(precision_of(values))
     sweep.values = <char*>scalars(values, sweep.dense.precision)
-    cdef int32_t line = CACHE_LINE // sweep.itemsize
-    sweep.step = count if 2 * count <= line else (count + line - 1) // line * line
+    sweep.step = row_step(count, sweep.itemsize)
     if x == NULL:
-        x = <char*>arena.take(sweep.itemsize * sweep.step * (L.n + extra_rows) + CACHE_LINE)
+        x = <char*>arena.take(sweep_bytes(L.n + extra_rows, count, sweep.itemsize))
     sweep.x = x + -<size_t>x % CACHE_LINE
     return with_own_buffers(sweep, arena)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 import numpy as np
@@ -19,15 +20,25 @@ from ._sweep import MOST_ROWS
 _BOOSTS = {char: (2 / EPSILON[char], 1.0) for char in "fdFD"}
 
 
-def substitute(factor: Numeric, b: Array, forward: bool = True, backward: bool = True) -> Array:
-    """Pᴴ b, P b or P Pᴴ b. With signs S, the latter two are P S b and P S Pᴴ b."""
+def substitute(
+    factor: Numeric,
+    b: Array,
+    forward: bool = True,
+    backward: bool = True,
+    out: Array | None = None,
+    take: Callable[[int, int], Array] | None = None,
+) -> Array:
+    """Pᴴ b, P b or P Pᴴ b. With signs S, the latter two are P S b and P S Pᴴ b.
+
+    With `out`, which is apart from b, it asks `take` for numbered workspaces of so many bytes.
+    """
     count = b.shape[1] if b.ndim == 2 else 1
     routes = factor.base.routes
     large = routes.schedule.is_parallel or 100 * factor.n * count > THREADED_COST
     workers = count_workers(factor.workers) if large else 1
     for boost in _BOOSTS[factor.dtype.char]:
         job = Substitution(
-            routes, factor.values, factor.signs, b, forward, backward, boost, workers
+            routes, factor.values, factor.signs, b, forward, backward, boost, workers, out, take
         )
         if count == 1:
             run_job(job)

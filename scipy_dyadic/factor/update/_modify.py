@@ -102,7 +102,7 @@ def _rotate(
     run_job(job)
     ratio, position = job.weakest
     if not ratio > 0:
-        raise NotPositiveDefiniteError(layout.order[position])
+        raise _too_much_removed(layout.order[position])
     return Numeric(growth, values, factor.workers), job.weakest
 
 
@@ -111,4 +111,17 @@ def _factor_again(factor: Numeric, symbolic: Symbolic, C: Sparse, sign: int) -> 
     if not np.isfinite(matrix.diagonal).all():
         row = np.isfinite(matrix.diagonal).argmin()
         raise ValueError(f"A + C Cᴴ must be finite, but overflows {C.dtype} in row {row}")
-    return factorize(symbolic, matrix, factor.workers)
+    try:
+        return factorize(symbolic, matrix, factor.workers)
+    except NotPositiveDefiniteError as error:
+        if sign > 0:
+            raise
+        raise _too_much_removed(error.row) from None
+
+
+def _too_much_removed(row: int) -> NotPositiveDefiniteError:
+    return NotPositiveDefiniteError(
+        row,
+        f"A - C Cᴴ is not positive definite: the pivot of row {row} is not positive. Check that "
+        "the downdate removes only what A holds",
+    )

@@ -1,0 +1,71 @@
+"""A⁻¹ B for a sparse B, as a sparse array.
+
+A column of it is full on each connected component that its column of B touches, and zero elsewhere.
+So it takes a solve on the tree paths of just those components.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._input._pattern import Compressed
+from ..._runtime.limits._memory import require_memory
+from ..._typing import Array, Sparse
+from .._numeric import Numeric
+from ._paths import BATCH
+from ._request import Batches, Request, answer
+
+# The time of an entry of the result, in flops of a factorization, is at least this.
+_ENTRY_FLOPS = 200
+
+
+def sparse_solution(factor: Numeric, B: Sparse) -> Sparse:
+    """B has canonical columns with no zeros, in the dtype of the result."""
+    labels, members = factor.symbolic.components
+    touched = sp.csc_array(
+        (np.ones(B.nnz, bool), labels[B.indices], B.indptr.copy()), (members.shape[1], B.shape[1])
+    )
+    touched.sum_duplicates()
+    ends = np.r_[0, (members.indptr[touched.indices + 1] - members.indptr[touched.indices])]
+    indptr = ends.cumsum(dtype=np.int64)[touched.indptr]
+    require_memory(
+        (total := int(indptr[-1])) * (B.dtype.itemsize * (1 + (B.dtype != factor.dtype)) + 9),
+        f"the sparse result, with {total:.3g} entries,",
+        "It is full on each connected component of A. Solve for fewer columns at a time, or use "
+        "inv_diagonal, selected_inv or inv_entries",
+    )
+    targets = Compressed(indptr, members[:, touched.indices].indices.astype(np.int32, copy=False))
+    columns = np.flatnonzero(np.diff(B.indptr))
+    columns = columns[touched.indices[touched.indptr[columns]].argsort(kind="stable")]
+    vectors = Compressed(np.r_[0 : len(columns) : BATCH, len(columns)], columns.astype(np.int32))
+    roots = np.full(vectors.n, len(factor.base.panels.below), np.int32)
+    batches = Batches(vectors, roots, _ENTRY_FLOPS * total)
+    index = np.int32 if total < 2**31 else np.int64
+    arrays = (
+        _entries(factor, B, targets, batches),
+        *(own.astype(index, copy=False) for own in targets[::-1]),
+    )
+    X = sp.csc_array(arrays, B.shape)
+    X.eliminate_zeros()
+    X.sort_indices()
+    return X
+
+
+def _entries(factor: Numeric, B: Sparse, targets: Compressed, batches: Batches) -> Array:
+    """Each column is scaled by a power of two, into the middle of the factor's range."""
+    sources, largest = Compressed.of(B), np.ones(B.shape[1])
+    has_any = np.diff(B.indptr) > 0
+    largest[has_any] = np.maximum.reduceat(abs(B.data), B.indptr[:-1][has_any])
+    scales = np.ldexp(0.5, np.frexp(largest)[1].clip(-1000, 1024))
+    weights = B.data / scales.repeat(np.diff(B.indptr))
+    if B.dtype.kind == factor.dtype.kind:
+        entries = answer(factor, Request(sources, weights, targets), batches)
+        entries = entries.astype(B.dtype, copy=False)
+    else:
+        entries = np.empty(len(targets.indices), B.dtype)
+        for part, own in (entries.real, weights.real), (entries.imag, weights.imag):
+            part[:] = answer(factor, Request(sources, own.copy(), targets), batches)
+    if (scales != 1).any():
+        entries *= scales.repeat(np.diff(targets.indptr))
+    return entries
