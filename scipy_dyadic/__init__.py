@@ -8,6 +8,7 @@ if _find_spec("._runtime._job", __name__) is None:
         "'pip install -e .' there, or start Python in another folder to use an installed copy"
     )
 
+from . import compat as compat
 from ._errors import NotPositiveDefiniteError
 from ._public import publish as _publish
 from ._tree import DyadicTree

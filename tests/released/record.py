@@ -18,7 +18,7 @@ from scipy_dyadic import algebra, gallery, graph, packing
 
 # Each public module, with the extra that it cannot be imported without.
 MODULES = {
-    **dict.fromkeys(("", ".algebra", ".gallery", ".graph", ".io", ".packing", ".plot")),
+    **dict.fromkeys(("", ".algebra", ".compat", ".gallery", ".graph", ".io", ".packing", ".plot")),
     ".autodiff.jax": "jax",
     ".autodiff.torch": "torch",
     ".distributed": "dask",

@@ -1,0 +1,48 @@
+"""Put a stand-in where other libraries look for scikit-sparse."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.machinery
+import importlib.util
+import sys
+
+# Our module, and the release whose behavior it follows.
+_VERSIONS = {"0.4": ("sksparse04", "0.4.16"), "0.5": ("sksparse05", "0.5.0")}
+
+
+def install(version: str) -> None:
+    """Make ``import sksparse.cholmod`` give our stand-in, in this process.
+
+    Call it before importing the library that wants scikit-sparse. Nothing on disk changes, so a
+    process that is spawned must call it too.
+
+    Parameters
+    ----------
+    version : {"0.4", "0.5"}
+        Of scikit-sparse, whose interface changed between those.
+
+    Raises
+    ------
+    RuntimeError
+        If the real ``sksparse``, or the stand-in for the other version, is already imported.
+    """
+    if not isinstance(version, str) or version not in _VERSIONS:
+        raise ValueError(f"version must be '0.4' or '0.5', not {version!r}")
+    name, release = _VERSIONS[version]
+    cholmod = importlib.import_module(f"{__package__}.{name}")
+    present = sys.modules.get("sksparse.cholmod")
+    if present is cholmod:
+        return
+    if present or sys.modules.get("sksparse"):
+        is_ours = getattr(present, "__package__", None) == __package__
+        what = "the stand-in for the other version" if is_ours else "the real sksparse"
+        raise RuntimeError(
+            f"{what} is already imported, and may be in use. Call install({version!r}) first"
+        )
+    spec = importlib.machinery.ModuleSpec("sksparse", None, is_package=True)
+    package = importlib.util.module_from_spec(spec)
+    vars(package).update(cholmod=cholmod, __version__=release)
+    sys.modules.update({"sksparse": package, "sksparse.cholmod": cholmod})
+    if version == "0.4":  # whose tests import its names, and pyGAM takes them from there
+        sys.modules["sksparse.test_cholmod"] = cholmod
