@@ -26,8 +26,9 @@ def written(write, *arguments, **options):
 def archive(members, mode="w:gz"):
     with tarfile.open(fileobj=(file := io.BytesIO()), mode=mode) as tar:
         for name, text in members.items():
-            (member := tarfile.TarInfo(name)).size = len(text.encode())
-            tar.addfile(member, io.BytesIO(text.encode()))
+            content = text.encode() if isinstance(text, str) else text
+            (member := tarfile.TarInfo(name)).size = len(content)
+            tar.addfile(member, io.BytesIO(content))
     return file.getvalue()
 
 

@@ -144,7 +144,7 @@ def _read_blocks(A: Any) -> Entries:
     height, width = A.blocksize
     rows, cols, blocks = _expand(A, A.shape[0] // height)
     _check_range("block column", cols, A.shape[1] // width)
-    i, j = np.indices((height, width))
+    i, j = np.indices((height, width) if len(blocks) else (0, 0))
     rows, cols = rows[:, None, None] * height + i, cols.astype(np.int64)[:, None, None] * width + j
     return Entries(rows.ravel(), cols.ravel(), blocks.ravel())
 

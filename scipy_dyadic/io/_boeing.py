@@ -30,6 +30,8 @@ _FORMAT = re.compile(
 _BLANK_SIGN = re.compile(rb"(?<=[\d.][eEdD]) (?=\d)")
 _NO_POINT = re.compile(rb"(?<!\S)[+-]?0*+[1-9]\d*+(?![.\d])")
 _NO_EXPONENT = re.compile(rb"(?<!\S)[+-]?[\d.]++(?!\S)")
+# A file that ends, with no line feed, before the exponent that the number before has.
+_CUT_EXPONENT = re.compile(rb"[eEdD][+-]\d\d++\s*[+-]?[\d.]+([eEdD][+-]?\d?)?\Z")
 # The limit on the characters that a format puts in a line; and the lines that are read at a time.
 _MOST_CHARACTERS, _LINES = 1000, 10_000
 
@@ -66,6 +68,8 @@ def read_boeing(stream: Stream, head: bytes) -> Sparse:
     for number, line in () if has_more else lines:
         if line.strip():
             raise ValueError(f"line {number} follows the last of its {count:,} values")
+    if not has_more and _CUT_EXPONENT.search(stream.tail):
+        raise ValueError("it is cut short within its last number")
     values = values.view(complex) if field == "c" else values
     entries = Entries(_checked_rows(rows, height), _columns(pointers, count), values)
 
@@ -128,7 +132,13 @@ def _separated(lines: list[bytes], start: int, layout: _Format, wanted: int) -> 
     if len(text.split()) == wanted:
         return Block(text, start)
     length = layout.fields * layout.width
-    padded = b"".join(line[:length].ljust(length) for line in text.split(b"\n")[:-1])
+    lines = [_without_card_number(line.rstrip(), length) for line in text.split(b"\n")[:-1]]
+    if len(longest := max(lines, key=len)) > length:
+        raise ValueError(
+            f"line {start + lines.index(longest)} goes on beyond its {layout.fields} fields of "
+            f"{layout.width} characters"
+        )
+    padded = b"".join(line.ljust(length) for line in lines)
     fields = np.full((len(lines), layout.fields, layout.width + 1), ord(" "), np.uint8)
     fields[..., :-1] = np.frombuffer(padded, np.uint8).reshape(len(lines), layout.fields, -1)
     is_blank = fields == ord(" ")
@@ -140,6 +150,11 @@ def _separated(lines: list[bytes], start: int, layout: _Format, wanted: int) -> 
         )
     fields[:, -1, -1] = ord("\n")
     return Block(fields.tobytes(), start)
+
+
+def _without_card_number(line: bytes, length: int) -> bytes:
+    """That was punched in the last 8 of 80 columns."""
+    return line[:72].rstrip() if length <= 72 and len(line) == 80 else line
 
 
 def _as_fortran_reads(block: Block, layout: _Format) -> Block:

@@ -17,14 +17,15 @@ class Variable(NamedTuple):
     shape: tuple[int, ...]
     is_sparse: bool
     load: Callable[[], Any]
+    is_nested: bool = False  # in a struct or cell
 
     @property
     def is_matrix(self) -> bool:
-        return len(self.shape) == 2 and min(self.shape) > (0 if self.is_square_sparse else 1)
+        return len(self.shape) == 2 and min(self.shape) > 1
 
     @property
-    def is_square_sparse(self) -> bool:
-        return self.is_sparse and len(set(self.shape)) == 1
+    def is_square(self) -> bool:
+        return len(set(self.shape)) == 1
 
 
 def choose_variable(variables: Mapping[str, Variable], name: str | None) -> str:
@@ -33,17 +34,22 @@ def choose_variable(variables: Mapping[str, Variable], name: str | None) -> str:
         endings = [own for own in variables if own.endswith(f".{name}")]
         return name if name in variables else _only(endings, name, variables)
     matrices = {key: own for key, own in variables.items() if own.is_matrix}
-    squares = (prod(own.shape) for own in matrices.values() if own.shape[0] == own.shape[1])
-    largest = max(squares, default=0)
-    if "A" in variables and not matrices:
+    if on_top := {key: own for key, own in matrices.items() if not own.is_nested}:
+        # Beside those, a struct holds options or results, unless it has the only sparse matrix.
+        has_sparse = any(own.is_sparse for own in on_top.values())
+        matrices = on_top | {k: own for k, own in matrices.items() if own.is_sparse > has_sparse}
+    elif "A" in variables and not matrices:
         return "A"
-    if (A := matrices.get("A")) and (A.is_sparse or prod(A.shape) >= largest):
+    rivals = (prod(own.shape) for own in matrices.values() if own.is_square or own.is_sparse)
+    if (A := matrices.get("A")) and (A.is_sparse or prod(A.shape) >= max(rivals, default=0)):
         return "A"
     # A dense table beside a larger square matrix holds coordinates, loads or the like.
+    squares = (own for own in (on_top or matrices).values() if own.is_square)
+    largest = max((prod(own.shape) for own in squares), default=0)
     plausible = [
         key
-        for key, (shape, is_sparse, _) in matrices.items()
-        if key == "A" or is_sparse or shape[0] == shape[1] or prod(shape) >= largest
+        for key, own in matrices.items()
+        if key == "A" or own.is_sparse or own.is_square or prod(own.shape) >= largest
     ]
     return _only(plausible, None, variables)
 
@@ -62,8 +68,13 @@ def choose_member(members: Mapping[str, bool], name: str | None) -> tuple[str, s
                     found = [key for key in found if members[key]] or found
                     return _only(found, wanted, members), rest
     plausible = [key for key in members if members[key]]
-    main = [key for key in plausible if _stem(paths[key]) == paths[key].parent.name] or plausible
-    main = [key for key in main if key.endswith(".mtx")] or main
+    named = [key for key in plausible if _stem(paths[key]) == paths[key].parent.name]
+    main = (
+        [key for key in named if key.endswith((".mtx", ".rb"))]
+        or [key for key in plausible if key.endswith(".mtx")]
+        or named
+        or plausible
+    )
     if name is not None:  # it may be a variable of the one member
         main = plausible if len(plausible) == 1 else []
     return _only(main, name, members), name

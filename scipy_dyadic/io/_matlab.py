@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from .._typing import Array, Sparse
 from ._choice import Variable, choose_variable
 from ._entries import PATTERN_ONLY
-from ._limits import BLOCK, MOST_LEVELS, Allowance, Stream, check_names, check_shape
+from ._limits import BLOCK, MOST_LEVELS, MOST_NAMES, Allowance, Stream, check_names, check_shape
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}  # by the end of a level-5 header
@@ -29,7 +29,7 @@ _NUMBERS = dict(zip([1, 2, 3, 4, 5, 6, 7, 9, 12, 13], "bBhHiIfdqQ", strict=True)
 _COMPRESSED = 15
 _CELL, _STRUCT, _OBJECT, _SPARSE, _NUMERIC = 1, 2, 3, 5, range(6, 16)
 _LOGICAL, _COMPLEX = 0x200, 0x800
-# A cell or struct array with more elements than this is a table, and is not searched.
+# A cell or struct array with so many parts is a table, and is not searched.
 _MOST_SEARCHED = 10_000
 # At level 4, the digits of an array's type are its byte order, 0, its numbers, and its class.
 _OLD_NUMBERS, _OLD_TEXT, _OLD_SPARSE = "dfihHB", 1, 2
@@ -78,7 +78,8 @@ class _Level5:
         self.visited = 0
 
     def variables(self, data: memoryview) -> _Named:
-        for element in self.elements(data):
+        for count, element in enumerate(self.elements(data), 1):
+            check_names(count)
             if element.kind == _COMPRESSED:
                 element = next(self.elements(self.unpacked(element.data)))
             yield from self.visit(element, None, 0)
@@ -110,7 +111,6 @@ class _Level5:
     def visit(self, element: _Element, name: str | None, level: int) -> _Named:
         """An array, or those within it. It has its own name only at the top."""
         self.visited += 1
-        check_names(self.visited)
         if not element.data:
             return
         parts = self.elements(element.data)
@@ -123,10 +123,10 @@ class _Level5:
         if kind == _SPARSE or kind in _NUMERIC:
             build = self.sparse if kind == _SPARSE else self.dense
             load = partial(build, shape, flags, list(islice(parts, 4)))
-            yield name, Variable(shape, kind == _SPARSE, load)
+            yield name, Variable(shape, kind == _SPARSE, load, level > 0)
         elif level == MOST_LEVELS or len(name) > 64 * MOST_LEVELS:
             raise ValueError(f"its structs or cells nest deeper than the limit of {MOST_LEVELS}")
-        elif math.prod(shape) <= _MOST_SEARCHED:
+        elif self.visited < MOST_NAMES:
             for inner, part in zip(self.names(kind, name, shape, parts), parts, strict=False):
                 yield from self.visit(part, inner, level + 1)
 
@@ -136,12 +136,14 @@ class _Level5:
         """As MATLAB writes them, for the parts that are left once the fields' names are taken."""
         places = range(1, math.prod(shape) + 1)
         if kind == _CELL:
-            return (f"{name}{{{k}}}" for k in places)
-        length, names = islice(parts, kind == _OBJECT, 2 + (kind == _OBJECT))
-        step = max(1, int(self.numbers(length)[0]))
-        check_names(len(names.data) // step)
-        fields = [_text(names.data[at : at + step]) for at in range(0, len(names.data), step)]
-        owners = (f"{name}({k})" if places.stop > 2 else name for k in (places if fields else ()))
+            return (f"{name}{{{k}}}" for k in (places if places.stop <= _MOST_SEARCHED else ()))
+        if kind == _OBJECT:
+            next(parts)  # the name of its class
+        step, names = max(1, int(self.numbers(next(parts))[0])), next(parts).data
+        if not 0 < len(names) // step * (places.stop - 1) < _MOST_SEARCHED:
+            return iter(())
+        fields = [_text(names[at : at + step]) for at in range(0, len(names), step)]
+        owners = (f"{name}({k})" if len(places) > 1 else name for k in places)
         return (f"{owner}.{field}" for owner in owners for field in fields)
 
     def values(self, flags: int, parts: list[_Element]) -> Array:
@@ -156,8 +158,10 @@ class _Level5:
     def sparse(self, shape: tuple[int, ...], flags: int, parts: list[_Element]) -> Sparse:
         rows, pointers = (self.numbers(part).astype(np.int32) for part in parts[:2])
         count = min(int(pointers[shape[1]]), len(rows))
-        # MATLAB declares the bytes of a logical one to be doubles.
-        values = np.ones(len(rows)) if flags & _LOGICAL else self.values(flags, parts[2:])
+        if flags & _LOGICAL and len(parts[2].data) <= len(rows):  # MATLAB calls its bytes doubles
+            values = np.frombuffer(parts[2].data, np.uint8)
+        else:
+            values = self.values(flags, parts[2:])
         values = values[:count].astype(values.dtype.newbyteorder("="))
         return sp.csc_array((values, rows[:count], pointers[: shape[1] + 1]), shape)
 

@@ -12,9 +12,15 @@ import scipy.sparse as sp
 
 from .._typing import Array
 from ._choice import Variable, choose_variable
-from ._limits import Stream
+from ._limits import Stream, zip_member
 
 _HEADERS = {1: np.lib.format.read_array_header_1_0, 2: np.lib.format.read_array_header_2_0}
+# What `scipy.sparse.save_npz` stores beside the data. Its `load_npz` believes declared sizes.
+_INDICES = {
+    **dict.fromkeys(("csc", "csr", "bsr"), ("indices", "indptr")),
+    "coo": ("row", "col"),
+    "dia": ("offsets",),
+}
 
 
 def read_npy(stream: Stream) -> Array:
@@ -28,31 +34,34 @@ def read_npy(stream: Stream) -> Array:
 
 
 def read_npz(stream: Stream, archive: ZipFile, name: str | None) -> Any:
-    def load(member: str) -> Array:
-        with archive.open(member) as file:
-            return read_npy(stream.within(file))
+    def load(key: str) -> Array:
+        with zip_member(stream, archive, f"{key}.npy") as member:
+            return read_npy(member)
 
-    variables = {}
-    for member in archive.infolist():
-        with archive.open(member) as file:
-            shape, _, dtype = _read_header(stream.within(file))
-        if not dtype.hasobject and math.prod(shape) * dtype.itemsize > member.file_size:
-            raise ValueError(f"its member {member.filename} is cut short")
+    variables, keys = {}, [path.removesuffix(".npy") for path in archive.namelist()]
+    for key in keys:
+        with zip_member(stream, archive, f"{key}.npy") as member:
+            shape, _, dtype = _read_header(member)
         if dtype.kind in "biufc":
-            own = Variable(shape, False, partial(load, member.filename))
-            variables[member.filename.removesuffix(".npy")] = own
-    if "format.npy" not in archive.namelist() or "format" in variables:
-        return variables[choose_variable(variables, name)].load()
+            variables[key] = Variable(shape, False, partial(load, key))
+    if "format" not in keys or "format" in variables:
+        return load(choose_variable(variables, name))
     if name is not None:
         raise ValueError("it holds one sparse matrix, which has no name. Leave name= out")
-    stream.allowance.spend(sum(member.file_size for member in archive.infolist()))
-    stream.seek(0)
-    return sp.load_npz(stream)
+    form = load("format").astype(str).item()
+    if form not in _INDICES:
+        raise ValueError(f"its sparse format is {form!r}, and not one of {', '.join(_INDICES)}")
+    indices = load("coords") if "coords" in keys else tuple(map(load, _INDICES[form]))
+    arrays = (load("data"), tuple(indices)) if form == "coo" else (load("data"), *indices)
+    return getattr(sp, f"{form}_array")(arrays, shape=tuple(load("shape").tolist()))
 
 
 def _read_header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     version = np.lib.format.read_magic(stream)[0]
-    shape, is_by_columns, dtype = _HEADERS[min(version, 2)](stream)
+    try:
+        shape, is_by_columns, dtype = _HEADERS[min(version, 2)](stream)
+    except MemoryError:  # that is how Python's parser refuses deep nesting
+        raise ValueError("the header of its array is not readable") from None
     if min(*shape, dtype.itemsize, 0) < 0:
         raise ValueError(f"it declares an array of shape {shape} and type {dtype}")
     return shape, is_by_columns, dtype

@@ -18,7 +18,7 @@ from .._input._matrix import working_dtype
 from .._typing import Sparse
 from ._boeing import is_boeing, read_boeing
 from ._choice import choose_member
-from ._limits import Allowance, Stream, check_names, check_shape
+from ._limits import Allowance, Stream, check_names, check_shape, zip_member
 from ._market import is_market, read_market
 from ._matlab import is_hdf5, is_matlab, read_matlab
 from ._numpy import read_npy, read_npz
@@ -98,7 +98,7 @@ def _format_of(head: bytes) -> str | None:
 def _parse(stream: Stream, name: str | None) -> Sparse:
     kind = _format_of(head := stream.head(_HEAD))
     if kind in ("gzip", "bz2", "lzma"):
-        return _parse_layer(stream, importlib.import_module(kind).open(stream), name)
+        return _parse_layer(stream.within(importlib.import_module(kind).open(stream)), name)
     if kind == "tar":
         return _parse_tar(stream, name)
     if kind == "zip":
@@ -117,41 +117,43 @@ def _parse(stream: Stream, name: str | None) -> Sparse:
     return (read_boeing if kind == "boeing" else read_market)(stream, head)
 
 
-def _parse_layer(outer: Stream, file: Any, name: str | None) -> Sparse:
-    with file:
-        matrix = _parse(stream := outer.within(file), name)
-        stream.verify()
+def _parse_layer(stream: Stream, name: str | None) -> Sparse:
+    matrix = _parse(stream, name)
+    stream.verify()
     return matrix
 
 
-def _may_be_matrix(outer: Stream, path: str, file: Any) -> bool:
-    with file:
-        head = outer.within(file).read(_HEAD)
+def _may_be_matrix(path: str, stream: Stream) -> bool:
     is_hidden = path.rpartition("/")[2].startswith("._")  # macOS adds one for each file
-    return not is_hidden and (path.endswith(".mtx") or _format_of(head) is not None)
+    return not is_hidden and (path.endswith(".mtx") or _format_of(stream.read(_HEAD)) is not None)
 
 
 def _parse_tar(stream: Any, name: str | None) -> Sparse:
+    def opened(member: tarfile.TarInfo) -> Any:
+        return stream.within(archive.extractfile(member), 0 if member.issparse() else member.size)
+
     with tarfile.open(fileobj=stream, mode="r:") as archive:
         members = {}
         for count, member in enumerate(archive, 1):
             check_names(count)
             if member.isfile():
-                file = archive.extractfile(member)
-                members[member.name] = _may_be_matrix(stream, member.name, file)
+                members[member.name] = _may_be_matrix(member.name, opened(member))
         stream.verify()  # now, since going back means unpacking it from the start
         chosen, name = choose_member(members, name)
-        return _parse_layer(stream, archive.extractfile(chosen), name)
+        return _parse_layer(opened(archive.getmember(chosen)), name)
 
 
 def _parse_zip(stream: Any, name: str | None) -> Sparse:
     with zipfile.ZipFile(stream) as archive:
-        paths = [member.filename for member in archive.infolist() if not member.is_dir()]
-        check_names(len(paths))
+        check_names(len(paths := archive.namelist()))
         if any(member.flag_bits & 1 for member in archive.infolist()):
             raise ValueError("it is encrypted. Unpack it first")
-        if len(paths) == len(archive.infolist()) and all(own.endswith(".npy") for own in paths):
+        if all(path.endswith(".npy") for path in paths):
             return _as_columns(read_npz(stream, archive, name and name.removesuffix(".npy")))
-        members = {path: _may_be_matrix(stream, path, archive.open(path)) for path in paths}
+        members = {}
+        for path in (path for path in paths if not path.endswith("/")):
+            with zip_member(stream, archive, path) as member:
+                members[path] = _may_be_matrix(path, member)
         chosen, name = choose_member(members, name)
-        return _parse_layer(stream, archive.open(chosen), name)
+        with zip_member(stream, archive, chosen) as member:
+            return _parse_layer(member, name)

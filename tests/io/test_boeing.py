@@ -71,6 +71,8 @@ REFUSED = [
     (PLAIN.rpartition("1.5")[0].rstrip(), "ends before the last of its 4 values"),
     (PLAIN + "1.0\n", "line 9 follows the last"),
     (PLAIN.rstrip() + " 1.0\n", "line 8 does not have the numbers"),
+    (OLD.replace("-5.0000D-01", "-5.00000D-01"), "line 8 goes on beyond its 2 fields"),
+    *((PLAIN.rstrip()[:-cut], "cut short within its last number") for cut in (1, 4, 9)),
     (PLAIN.replace("3.0000000000000000E+00", "3".rjust(22)), "line 7 has '3', of which Fortran"),
     (PLAIN.replace("3.000", "3,000"), "line 7 has '3"),
     (PLAIN.replace("3.000", "3.0%0"), "line 7 has '%'"),

@@ -55,6 +55,7 @@ BEYOND = {
     "empty npy": (npy_of_shape((0, 2**30)), "empty columns"),
     "npz": (zipped({"A.npy": npy_of_shape((2**20, 2**20))}), "cut short"),
     "sparse npz": (written(sp.save_npz, sp.coo_array((2**30, 2**30))), "empty columns"),
+    "npy header": (NPY[:8] + struct.pack("<H", 9002) + b"-" * 9000 + b"1\n", ""),
     "MATLAB 4": (struct.pack("<5I", 0, 2**30, 2**30, 0, 2) + b"A\0" + bytes(99), "smaller|too"),
     "layers": (layered(7), "limit of 6 layers"),
     "levels": (written(scipy.io.savemat, nested(40)), "limit of 32"),
@@ -81,6 +82,23 @@ def test_within_the_limits(read):
     assert np.array_equal(read(written(scipy.io.savemat, {"K": A, "table": table})), A)
 
 
+def test_blocks_that_hold_nothing(tmp_path):
+    arrays = {"indices": np.zeros(0, int), "indptr": [0, 0], "shape": [2**30, 2**20]}
+    np.savez(tmp_path / "A.npz", format="bsr", data=np.zeros((0, 2**30, 2**20)), **arrays)
+    assert read_matrix(tmp_path / "A.npz").nnz == 0
+
+
+def test_a_zip_is_unpacked_a_little_at_a_time(read, monkeypatch):
+    monkeypatch.setattr(_limits, "ALWAYS_UNPACKED", 2**20)
+    content = zipped({"A": npy_of_shape((2**12, 2**11)) + bytes(2**26)}, zipfile.ZIP_BZIP2)
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="unpacks to more"):
+        read(content)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**24
+
+
 def test_expansion_and_names(read, monkeypatch):
     monkeypatch.setattr(_limits, "ALWAYS_UNPACKED", 2**16)
     monkeypatch.setattr(_limits, "MOST_NAMES", 20)
@@ -91,6 +109,7 @@ def test_expansion_and_names(read, monkeypatch):
         assert not read(once).any()
         with pytest.raises(ValueError, match="unpacks to more than the limit"):
             read(gzip.compress(once))
+    assert not read(archive({"A.npy": npy})).any()
     for packed in bz2.compress(npy), zipped({"A": npy}, zipfile.ZIP_BZIP2):
         with pytest.raises(ValueError, match="unpacks to more than the limit"):
             read(packed)

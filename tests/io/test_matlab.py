@@ -50,3 +50,8 @@ def test_what_matlab_wrote():
 def test_what_scipy_writes(read, options, dtype, form):
     M = np.triu(9 * random_values((5, 4), np.result_type(dtype, float))).astype(dtype)
     assert np.array_equal(read(written(scipy.io.savemat, {"M": form(M)}, **options)), M)
+
+
+def test_a_stored_false(read):
+    M = sp.csc_matrix(([True, False, True], [0, 1, 1], [0, 2, 3]))
+    assert read(written(scipy.io.savemat, {"M": M})).tolist() == [[1, 0], [0, 1]]

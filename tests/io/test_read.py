@@ -3,6 +3,7 @@ import gzip
 import lzma
 import os
 import threading
+import zipfile
 
 import numpy as np
 import pytest
@@ -50,6 +51,12 @@ SAME = {
     "scalar A": written(scipy.io.savemat, {"K": sp.csc_matrix(A), "A": 0.01}),
     "vector A": written(np.savez, K=A, A=np.ones((1, 2))),
     "coordinates": written(scipy.io.savemat, {"K": sp.csc_matrix(A), "xy": np.ones((3, 2))}),
+    "sparse scalar A": written(scipy.io.savemat, {"K": A, "A": sp.csc_matrix([[2.0]])}),
+    "options": written(scipy.io.savemat, {"K": A, "options": {"R": np.eye(11)}}),
+    "a log": written(scipy.io.savemat, {"log": np.zeros(900, "O," * 20), "K": sp.csc_matrix(A)}),
+    "tar with coordinates": archive({"beam/K.mtx": TEXT, "beam/beam.rsa": boeing(2 * A)}),
+    "bzip2 zip": zipped({"K.mtx": TEXT}, zipfile.ZIP_BZIP2),
+    "LZMA zip": zipped({"K.npy": written(np.save, A)}, zipfile.ZIP_LZMA),
     "mat with A": written(scipy.io.savemat, {"A": A, "M": np.eye(3)}),
 }
 
@@ -189,6 +196,8 @@ REFUSED = [
     (b"MATLAB 5.0".ljust(512) + b"\x89HDF\r\n\x1a\n", "HDF5"),
     (written(scipy.io.savemat, {"K": sp.csc_matrix(A), "A": np.eye(2)}), "the matrices K, A"),
     (written(scipy.io.savemat, {"B": sp.csc_matrix(A[:2]), "D": A}), "the matrices B, D"),
+    (written(scipy.io.savemat, {"K": sp.csc_matrix(A[:, :2]), "A": A[:2, :2]}), "matrices K, A"),
+    (written(scipy.io.savemat, {"D": A, "s": {"K": sp.csc_matrix(A)}}), "the matrices D, s.K"),
     (zipped({"K.mtx": TEXT, "M.mtx": TEXT}), "the matrices K.mtx, M.mtx. Choose one with name="),
     (SAME["tar"][:-8] + bytes(8), "damaged"),
     (written(scipy.io.savemat, {"K": A, "M": A}), "holds the matrices K, M"),
