@@ -6,4 +6,4 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 myst_heading_anchors = 2
-autodoc_mock_imports = ["jax", "torch"]
+autodoc_mock_imports = ["torch"]  # the extra "dev" has all the others

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeAlias
@@ -46,6 +47,29 @@ def _on_copies(function: Callable[..., Array], shape: tuple[int, ...], *arrays: 
     result = jax.ShapeDtypeStruct((*shape, dtype.itemsize // 2), np.uint16)
     halves = (cast(array, np.uint16) for array in arrays)
     return cast(jax.pure_callback(call, result, *halves, vmap_method="expand_dims"), dtype)
+
+
+def primitive(
+    function: Callable[..., Any], tangent: Callable[..., Any], keeps_last_axis: bool
+) -> Any:
+    """Of one array with any leading axes, and a plan. `scan` would drop a `custom_jvp`'s rule."""
+    ad, batching, mlir = (
+        import_module(f"jax.interpreters.{own}") for own in ("ad", "batching", "mlir")
+    )
+    result = import_module("jax.extend.core").Primitive(f"scipy_dyadic{function.__name__}")
+
+    def kind_of(array: Any, plan: object) -> Any:
+        like = jax.numpy.negative if keeps_last_axis else partial(jax.numpy.sum, axis=-1)
+        return jax.make_jaxpr(like)(array).out_avals[0].update(weak_type=False)
+
+    def batched(arrays: Any, axes: Any, plan: object) -> tuple[JaxArray, int]:
+        return result.bind(jax.numpy.moveaxis(arrays[0], axes[0], 0), plan=plan), 0
+
+    result.def_impl(jax.jit(function, static_argnames="plan"))
+    result.def_abstract_eval(kind_of)
+    mlir.register_lowering(result, mlir.lower_fun(function, multiple_results=False))
+    ad.primitive_jvps[result], batching.primitive_batchers[result] = tangent, batched
+    return result
 
 
 def varying_as(array: JaxArray, *others: JaxArray) -> JaxArray:

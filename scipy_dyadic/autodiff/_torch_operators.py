@@ -32,7 +32,7 @@ class _NotPositiveDefiniteError(NotPositiveDefiniteError, torch.linalg.LinAlgErr
 
 def plan_of(number: int) -> DyadicPlan:
     if (plan := PLANS.get(number)) is None:
-        raise RuntimeError("the plan of this graph has been freed. Keep it while the graph is used")
+        raise RuntimeError("the plan of this graph has been freed, or was made in another process")
     return plan
 
 
@@ -83,6 +83,16 @@ def factor(plan: DyadicPlan, values: Array) -> Array:
 
     The backward pass reads this copy, so nothing that is done to the original can reach it.
     """
+    return _holding_copy(plan, values)
+
+
+@_operator("values", lambda plan, values: values)
+def constant(plan: DyadicPlan, values: Array) -> Array:
+    """The same, for values that refuse a derivative."""
+    return _holding_copy(plan, values)
+
+
+def _holding_copy(plan: DyadicPlan, values: Array) -> Array:
     held, copy = (plan, _batch(plan, values)), values.copy()
     _held[copy.ctypes.data] = held
     weakref.finalize(copy, _held.pop, copy.ctypes.data, None)

@@ -24,6 +24,13 @@ class _Rule(torch.autograd.Function):  # type: ignore[misc]
     operator: Any
 
     @classmethod
+    def apply(cls, plan: int, *tensors: Tensor) -> Tensor:
+        """Under ``vectorize=True``, only an operator's own rule is recorded for each member."""
+        if any(map(torch._C._functorch.is_legacy_batchedtensor, tensors)):
+            return cls.operator(plan, *tensors)
+        return super().apply(plan, *tensors)
+
+    @classmethod
     def forward(cls, *inputs: Any) -> Tensor:
         return cls.operator(*inputs)
 
@@ -34,6 +41,7 @@ class _Rule(torch.autograd.Function):  # type: ignore[misc]
     @classmethod
     def setup_context(cls, ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
         ctx.plan, *tensors = inputs
+        ctx.kept_alive = operators.plan_of(int(ctx.plan))
         ctx.save_for_backward(*cls.saved(tensors, output))
         ctx.save_for_forward(*cls.saved(tensors, output))
 
@@ -46,7 +54,7 @@ class _Rule(torch.autograd.Function):  # type: ignore[misc]
     def jvp(cls, ctx: Any, _: None, *tangents: Tensor) -> Tensor:
         """PyTorch turns forward mode off in here, which would make an outer derivative zero."""
         with _forward_mode._set_fwd_grad_enabled(True):
-            primals = (_forward_mode.unpack_dual(own).primal for own in ctx.saved_tensors)
+            primals = (_forward_mode.unpack_dual(own, level=0).primal for own in ctx.saved_tensors)
             return cls.tangent(ctx.plan, *primals, *tangents)
 
     @classmethod
@@ -154,6 +162,8 @@ class _InverseTangent(_Rule):
 class _Constant(Factor):
     """Values that refuse a derivative, but only if that is in fact asked for."""
 
+    operator = operators.constant
+
     @staticmethod
     def tangent(*_: Any) -> NoReturn:
         raise NotImplementedError(THIRD_DERIVATIVE)
@@ -163,6 +173,5 @@ class _Constant(Factor):
         raise NotImplementedError(THIRD_DERIVATIVE)
 
 
-# For graphs that hold the bare operators, as exported ones do.
-for _rule in Factor, Solve, _Times, _Outer, Logdet, _Inverse:
+for _rule in Factor, Solve, _Times, _Outer, Logdet, _Inverse, _InverseTangent, _Constant:
     _rule.operator.register_autograd(_rule.backward, setup_context=_rule.setup_context)

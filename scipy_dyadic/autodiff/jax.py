@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any, NoReturn
 from weakref import WeakSet
 
@@ -15,6 +14,7 @@ from . import _core
 from ._jax_callback import JaxArray as _JaxArray
 from ._jax_callback import jax as _jax
 from ._jax_callback import on_host as _on_host
+from ._jax_callback import primitive as _primitive
 from ._jax_callback import varying_as as _varying_as
 from ._shapes import (
     THIRD_DERIVATIVE,
@@ -65,7 +65,7 @@ def logdet(plan: DyadicPlan, values: _JaxArray) -> _JaxArray:
     """
     values = _checked(plan, "values", values)
     check_values(plan, values.shape)
-    return _logdet(plan, values)
+    return _LOGDET.bind(values, plan=plan)
 
 
 def _checked(plan: DyadicPlan, name: str, given: Any) -> _JaxArray:
@@ -74,8 +74,8 @@ def _checked(plan: DyadicPlan, name: str, given: Any) -> _JaxArray:
     array = _jnp.asarray(given)
     devices = () if isinstance(array, _jax.core.Tracer) else array.devices()
     check_kind(name, array.dtype, {device.platform for device in devices})
-    is_truncated = getattr(given, "dtype", array.dtype) == np.float64 != array.dtype
-    if is_truncated and plan not in _warned:
+    was_double = getattr(given, "dtype", array.dtype) == np.float64
+    if was_double and array.dtype != np.float64 and plan not in _warned:
         _warned.add(plan)
         warn_inaccurate(
             f"{name} is float64, but is truncated to float32 since JAX's x64 setting is off. Call "
@@ -114,25 +114,26 @@ def _traced_solve(plan: DyadicPlan, values: _JaxArray, b: _JaxArray) -> _JaxArra
     return x.reshape(shapes.result)
 
 
-def _traced_logdet(plan: DyadicPlan, values: _JaxArray) -> _JaxArray:
+def _traced_logdet(values: _JaxArray, plan: DyadicPlan) -> _JaxArray:
     def on_host(values: Array) -> Array:
         return _core.batch_of(plan, values).logdet().reshape(values.shape[:-1])
 
     return _on_host(on_host, values.shape[:-1], values)
 
 
-def _traced_inverse(plan: DyadicPlan, values: _JaxArray) -> _JaxArray:
+def _traced_inverse(values: _JaxArray, plan: DyadicPlan) -> _JaxArray:
     def on_host(values: Array) -> Array:
         return _core.batch_of(plan, values).selected_inverse().reshape(values.shape)
 
     return _on_host(on_host, values.shape, values)
 
 
-def _logdet_tangent(plan: DyadicPlan, primals: Any, tangents: Any) -> tuple[Any, Any]:
-    return _with_tangent(plan, *primals), (_inverse(plan, *primals) * tangents[0]).sum(axis=-1)
+def _logdet_tangent(primals: Any, tangents: Any, plan: DyadicPlan) -> tuple[Any, Any]:
+    inverse = _INVERSE.bind(*primals, plan=plan)
+    return _LOGDET.bind(*primals, plan=plan), (inverse * tangents[0]).sum(axis=-1)
 
 
-def _inverse_tangent(plan: DyadicPlan, primals: Any, tangents: Any) -> tuple[Any, Any]:
+def _inverse_tangent(primals: Any, tangents: Any, plan: DyadicPlan) -> tuple[Any, Any]:
     """A solve is the one linear map that JAX will transpose and batch on our word.
 
     It would use the matrix of that solve only for a further derivative, so that is what refuses.
@@ -148,19 +149,16 @@ def _inverse_tangent(plan: DyadicPlan, primals: Any, tangents: Any) -> tuple[Any
         lambda _, V: _on_host(on_host, V.shape, values, V),
         symmetric=True,
     )
-    return _inverse(plan, values), tangent
+    return _INVERSE.bind(values, plan=plan), tangent
 
 
 def _refuse(*_: object) -> NoReturn:
     raise NotImplementedError(THIRD_DERIVATIVE)
 
 
-_with_tangent, _inverse = map(
-    partial(_jax.custom_jvp, nondiff_argnums=(0,)), (_traced_logdet, _traced_inverse)
-)
 _constant = _jax.custom_jvp(lambda values: values)
-_with_tangent.defjvp(_logdet_tangent)
-_inverse.defjvp(_inverse_tangent)
 _constant.defjvp(_refuse)
+_LOGDET = _primitive(_traced_logdet, _logdet_tangent, keeps_last_axis=False)
+_INVERSE = _primitive(_traced_inverse, _inverse_tangent, keeps_last_axis=True)
 # Compiled, so that calls outside `jit` are traced only once for each plan.
-_solve, _logdet = map(partial(_jax.jit, static_argnums=0), (_traced_solve, _with_tangent))
+_solve = _jax.jit(_traced_solve, static_argnums=0)

@@ -5,7 +5,6 @@ Pickles of release 0.1.0 look for these classes here.
 
 from __future__ import annotations
 
-import itertools
 import os
 from functools import partial
 from pathlib import Path
@@ -60,9 +59,8 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
     from scipy.stats import Covariance
 
-# The live plans, by a number that is never used again: a compiled graph can hold only that.
+# The live plans, by a number that differs even between processes. PyTorch's graphs hold only that.
 PLANS: WeakValueDictionary[int, DyadicPlan] = WeakValueDictionary()
-_PLAN_NUMBERS = itertools.count()
 
 
 class DyadicPlan(Analysis, metaclass=Public):
@@ -84,7 +82,7 @@ class DyadicPlan(Analysis, metaclass=Public):
 
     def _start(self, symbolic: Symbolic, options: Options, dtype: np.dtype[Any]) -> None:
         self._symbolic, self._options, self._dtype = symbolic, options, dtype
-        self._number = next(_PLAN_NUMBERS)
+        self._number = int.from_bytes(os.urandom(7))
         PLANS[self._number] = self
 
     @property

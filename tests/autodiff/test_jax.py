@@ -121,6 +121,14 @@ def test_second_derivatives(calls, outer, inner):
             last(outer(inner(partial(logdet, PLAN))))(VALUES)
 
 
+@pytest.mark.parametrize("second", [jax.hessian, lambda f: jax.grad(jax.grad(f))], ids="fr")
+def test_second_derivatives_through_a_loop(second):
+    def total(f, scale):
+        return jax.lax.map(lambda own: f(scale * own * VALUES, B), jnp.arange(1.0, 4)).sum()
+
+    assert_close(*(jax.jit(second(partial(total, f)))(1.5) for f in (ours, theirs)))
+
+
 def test_hessians_of_a_batch():
     values = uneven_values(PLAN, (3,))
     found, expected = (jax.jit(jax.vmap(jax.hessian(f), (0, None))) for f in (ours, theirs))

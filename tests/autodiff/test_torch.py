@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import arrays_in_cycles, assert_close, random_values, uneven_values
+from support import arrays_in_cycles, assert_close, random_values, run_python, uneven_values
 
 from scipy_dyadic import NotPositiveDefiniteError, analyze, gallery
 
@@ -85,6 +85,9 @@ jacfwd, jacrev, functional = torch.func.jacfwd, torch.func.jacrev, torch.autogra
 DERIVATIVES = {
     "vectorized": lambda f, x: functional.jacobian(f, x, vectorize=True),
     "forward": lambda f, x: functional.jacobian(f, x, vectorize=True, strategy="forward-mode"),
+    "through a vectorized one": lambda f, x: functional.jacobian(
+        lambda x: functional.jacobian(f, x, create_graph=True, vectorize=True).sin().sum() + f(x), x
+    ),
     "jvp": lambda f, x: torch.func.jvp(f, (x,), (x.cos(),))[1],
     "hessian": lambda f, x: functional.hessian(f, x, vectorize=True),
     "hvp": lambda f, x: functional.hvp(f, x, x.cos())[1],
@@ -146,6 +149,30 @@ def test_compile(calls, backend):
         compiled(other, -values, B)
 
 
+def test_forward_mode_compiles():
+    def tangent(f, values):
+        return torch.func.jvp(lambda own: f(own, B.detach()), (values,), (values.cos(),))[1]
+
+    torch.compiler.reset()
+    compiled = torch.compile(partial(tangent, ours), backend="aot_eager")
+    assert_same([compiled(VALUES.detach())], [tangent(theirs, VALUES.detach())])
+
+
+def test_a_checkpoint_with_a_plan_that_nobody_keeps():
+    def call(values):
+        return logdet(analyze(PLAN.pattern), values)
+
+    result = torch.utils.checkpoint.checkpoint(call, VALUES, use_reentrant=False)
+    assert_same(*(torch.autograd.grad(own, VALUES) for own in (result, logdet(PLAN, VALUES))))
+
+
+def test_the_number_of_a_plan_means_nothing_in_another_process():
+    code = "import scipy_dyadic; print(scipy_dyadic.analyze([[1]])._number)"
+    with pytest.raises(RuntimeError, match="was made in another process"):
+        _torch_operators.logdet(number := int(run_python(code)), VALUES)
+    assert number != int(run_python(code))
+
+
 def test_the_operators_keep_their_contract():
     values, x = leaf(uneven_values(PLAN, (2, 1))), leaf(random_values((1, 3, 12, 2)))
     for name, tensors in {
@@ -153,7 +180,7 @@ def test_the_operators_keep_their_contract():
         "solve": [values, x],
         "logdet": [values],
         "selected_inverse": [values],
-        "inverse_tangent": [values.detach(), values.detach().transpose(0, 1)],
+        "inverse_tangent": [values.detach(), values.transpose(0, 1)],
         "times": [values, x],
         "outer": [x, x.transpose(0, 1)],
     }.items():
