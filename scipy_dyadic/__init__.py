@@ -16,7 +16,7 @@ from .constrained._interface import ConstrainedFactor
 from .constrained._null_space import null_space
 from .factor._interface import DyadicFactor, DyadicPlan, analyze, dyadic_factorized
 from .factor._schur import schur_complement
-from .preconditioner._operator import dyadic_preconditioner
+from .preconditioner._operator import Preconditioner, dyadic_preconditioner
 from .quasidefinite._interface import QuasiDefiniteFactor
 
 __version__ = "0.1.0"
@@ -27,6 +27,7 @@ __all__ = [
     "DyadicPlan",
     "DyadicTree",
     "NotPositiveDefiniteError",
+    "Preconditioner",
     "QuasiDefiniteFactor",
     "analyze",
     "dyadic_factorized",

@@ -39,7 +39,8 @@ class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError, metaclass=Pu
             or f"the matrix is not positive definite: the pivot of row {row} is not positive. "
             "If it should be, look for an empty row or a missing boundary condition. If it is "
             "singular, as a Laplacian is, null_space(A) shows why: use ConstrainedFactor, or add a "
-            "small multiple of its diagonal; otherwise use scipy.sparse.linalg.splu"
+            "small multiple of the diagonal, as a factor's shift= does; otherwise use "
+            "scipy.sparse.linalg.splu"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -14,6 +14,7 @@ from support import arrays_in_cycles, laplacian, stokes
 
 import scipy_dyadic as sd
 from scipy_dyadic import algebra, gallery, graph, io, packing, plot
+from scipy_dyadic.compat import sksparse04, sksparse05
 
 A, CUBE, SMALL = gallery.grid(60, 60), gallery.grid(32, 32, 32), gallery.band(60, 3)
 L, K, N = laplacian(A), stokes(8), A.shape[0]
@@ -47,6 +48,8 @@ def use(thing):
                 member(*own)
         elif isinstance(member, sp.linalg.LinearOperator):
             member @ b, member.H @ b
+    if hasattr(thing, "solve"):
+        thing.solve(b, out=b), thing.solve(far, sparse=True)
     repr(pickle.loads(pickle.dumps(thing)))
 
 
@@ -96,6 +99,7 @@ CALLS = {
         precondition(A, 0),
         precondition(A),
     ],
+    "Preconditioner": lambda: sd.dyadic_preconditioner(A, 1e-2).tree,
     "null_space": lambda: sd.null_space(L),
     "schur_complement": lambda: sd.schur_complement(A, range(60)),
     "read_matrix": lambda: read(A),
@@ -134,6 +138,16 @@ def test_pictures_and_the_gallery():
     assert not [
         found for found in arrays_in_cycles(draw) if re.search("cell|Dyadic|Pattern", found)
     ]
+
+
+def test_the_stand_ins():
+    def call():
+        f, g = sksparse04.cholesky(A), sksparse05.ldl_factor(A)
+        f.L_D(), f.solve_L(np.ones(N)), f.copy().update_inplace(A[:, :1]), g.get_factor()
+        with suppress(sksparse04.CholmodError):
+            f.cholesky(-A)
+
+    assert not arrays_in_cycles(call)
 
 
 def test_a_cycle_is_noticed():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from scipy_dyadic import DyadicFactor, analyze, gallery
@@ -44,6 +45,39 @@ class Again:
 
     def time_solve32(self, *_):
         self.factor.solve(self.B)
+
+
+class Results:
+    """L, and results in the caller's array or in a sparse one."""
+
+    params = cases(*MATRICES)
+    param_names = ("matrix",)
+    unit = "ratio"
+
+    def setup(self, matrix):
+        self.A = MATRICES[matrix]()
+        self.F = DyadicFactor(self.A)
+
+    def track_l_over_refactor(self, _):
+        return fastest(lambda: self.F.L) / fastest(lambda: self.F.refactor(self.A))
+
+    def track_solve_into_over_solve(self, _):
+        b, x = np.ones((2, self.A.shape[0]))
+        return fastest(lambda: self.F.solve(b, out=x)) / fastest(lambda: self.F.solve(b))
+
+
+class SparseInverse:
+    """Of shuffled blocks of five rows."""
+
+    params = cases(30_000, 300_000)
+    param_names = ("blocks",)
+
+    def setup(self, blocks):
+        scales = sp.diags_array(np.linspace(1, 2, size(blocks, 300)))
+        self.F = DyadicFactor(gallery.shuffled(sp.kron(scales, 1 + np.eye(5), format="csc")))
+
+    def time_inverse(self, _):
+        self.F.inv(sparse=True)
 
 
 class Ordering:

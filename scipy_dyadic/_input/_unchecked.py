@@ -58,7 +58,7 @@ def as_unchecked(
     shift: ArrayLike | None,
     dtype: DTypeLike | None,
     workers: int | None,
-    is_later: bool,
+    is_later: bool = True,
 ) -> Unchecked | None:
     """A + diag(shift), if the index arrays of A are just those of the known pattern."""
     stored, n = as_square(A), known.n

@@ -42,7 +42,7 @@ cdef class Triangles:
     cdef const double* scale  # by position
     cdef const double* reciprocal
     cdef Arena arena
-    cdef object held
+    cdef readonly object held
 
     def __init__(self, blocks, parts, scale, reciprocals):
         self.arena, self.held = Arena(), (blocks, parts, scale, reciprocals)
@@ -54,9 +54,6 @@ cdef class Triangles:
                 block.start, block.stop, block.parent, len(sources), ints(sources), ints(lengths),
                 ints(rows), scalars(values, precision_of(values)), len(values),
             )
-
-    def __reduce__(self):
-        return Triangles, self.held
 
 
 cdef class Application(Job):

@@ -53,6 +53,13 @@ class Blocks(NamedTuple):
             listed.append(Block(first, start, stop, front, depth, parent))
         return cls(tree.elimination_order.astype(np.int32, copy=False), tuple(listed))
 
+    def tree(self) -> DyadicTree:
+        sides: list[list[DyadicTree]] = [[] for _ in range(len(self.listed) + 1)]
+        for k, block in reversed(list(enumerate(self.listed))):
+            own = self.order[block.start : block.stop]
+            sides[block.parent].insert(0, DyadicTree(own, *sides[k]))
+        return sides[-1][0]
+
     def places(self) -> Indices:
         """For each row, its place in any front that holds it, counted back from the end."""
         places = np.empty_like(self.order)

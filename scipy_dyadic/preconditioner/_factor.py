@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._errors import NotPositiveDefiniteError
 from .._input._matrix import Matrix
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_all, run_job
-from .._runtime.limits._memory import require_memory
+from .._runtime.limits._memory import bytes_in, require_memory
 from .._typing import Array, Floats, Indices
 from ..factor._numeric import EPSILON
 from ..packing.recursive._recursion import NO_ROWS
@@ -68,10 +68,24 @@ class Rule(NamedTuple):
 
 
 class IncompleteFactor:
-    """L with L Lᴴ near S A S, where S scales A to a unit diagonal."""
+    """L with L Lᴴ near S A S, where S scales A to a unit diagonal. All is by position."""
 
     def __init__(
         self,
+        blocks: Blocks,
+        parts: list[Columns],
+        scale: Floats,
+        reciprocals: Floats,
+        workers: int | None,
+    ) -> None:
+        self._workers, self._is_cut = workers, len(blocks.listed) > 1
+        self._triangles = Triangles(blocks, parts, scale, reciprocals)
+        self.nnz = len(scale) + sum(len(part.values) for part in parts)
+        self.nbytes = (ROW_BYTES - 4) * len(scale) + bytes_in(*parts)
+
+    @classmethod
+    def of(
+        cls,
         matrix: Matrix,
         blocks: Blocks,
         tolerance: float,
@@ -79,17 +93,18 @@ class IncompleteFactor:
         workers: int | None,
         report: Report | None,
         insists: bool,
-    ) -> None:
+    ) -> IncompleteFactor:
         """Unless it `insists`, it gives up where it would have to compensate."""
-        n, self._workers, self._is_cut = matrix.pattern.n, workers, len(blocks.listed) > 1
-        elimination = _Elimination(matrix, blocks, self._threads(), report)
-        rules = _rules(elimination, tolerance, limit / max(n, 1) - ROW_BYTES)
+        threads = count_workers(workers) if len(blocks.listed) > 1 else 1
+        elimination = _Elimination(matrix, blocks, threads, report)
+        rules = _rules(elimination, tolerance, limit / max(matrix.pattern.n, 1) - ROW_BYTES)
         elimination.run(rule for rule in rules if insists or not rule.compensation)
         parts = [elimination.parts[k] for k in range(len(blocks.listed))]
-        scale = elimination.scale[blocks.order]
-        self._triangles = Triangles(blocks, parts, scale, elimination.reciprocals)
-        self.nnz = n + sum(len(part.values) for part in parts)
-        self.nbytes = (ROW_BYTES - 4) * n + sum(array.nbytes for part in parts for array in part)
+        return cls(blocks, parts, elimination.scale[blocks.order], elimination.reciprocals, workers)
+
+    def arrays(self) -> dict[str, Any]:
+        _, parts, scale, reciprocals = self._triangles.held
+        return {"parts": list(map(tuple, parts)), "scale": scale, "reciprocals": reciprocals}
 
     def _threads(self) -> int:
         return count_workers(self._workers) if self._is_cut else 1

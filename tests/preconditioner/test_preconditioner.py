@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import cg
 from support import (
     DTYPES,
+    ROOT,
     assert_close,
     dense,
     hard_matrices,
@@ -334,3 +335,9 @@ def test_growth_beyond_memory_is_refused(monkeypatch):
     monkeypatch.setenv("SCIPY_DYADIC_MEMORY", "1e6")
     with pytest.raises(MemoryError, match="max_bytes"):
         dyadic_preconditioner(A)
+
+
+def test_a_pickle_from_before_the_class_was_public():
+    M = pickle.loads((ROOT / "tests/data/preconditioner-0.1.0.pickle").read_bytes())
+    for own in M, copy.deepcopy(M):
+        assert np.allclose(own.solve(gallery.grid(4, 5)), np.eye(20), atol=1e-5)

@@ -66,6 +66,8 @@ def objects():
         "updated factor": (factor(A).update(c), A + sp.csc_array(np.outer(c, c))),
         "constrained factor": (scipy_dyadic.ConstrainedFactor(A, np.ones(20)), A),
         "signed factor": (scipy_dyadic.QuasiDefiniteFactor(K), K),
+        "preconditioner": (scipy_dyadic.dyadic_preconditioner(A, 1e-8), A),
+        "exact preconditioner": (scipy_dyadic.dyadic_preconditioner(A, 0), A),
         "plan": (scipy_dyadic.analyze(A, leaf_size=3), A),
         "tree": (packing.dissect(A, leaf_size=3), A),
         "error": (scipy_dyadic.NotPositiveDefiniteError(7), A),

@@ -22,6 +22,7 @@ from scipy_dyadic import (
     DyadicPlan,
     DyadicTree,
     NotPositiveDefiniteError,
+    Preconditioner,
     QuasiDefiniteFactor,
 )
 from scipy_dyadic.algebra import DyadicMatrix
@@ -142,7 +143,14 @@ def check_view(G, A):
     assert np.array_equal(nx.to_numpy_array(G) + np.eye(len(A)), A != 0)
 
 
+def check_preconditioner(M, A):
+    """The incomplete one drops next to nothing."""
+    for own, scale in (M, 1), (M.refactor(2 * A), 2):
+        assert np.allclose(scale * own @ A, np.eye(len(A)), atol=1e-5)
+
+
 CHECKS = {
+    Preconditioner: check_preconditioner,
     ConstrainedFactor: check_constrained,
     DyadicFactor: check_factor,
     QuasiDefiniteFactor: check_signed,
@@ -169,10 +177,10 @@ def test_released_files_open_whole(path):
 
 
 def test_every_public_class_is_tried():
-    """But for two, whose own tests show that they refuse to be pickled."""
+    """But for DistributedFactor, which lives on its cluster. Its own tests show that it refuses."""
     classes = {item for _, item in RECORD["public_names"](MODULES) if isinstance(item, type)}
     made = {type(item) for item, _ in RECORD["objects"]().values()}
-    assert {cls.__name__ for cls in classes - made} <= {"DistributedFactor", "Preconditioner"}
+    assert {cls.__name__ for cls in classes - made} <= {"DistributedFactor"}
 
 
 class PublicUnpickler(pickle.Unpickler):
