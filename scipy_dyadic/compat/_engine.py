@@ -86,15 +86,15 @@ class Engine:
 
     def factorize(self, A: Sparse, beta: float, dtype: np.dtype[Any]) -> None:
         """CHOLMOD's simplicial factors take any pattern, and programs rely on that."""
+        if A.shape != self.plan.shape:
+            raise ValueError(f"A has shape {A.shape}, but the factor has {self.plan.shape}")
         self._set(None)
         try:
-            self._set(self.plan.factor(A, shift=beta or None, dtype=dtype))
-            return
+            return self._set(self.plan.factor(A, shift=beta or None, dtype=dtype))
         except NotPositiveDefiniteError:
             raise
-        except ValueError:
-            if A.shape != self.plan.shape:
-                raise
+        except ValueError:  # an entry lies outside the pattern, or is not finite
+            pass
         entries = sp.coo_array(sp.tril(A) if self.triangle == "lower" else sp.triu(A))
         if (broken := entries.row[~np.isfinite(entries.data)]).size:
             raise NotPositiveDefiniteError(broken[0])

@@ -245,8 +245,8 @@ def analyze(
     if A.shape[0] != A.shape[1]:
         raise CholmodError(f"supposedly symmetric matrix is not square, but {A.shape}")
     factor = Factor.__new__(Factor)
-    factor._engine = Engine(A, "lower", ordering_method)
     factor._dtype = np.dtype(complex if A.dtype.kind == "c" else float)
+    factor._engine = Engine(factor._fitting(A), "lower", ordering_method)
     is_long = A.indices.dtype == np.int64 if use_long is None else use_long
     factor._index = np.int64 if is_long else np.int32
     return factor

@@ -115,6 +115,7 @@ def test_conversions(cholmod):
         f = cholmod.cholesky(A.tocsr())
     for b in B.tolist(), B.astype("f"), B.astype(int):
         assert (type(f(b)), f(b).dtype) == (np.ndarray, float)
+    assert cholmod.cholesky(A.astype(np.longdouble)).D().dtype == float
     assert type(cholmod.cholesky(sp.csc_array(A)).L()) is sp.csc_matrix
     assert issubclass(cholmod.CholmodTypeConversionWarning, sp.SparseEfficiencyWarning)
 
@@ -132,10 +133,11 @@ def test_errors(cholmod):
         lambda: cholmod.analyze(A).apply_P(B),
         lambda: f(B[1:]),
         lambda: f(1j * B),
-        lambda: f.cholesky(A[:5, :5]),
+        lambda: f.cholesky_inplace(A[:5, :5]),
     ):
         with pytest.raises(cholmod.CholmodError):
             call()
+    assert_close(M @ f(B), B)
 
 
 def test_what_the_stand_in_refuses():
