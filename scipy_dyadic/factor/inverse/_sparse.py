@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ..._input._pattern import Compressed
 from ..._runtime.limits._memory import require_memory
 from ..._typing import Array, Sparse
-from .._numeric import Numeric
+from .._numeric import EPSILON, FLUSH_ABOVE, Numeric
 from ._paths import BATCH
 from ._request import Batches, Request, answer
 
@@ -32,7 +32,8 @@ def sparse_solution(factor: Numeric, B: Sparse) -> Sparse:
     require_memory(
         (total := int(indptr[-1])) * (B.dtype.itemsize * (1 + (B.dtype != factor.dtype)) + 9),
         f"the sparse result, with {total:.3g} entries,",
-        "It is full on each connected component of A. Solve for fewer columns at a time, or use "
+        "It takes all of each connected component of the analyzed pattern, so make a new factor if "
+        "only stored zeros join those. Else solve for fewer columns at a time, or use "
         "inv_diagonal, selected_inv or inv_entries",
     )
     targets = Compressed(indptr, members[:, touched.indices].indices.astype(np.int32, copy=False))
@@ -53,11 +54,14 @@ def sparse_solution(factor: Numeric, B: Sparse) -> Sparse:
 
 
 def _entries(factor: Numeric, B: Sparse, targets: Compressed, batches: Batches) -> Array:
-    """Each column is scaled by a power of two, into the middle of the factor's range."""
+    """Columns are scaled by powers of two: into a narrower factor's range, or away from zero."""
     sources, largest = Compressed.of(B), np.ones(B.shape[1])
     has_any = np.diff(B.indptr) > 0
     largest[has_any] = np.maximum.reduceat(abs(B.data), B.indptr[:-1][has_any])
-    scales = np.ldexp(0.5, np.frexp(largest)[1].clip(-1000, 1024))
+    if EPSILON[B.dtype.char] < (eps := EPSILON[factor.dtype.char]):
+        scales = np.ldexp(0.5, np.frexp(largest)[1].clip(-1000, 1024))
+    else:
+        scales = np.where(largest < FLUSH_ABOVE[factor.dtype.char], eps**2, 1.0)
     weights = B.data / scales.repeat(np.diff(B.indptr))
     if B.dtype.kind == factor.dtype.kind:
         entries = answer(factor, Request(sources, weights, targets), batches)

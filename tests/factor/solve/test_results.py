@@ -153,6 +153,12 @@ def test_sparse_results_at_any_scale(pattern, dtype):
     assert F.solve(np.eye(n)[0], sparse=True).shape == (n, 1)
 
 
+@pytest.mark.parametrize("b", [[1e200, 1e-200], [1e-310, 1e-300], np.float32([1e25, 1e-25])])
+def test_sparse_results_keep_small_entries(b):
+    F = DyadicFactor(np.eye(2, dtype=np.asarray(b).dtype))
+    assert np.array_equal(F.solve(b, sparse=True).toarray()[:, 0], b)
+
+
 def test_the_inverse_of_many_blocks():
     blocks = sp.kron(sp.diags_array(np.linspace(1, 2, 30_000)), 1 + np.eye(5), format="csc")
     X = DyadicFactor(M := gallery.shuffled(blocks)).inv(sparse=True)
