@@ -14,13 +14,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import LinAlgWarning
 
-from ._public import Public
 from ._typing import Floats
 
 _IF_KKT = "If it is a KKT or saddle-point matrix, use QuasiDefiniteFactor"
 
 
-class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError, metaclass=Public):
+class NotPositiveDefiniteError(np.linalg.LinAlgError, RuntimeError):
     """The matrix is not positive definite.
 
     It is a ``LinAlgError``, as dense Cholesky raises, and a ``RuntimeError``, as

@@ -1,41 +1,50 @@
-"""Public names are pickled by their public paths, so that no pickle depends on where they live."""
+"""Public names go by their public paths, so that no pickle depends on where they are defined."""
 
 from __future__ import annotations
 
-import copyreg
-import pkgutil
 import sys
-from abc import ABCMeta
 from types import FunctionType
 from typing import Any
 
-_paths: dict[type, str] = {}
 
+class _Home(str):
+    """The ``__module__`` of a public class: its package's name, as a key to its defining module.
 
-class Public(ABCMeta):
-    """The type of each public class, whose ``__module__`` must stay true for `inspect`.
-
-    It derives from ABCMeta only so that a subclass may have abstract bases too.
+    Pickle writes this text down, whereas `inspect` looks it up in ``sys.modules`` and reads that
+    module's file. A metaclass could serve both too, but would clash with those of users' mixins.
     """
 
-    __instancecheck__ = type.__instancecheck__
-    __subclasscheck__ = type.__subclasscheck__
+    source: str
 
+    def __hash__(self) -> int:
+        return hash(self.source)
 
-def _reduce(cls: type) -> Any:
-    return (pkgutil.resolve_name, (_paths[cls],)) if cls in _paths else cls.__qualname__
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, str) and str(other) in (str(self), self.source)
 
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
-copyreg.pickle(Public, _reduce)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
 
 
 def publish(package: str) -> None:
-    """Make `package` the home of each name in its ``__all__``."""
+    """Make `package` the module of each name in its ``__all__``, and of their methods."""
     module = sys.modules[package]
     for name in module.__all__:
-        if isinstance(item := getattr(module, name), FunctionType):
-            item.__module__ = package
-        elif isinstance(item, Public):
-            _paths[item] = f"{package}:{name}"
+        if isinstance(item := getattr(module, name), type):
+            _publish_class(item, _Home(package))
         else:
-            raise TypeError(f"{name} is public, and so needs metaclass=Public")
+            item.__module__ = package
+
+
+def _publish_class(cls: Any, home: _Home) -> None:
+    home.source, line = cls.__module__, vars(cls).get("__firstlineno__")
+    for member in vars(cls).values():
+        function = getattr(member, "__func__", member)  # within a classmethod
+        if isinstance(function, FunctionType) and function.__module__ == home.source:
+            function.__module__ = home
+    cls.__module__ = home
+    if line:  # which Python 3.13 has just deleted
+        cls.__firstlineno__ = line

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from ._input._options import as_permutation
 from ._input._pattern import Pattern
-from ._public import Public
 from ._typing import Array, Indices, Offsets
 
 
@@ -24,7 +23,7 @@ def frozen(array: Array) -> Array:
     return view
 
 
-class DyadicTree(metaclass=Public):
+class DyadicTree:
     """A recursive split of the rows into two sides and the separator between them.
 
     No entry of the matrix joins the two sides of any node. Blocks differ in size, and a separator

@@ -16,7 +16,6 @@ from .._input._matrix import as_matrix, as_square
 from .._input._operator import Operator
 from .._input._options import as_generator, as_integer, check_choice
 from .._input._vectors import apply
-from .._public import Public
 from .._runtime._threads import count_workers
 from .._runtime.limits._memory import require_memory
 from .._tree import DyadicTree
@@ -27,7 +26,7 @@ from . import _strips
 Kind: TypeAlias = Literal["vertical", "horizontal", "symmetric", "general"]
 
 
-class DyadicMatrix(Operator, metaclass=Public):
+class DyadicMatrix(Operator):
     """A real matrix of 2^height - 1 blocks of `breadth` rows, in one of the dyadic patterns.
 
     It takes O(dk log(d/k)) memory for d rows and breadth k, and never changes. Make one with

@@ -32,7 +32,6 @@ from .._input._vectors import LinearMap, as_columns, is_transposed
 from .._plan._analysis import analyze_pattern
 from .._plan._options import Analysis, Options, Ordering, as_options, own_ordering
 from .._plan._symbolic import Symbolic
-from .._public import Public
 from .._runtime._progress import Progress, Report, phase, reporting
 from .._runtime.limits._memory import format_bytes
 from .._tree import DyadicTree, frozen
@@ -63,7 +62,7 @@ if TYPE_CHECKING:
 PLANS: WeakValueDictionary[int, DyadicPlan] = WeakValueDictionary()
 
 
-class DyadicPlan(Analysis, metaclass=Public):
+class DyadicPlan(Analysis):
     """The order and structure of a factor, found from a pattern alone. Make one with `analyze`.
 
     A plan never changes, and serves any number of factors and threads.
@@ -445,8 +444,8 @@ class DyadicFactor(PlannedFactor):
         Parameters
         ----------
         sparse : bool, optional
-            Return a `scipy.sparse.csc_array`. It is full on each connected component of A, and
-            takes time in proportion to its entries if those are small.
+            Return a `scipy.sparse.csc_array`. It costs as if it were full on each connected
+            component of the analyzed pattern, in which stored zeros count.
         """
         if as_flag("sparse", sparse):
             return self.solve(sp.eye_array(self.shape[0], dtype=self.dtype), sparse=True)

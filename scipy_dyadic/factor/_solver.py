@@ -16,11 +16,10 @@ from .._input._vectors import (
     as_vectors,
     oriented,
 )
-from .._public import Public
 from .._typing import Array, MatrixLike, Sparse
 
 
-class Solver(metaclass=Public):
+class Solver:
     """Subclasses define `_kernel`, and may have quicker ways to the other forms of a result."""
 
     def _kernel(self) -> tuple[LinearMap, int, np.dtype[Any]]:
@@ -30,7 +29,7 @@ class Solver(metaclass=Public):
     def solve(
         self, b: MatrixLike, trans: str = "N", *, out: Array | None = None, sparse: bool = False
     ) -> Any:
-        """The solution x of A x = b. Calling a factor does the same.
+        """The solution x of A x = b. Calling a factor, but for a preconditioner, does the same.
 
         Parameters
         ----------
@@ -52,8 +51,9 @@ class Solver(metaclass=Public):
         -----
         With `out`, a `DyadicFactor` allocates no result, provided that both arrays have its dtype.
         It keeps its workspace, of up to 32 columns for each thread, for the next such call. With
-        `sparse`, it visits only the connected components of A that each column touches, and refuses
-        beforehand a result that cannot fit. Other factors make 64 dense columns at a time.
+        `sparse`, it visits only those connected components of the analyzed pattern that each
+        column touches, and refuses beforehand a result that cannot fit. Other factors make 64 dense
+        columns at a time.
         """
         kernel, n, dtype = self._kernel()
         if out is None and sparse is False:
@@ -64,7 +64,7 @@ class Solver(metaclass=Public):
                 raise ValueError("out is a dense array, and cannot take a result with sparse=True")
             return self._solve_sparsely(b, trans, result)
         if out is None:
-            return self.solve(b, trans)
+            return Solver.solve(self, b, trans)
         self._solve_into(apart_from(out, b, result), trans, result, out)
         return out
 
@@ -79,7 +79,7 @@ class Solver(metaclass=Public):
     ) -> Any:
         if (b is None) == (rhs is None):
             raise TypeError("pass one right-hand side, as b or as rhs")
-        return self.solve(rhs if b is None else b, trans, out=out, sparse=sparse)
+        return Solver.solve(self, rhs if b is None else b, trans, out=out, sparse=sparse)
 
     def _solve_into(self, b: Any, trans: str, result: np.dtype[Any], out: Array) -> None:
         kernel, _, dtype = self._kernel()

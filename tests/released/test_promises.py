@@ -1,6 +1,5 @@
 """What was released keeps working, and what it stored keeps opening. See record.py."""
 
-import abc
 import importlib.util
 import inspect
 import io
@@ -8,6 +7,7 @@ import pickle
 import pkgutil
 import re
 import runpy
+import typing
 from pathlib import Path
 
 import networkx as nx
@@ -187,11 +187,7 @@ class PublicUnpickler(pickle.Unpickler):
     def find_class(self, module, name):
         if module.startswith("scipy_dyadic"):
             assert f"{module}:{name}" in dict(RECORD["public_names"](MODULES))
-        found = super().find_class(module, name)
-        return self.resolve if found is pkgutil.resolve_name else found
-
-    def resolve(self, path):
-        return self.find_class(*path.split(":"))
+        return super().find_class(module, name)
 
 
 @pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
@@ -212,9 +208,16 @@ def test_the_source_of_each_public_name_can_be_shown():
             assert re.search(rf"^(class|def) {own}\b", inspect.getsource(item), re.MULTILINE)
 
 
-class Subclass(DyadicFactor, abc.ABC):
-    pass
+class Solves(typing.Protocol):
+    def solve(self, b): ...
 
 
-def test_a_subclass_may_have_abstract_bases_and_is_pickled_as_itself():
-    assert type(pickle.loads(pickle.dumps(Subclass([[4.0]])))) is Subclass
+class Subclass(DyadicFactor, Solves):
+    def solve(self, b, trans="N"):
+        return 2 * super().solve(b, trans)
+
+
+def test_a_subclass_works_as_released():
+    F = pickle.loads(pickle.dumps(Subclass([[4.0]])))
+    assert (type(F), F.solve([4]), F([4])) == (Subclass, 2, 1)
+    assert repr(DyadicFactor) == "<class 'scipy_dyadic.DyadicFactor'>"

@@ -13,7 +13,6 @@ import scipy.sparse as sp
 from ..._input._matrix import as_pattern
 from ..._input._options import as_flag, as_integer, as_seed, inverse_permutation
 from ..._input._pattern import Pattern
-from ..._public import Public
 from ..._typing import Array, Indices, MatrixLike, Seed
 from ...graph._numbered import Numbered
 from ...graph._view import numbered
@@ -42,7 +41,7 @@ _PRUNING_PATIENCE, _PRUNING_GAIN = 5, 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Packing(metaclass=Public):
+class Packing:
     """An order of the rows that brings the entries near the diagonal.
 
     Attributes
