@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,20 @@ def refusal(error: NotPositiveDefiniteError) -> str:
         f"the matrix is not positive definite, in row {error.row}. This stand-in for CHOLMOD has "
         "no L D Lᵀ of an indefinite matrix; for a KKT system, see scipy_dyadic.QuasiDefiniteFactor"
     )
+
+
+class OnError:
+    """Hands an error to a function that may raise another. A generator would leave a cycle."""
+
+    def __init__(self, handle: Callable[[BaseException], None]) -> None:
+        self._handle = handle
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error:
+            self._handle(error)
 
 
 class Engine:

@@ -6,8 +6,6 @@ Only the lower triangle is read, all is in double precision, and sparse results 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,7 +13,7 @@ import scipy.sparse as sp
 
 from .._errors import NotPositiveDefiniteError, warn_inaccurate
 from .._typing import Array, MatrixLike, Sparse
-from ._engine import MODES, ORDERS, SYSTEMS, Engine, System, gram, gram_pattern, refusal
+from ._engine import MODES, ORDERS, SYSTEMS, Engine, OnError, System, gram, gram_pattern, refusal
 
 __all__ = [
     "CholmodError",
@@ -88,16 +86,13 @@ class Factor:
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Factor cannot be pickled, but a scipy_dyadic.DyadicFactor can")
 
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except NotPositiveDefiniteError as error:
+    def _translate(self, error: BaseException) -> None:
+        if isinstance(error, NotPositiveDefiniteError):
             column = self._engine.column_of(error)
             raise CholmodNotPositiveDefiniteError(refusal(error), column, self) from None
-        except MemoryError as error:
+        if isinstance(error, MemoryError):
             raise CholmodOutOfMemoryError(str(error)) from None
-        except ValueError as error:
+        if isinstance(error, ValueError):
             raise CholmodInvalidError(str(error)) from None
 
     def _numeric(self) -> Engine:
@@ -117,13 +112,13 @@ class Factor:
         return b
 
     def _solve(self, b: MatrixLike, system: System | None) -> Any:
-        with self._errors():
+        with OnError(self._translate):
             x = self._numeric().solve(self._vectors(b), system)
         return sp.csc_matrix(x) if sp.issparse(x) else x
 
     def cholesky_inplace(self, A: MatrixLike, beta: float = 0) -> None:
         """Become the factor of A + beta I, in the same order."""
-        with self._errors():
+        with OnError(self._translate):
             self._engine.factorize(self._fitting(_csc(A)), beta, self._dtype)
 
     def cholesky_AAt_inplace(self, A: MatrixLike, beta: float = 0) -> None:
@@ -148,7 +143,7 @@ class Factor:
 
     def update_inplace(self, C: MatrixLike, subtract: bool = False) -> None:
         """Become the factor of A + C Cᴴ; or to `subtract`, of A - C Cᴴ."""
-        with self._errors():
+        with OnError(self._translate):
             self._numeric().update(self._fitting(_csc(C)), subtract)
 
     def P(self) -> Array:
@@ -224,7 +219,7 @@ class Factor:
 
     def inv(self) -> Sparse:
         """A⁻¹, as a sparse matrix."""
-        with self._errors():
+        with OnError(self._translate):
             return sp.csc_matrix(self._numeric().factor.inv(sparse=True))
 
 

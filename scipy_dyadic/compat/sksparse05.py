@@ -6,8 +6,6 @@ an algorithm are accepted. The matrix must be positive definite, even for L D L�
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -15,7 +13,7 @@ import scipy.sparse as sp
 
 from .._errors import NotPositiveDefiniteError, warn_inaccurate
 from .._typing import Array, MatrixLike, Sparse
-from ._engine import MODES, ORDERS, SYSTEMS, Engine, gram, gram_pattern, refusal
+from ._engine import MODES, ORDERS, SYSTEMS, Engine, OnError, gram, gram_pattern, refusal
 from ._structure import elimination_tree, lower_structure, postorder
 
 __all__ = [
@@ -114,16 +112,13 @@ class CholeskyFactor:
     def __reduce__(self) -> NoReturn:
         raise TypeError("a CholeskyFactor cannot be pickled, but a scipy_dyadic.DyadicFactor can")
 
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except NotPositiveDefiniteError as error:
+    def _translate(self, error: BaseException) -> None:
+        if isinstance(error, NotPositiveDefiniteError):
             place = f"Failed at column {self._engine.column_of(error)}"
             raise CholmodNotPositiveDefiniteError(f"{place}: {refusal(error)}") from None
-        except MemoryError as error:
+        if isinstance(error, MemoryError):
             raise CholmodOutOfMemoryError(str(error)) from None
-        except ValueError as error:
+        if isinstance(error, ValueError):
             raise CholmodInvalidInputError(str(error)) from None
 
     def _numeric(self, error: type[Exception] = CholmodError) -> Engine:
@@ -231,7 +226,7 @@ class CholeskyFactor:
         A, beta = _csc(A), float(beta)
         dtype = np.result_type(A.dtype, np.float32)
         matrix = _square(A.astype(dtype, copy=False), self.sym_kind, gram)
-        with self._errors():
+        with OnError(self._translate):
             self._engine.factorize(matrix, beta, dtype)
         self.is_ll, self.dtype = is_ll, dtype
         return self
@@ -245,7 +240,7 @@ class CholeskyFactor:
         if not (isinstance(b, np.ndarray) or sp.issparse(b)):
             raise ValueError("b must be an ndarray or sparse matrix")
         columns = self._fitting("b", b if sp.issparse(b) else np.asarray(b))
-        with self._errors():
+        with OnError(self._translate):
             x = engine.solve(columns, steps._replace(power=0) if steps and self.is_ll else steps)
         return x.tocoo().reshape(b.shape) if x.ndim != b.ndim else x
 
@@ -261,7 +256,7 @@ class CholeskyFactor:
         if not sp.issparse(C):
             raise ValueError(f"C is of type {type(C).__name__}, and must be a sparse array")
         engine, columns = self._numeric(), self._fitting("C", C)
-        with self._errors():
+        with OnError(self._translate):
             engine.update(columns, subtract)
         return self.change_factor("LDL")
 
@@ -293,7 +288,7 @@ class CholeskyFactor:
     def inv(self) -> Sparse:
         """A⁻¹, as a sparse array."""
         engine = self._numeric()
-        with self._errors():
+        with OnError(self._translate):
             return engine.factor.inv(sparse=True)
 
 

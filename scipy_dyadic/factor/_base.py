@@ -82,10 +82,8 @@ class Factor(Solver):
     ) -> None:
         """The options that made the order stay the plan's, for when the pattern grows."""
         method, effort, leaf_size, seed, *_ = plan._options
-        self._options, self._plan = (
-            Options(method, effort, leaf_size, seed, *self._options[4:]),
-            plan,
-        )
+        made = {"method": method, "effort": effort, "leaf_size": leaf_size, "seed": seed}
+        self._options, self._plan = Options(**self._options._asdict() | made), plan
         self._refill(plan._symbolic, A, shift, report, WITH_PLAN)
 
     def _refactored(
