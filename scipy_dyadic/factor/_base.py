@@ -81,9 +81,10 @@ class Factor(Solver):
         self, plan: Analysis, A: MatrixLike, shift: ArrayLike | None, report: Report | None
     ) -> None:
         """The options that made the order stay the plan's, for when the pattern grows."""
-        method, effort, leaf_size, seed, *_ = plan._options
-        made = {"method": method, "effort": effort, "leaf_size": leaf_size, "seed": seed}
-        self._options, self._plan = Options(**self._options._asdict() | made), plan
+        own, self._plan = self._options, plan
+        self._options = plan._options._replace(
+            triangle=own.triangle, dtype=own.dtype, workers=own.workers
+        )
         self._refill(plan._symbolic, A, shift, report, WITH_PLAN)
 
     def _refactored(
