@@ -127,6 +127,18 @@ def test_the_order_is_kept_while_its_fill_stays_good():
     assert np.array_equal(natural.plan.elimination_order, np.arange(1600))
 
 
+def test_but_not_where_its_fill_costs_more_than_packing_again():
+    cube = gallery.grid(24, 24, 24)
+    F = DyadicFactor(cube)
+    for count in range(1, 30):  # the fewest links that add half to the flops
+        ends = tuple(np.random.default_rng(0).integers(24**3, size=(count, 2)).T)
+        grown = with_values(cube + sp.coo_array((np.ones(count), np.sort(ends, 0)), cube.shape))
+        if (kept := analyze(grown, ordering=F.elimination_order).flops) > 1.5 * F.plan.flops:
+            break
+    assert kept < 2 * F.plan.flops
+    assert F.refactor(grown, grow=True).plan.flops == analyze(grown).flops < kept
+
+
 def test_growth_a_little_at_a_time_does_not_let_the_order_decay():
     order = np.random.default_rng(0).permutation(400)
     links = sp.triu(gallery.grid(20, 20)[order][:, order], 1, format="coo")
