@@ -106,17 +106,10 @@ class Preconditioner(HermitianOperator, Solver):
             exact, self._solve = factor.symbolic, partial(substitute, factor)
             self.nnz, self.nbytes = factor.base.nnz, factor.base.nbytes(dtype.itemsize)
         else:
-            exact, self._solve, self.nnz, self.nbytes = (
-                None,
-                factor.solve,
-                factor.nnz,
-                factor.nbytes,
-            )
-        self._factor, self._recipe, n = (
-            factor,
-            recipe._replace(exact=exact),
-            len(recipe.blocks.order),
-        )
+            exact, self._solve = None, factor.solve
+            self.nnz, self.nbytes = factor.nnz, factor.nbytes
+        self._factor, self._recipe = factor, recipe._replace(exact=exact)
+        n = len(recipe.blocks.order)
         HermitianOperator.__init__(self, partial(apply, self._solve, n, dtype), n, dtype)
 
     def _kernel(self) -> tuple[LinearMap, int, np.dtype[Any]]:
