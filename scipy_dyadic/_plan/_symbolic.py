@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
+from .._input._components import label_components
 from .._input._pattern import Pattern
 from .._lazy import lazy
 from .._runtime._arena import trim
@@ -123,9 +123,9 @@ class Symbolic:
     @lazy
     def components(self) -> tuple[Indices, Sparse]:
         """The connected component of each row, and the rows of each as the columns of a matrix."""
-        count, labels = connected_components(self.pattern.tocsc(), connection="strong")
+        labels = label_components(self.pattern.tocsc())
         by_row = np.ones(self.n, bool), labels, np.arange(self.n + 1, dtype=np.int32)
-        return labels, sp.csr_array(by_row, (self.n, count)).tocsc()
+        return labels, sp.csr_array(by_row, (self.n, labels.max(initial=-1) + 1)).tocsc()
 
     @lazy
     def layout(self) -> Layout:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
+from .._input._components import label_components
 from .._input._matrix import Matrix
 from .._typing import Array, Indices, Sparse
 
@@ -63,14 +64,6 @@ def side_by_side(n: int, stacks: list[Stack], blocks: Blocks, dtype: np.dtype[An
         starts = np.append(0, (rows >= 0).sum(axis=1).cumsum())
         parts.append(sp.csc_array((values, rows[rows >= 0], starts), (n, len(rows))))
     return parts[1] if len(parts) == 2 else sp.hstack(parts, format="csc")
-
-
-def label_components(graph: Sparse) -> Indices:
-    """The component of each vertex of a symmetric graph. Stored zeros are edges."""
-    from scipy.sparse.csgraph import connected_components  # which is slow to load
-
-    labels: Indices = connected_components(graph, connection="strong")[1]
-    return labels
 
 
 def components_of(matrix: Matrix) -> Indices:
