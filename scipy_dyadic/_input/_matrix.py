@@ -120,12 +120,9 @@ def shifted_values(matrix: Matrix, shift: ArrayLike | None) -> Matrix:
     """The same, with new `values` that say so too."""
     if shift is None:
         return matrix
-    pattern, values, diagonal = (
-        matrix.pattern,
-        matrix.values.copy(),
-        shifted(matrix, shift).diagonal,
-    )
-    values[on_diagonal := pattern.indices == pattern.entry_columns()] = diagonal
+    pattern, values = matrix.pattern, matrix.values.copy()
+    on_diagonal = pattern.indices == pattern.entry_columns()
+    values[on_diagonal] = shifted(matrix, shift).diagonal
     return Matrix(pattern, values, values[on_diagonal].real.astype(float), matrix.is_even)
 
 
