@@ -5,5 +5,5 @@ from ._subgraph import SupervariableGraph
 RULES: tuple[int, ...]
 
 def order_leaf(
-    graph: SupervariableGraph, vertices: Indices, rule: int
+    graph: SupervariableGraph, vertices: Indices, rule: int, is_network: bool = False
 ) -> tuple[Indices, Supernodes, float]: ...

@@ -32,7 +32,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memmove
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport ints, new_ints
+from ..._runtime._arrays cimport ints, new_ints, prefetch
 from ..elimination._supernodes cimport (
     Run, Supernodes, append, block_flops, new_supernodes, reserve_runs,
 )
@@ -41,8 +41,12 @@ from ._subgraph cimport Graph, SupervariableGraph, degree_of
 
 cdef enum:
     SCORE_BITS = 5  # scores tie if they agree in the exponent and this many bits of the fraction
-    HUB_DEGREE = 100  # a hub has more neighbors than this,
-    HUB_RATIO = 6  # and than this times the mean; also the threshold's growth at each restoration
+    # A hub has more neighbors than a ratio times the mean, or times LEAST_MEAN. That threshold
+    # grows by the same ratio at each restoration. In a mesh a lower one would cost fill, since
+    # postponed variables are not merged.
+    MESH_RATIO = 6
+    NETWORK_RATIO = 2
+    LEAST_MEAN = 16
     POLL_ENTRIES = 1 << 21  # list entries read between checks for Ctrl-C
 
 cdef enum Rule:  # the score that the next pivot minimizes
@@ -75,9 +79,10 @@ cdef struct Member:
 
 
 cdef struct Element:
-    int32_t weight  # 0 until it is formed, and once it is absorbed
-    int32_t outside  # |e - E|, valid only while `pivot` is the current pivot
-    int32_t pivot  # the pivot for which `outside` was last computed
+    # Its latest |e - E|, plus the `stamp` of that E. Stamps fall, so the lesser of this and the
+    # current stamp plus `weight` is the value to go on from, whether or not this one is stale.
+    int64_t outside
+    int32_t weight  # 0 until it is formed, and once a pivot that lists it has absorbed it
     int32_t hubs  # how many postponed variables are at the front of its list
 
 
@@ -90,10 +95,12 @@ cdef struct Quotient:
     int32_t size  # and n:size are its halo
     Vertex* vertex
     Element* element  # by its pivot
+    int64_t stamp  # falls by 2^32 with each pivot
     int32_t* outside  # |v - E| for each variable: its weight, or 0 while it is in E
     int32_t remaining  # the weight of the variables not yet eliminated, the halo included
     Buckets queue  # the leaf's variables by score, except those in E and those postponed
     Rule rule
+    int32_t hub_ratio
     int64_t hub_degree  # a variable whose original list is longer than this is postponed
     char* postponed
     int32_t hubs  # how many variables are postponed
@@ -105,7 +112,7 @@ cdef struct Quotient:
     int64_t capacity  # and must end before this
     # The search for indistinguishable variables
     int32_t* table  # heads of hash chains; all -1 between pivots
-    int32_t* chain  # the next variable in the same chain; also workspace for `restore_hubs`
+    int32_t* chain  # the next variable in the same chain; also workspace of length n + 1
     char* marked  # workspace, all 0 between uses
     # The result
     Member* member
@@ -114,7 +121,7 @@ cdef struct Quotient:
     double flops
 
 
-def order_leaf(SupervariableGraph graph, vertices, Rule rule):
+def order_leaf(SupervariableGraph graph, vertices, Rule rule, bint is_network=False):
     """The vertices in elimination order, their supernodes, and the flops of factoring those."""
     cdef Arena arena = Arena()
     cdef int32_t n = len(vertices), k
@@ -123,7 +130,7 @@ def order_leaf(SupervariableGraph graph, vertices, Rule rule):
     cdef int32_t* label = ints(labels)
     cdef Quotient Q
     Q.G, Q.rows, Q.row_start = &graph.G, graph.members, graph.member_start
-    Q.rule, Q.order = rule, ints(result)
+    Q.rule, Q.order, Q.hub_ratio = rule, ints(result), NETWORK_RATIO if is_network else MESH_RATIO
     with nogil:
         Q.origin = copy_leaf(&Q, Q.G, chosen, n, label, arena)
         prepare(&Q, arena)
@@ -164,7 +171,7 @@ cdef int32_t* copy_leaf(
     Q.n = Q.size
     for k in range(Q.n):
         copy_neighbors(Q, G, k, label, origin)
-    Q.hub_degree = max(HUB_DEGREE, HUB_RATIO * edges // max(count, 1))
+    Q.hub_degree = Q.hub_ratio * max(LEAST_MEAN, edges // max(count, 1))
     Q.postponed, Q.hubs = <char*>arena.take(Q.size), 0
     for k in range(Q.size):
         Q.postponed[k] = Q.vertex[k].length > Q.hub_degree
@@ -217,14 +224,14 @@ cdef int prepare(Quotient* Q, Arena arena) except -1 nogil:
     Q.member = <Member*>arena.take(sizeof(Member) * <int64_t>Q.size)
     Q.outside, Q.marked = arena.ints(Q.size), <char*>arena.zeros(Q.size)
     Q.table, Q.chain = arena.filled(2 * <int64_t>Q.n + 2, -1), arena.ints(Q.n + 1)
-    Q.remaining = Q.ordered = Q.entries_read = Q.flops = 0
+    Q.stamp = Q.remaining = Q.ordered = Q.entries_read = Q.flops = 0
     for v in range(Q.size):
         Q.member[v] = Member(v, Q.rows[Q.row_start[Q.origin[v]]], degree_of(Q.G, Q.origin[v]))
         Q.outside[v] = Q.vertex[v].weight
         Q.remaining += Q.vertex[v].weight
     make_buckets(&Q.queue, Q.n, key_of((Q.remaining + 1.0) * Q.remaining + 1) + 1, arena)
     for v in range(Q.n):
-        Q.element[v] = Element(0, 0, -1, 0)
+        Q.element[v] = Element(0, 0, 0)
         if not Q.postponed[v]:
             queue_variable(Q, v, 0)
     return 0
@@ -383,23 +390,34 @@ cdef inline void measure_elements(
     Quotient* Q, int32_t pivot, const int32_t* members, int32_t count
 ) noexcept nogil:
     """Take the variables in E off the queue, and find |e - E| for each element e that they list."""
-    cdef Element* element
-    cdef Vertex vertex
-    cdef int32_t v, e, before, whole
+    cdef Element* element = Q.element
+    cdef int32_t* found = Q.chain  # lists each of those elements that has postponed hubs
+    cdef const Vertex* vertex
+    cdef int32_t v, e, weight
+    cdef bint has_hubs = Q.hubs > 0
+    Q.stamp -= 1LL << 32
+    cdef int64_t stamp = Q.stamp
+    for v in members[:count]:
+        prefetch(Q.lists + Q.vertex[v].start)
     for v in members[:count]:
         if Q.postponed[v]:
             continue
         if v < Q.n:
             dequeue(&Q.queue, v)
-        vertex = Q.vertex[v]
+        vertex = Q.vertex + v
+        weight = vertex.weight
         Q.entries_read += vertex.length
-        for e in Q.lists[vertex.start:vertex.start + vertex.elements]:
-            element = Q.element + e
-            before, whole = element.outside, element.weight
-            if Q.hubs and element.pivot != pivot and whole:
-                whole -= hubs_inside(Q, e)
-            element.outside = (before if element.pivot == pivot else whole) - vertex.weight
-            element.pivot = pivot
+        for e in Q.lists[vertex.start:vertex.start + vertex.elements]:  # no branch to mispredict
+            if has_hubs:
+                found[0] = e
+                found += (element[e].outside > stamp + element[e].weight) & (element[e].hubs > 0)
+            element[e].outside = min(element[e].outside, stamp + element[e].weight) - weight
+    for e in Q.chain[:found - Q.chain]:
+        element[e].outside -= hubs_inside(Q, e) if element[e].weight else 0
+
+
+cdef inline bint is_unabsorbed(const Element* element) noexcept nogil:
+    return element.weight > 0 and <int32_t>element.outside > 0
 
 
 cdef inline int32_t hubs_inside(const Quotient* Q, int32_t e) noexcept nogil:
@@ -423,10 +441,9 @@ cdef inline bint prune(Quotient* Q, int32_t v, int32_t pivot) noexcept nogil:
     cdef uint32_t checksum = 0
     for j in range(vertex.elements):  # no branch to mispredict: `stays` is 0 or 1
         u = own[length] = own[j]
-        outside = Q.element[u].outside
+        outside = max(0, <int32_t>Q.element[u].outside)
         stays = outside > 0
-        Q.element[u].weight *= stays
-        length, degree, checksum = length + stays, degree + outside * stays, checksum + u * stays
+        length, degree, checksum = length + stays, degree + outside, checksum + u * stays
     elements = length
     for j in range(vertex.elements, vertex.length):
         u = own[length] = own[j]
@@ -502,7 +519,7 @@ cdef inline void close_element(
                 others = weight - vertex.weight
                 vertex.degree = min(vertex.degree, Q.remaining - weight) + others
                 queue_variable(Q, v, others)
-    Q.vertex[pivot].length, Q.element[pivot].weight = kept, weight
+    Q.vertex[pivot].length, Q.element[pivot] = kept, Element(weight, weight, 0)
     Q.end += kept
     if Q.hubs:
         put_hubs_first(Q, pivot)
@@ -514,7 +531,7 @@ cdef int emit_roots(const Quotient* Q, Supernodes roots) except -1 nogil:
     cdef Run* runs
     cdef int32_t e, k
     for e in range(Q.n):
-        if Q.element[e].weight and Q.vertex[e].length > 1:
+        if is_unabsorbed(Q.element + e) and Q.vertex[e].length > 1:
             members, runs = Q.lists + Q.vertex[e].start, reserve_runs(roots, Q.vertex[e].length)
             for k in range(Q.vertex[e].length):
                 runs[k] = Run(Q.member[members[k]].row, Q.vertex[members[k]].weight)
@@ -544,7 +561,7 @@ cdef inline int32_t next_pivot(Quotient* Q) noexcept nogil:
     ):
         if pivot >= 0:
             enqueue(&Q.queue, pivot, Q.queue.least)
-        Q.hub_degree *= HUB_RATIO
+        Q.hub_degree *= Q.hub_ratio
         restore_hubs(Q)
         pivot = pop_least(&Q.queue)
     return pivot
@@ -563,7 +580,7 @@ cdef void restore_hubs(Quotient* Q) noexcept nogil:
             Q.hubs -= 1
             drop_dead_variables(Q, v)
     for e in Q.order[:Q.ordered]:
-        if Q.element[e].weight:
+        if is_unabsorbed(Q.element + e):
             for v in Q.lists[Q.vertex[e].start:Q.vertex[e].start + Q.element[e].hubs]:
                 if Q.marked[v]:
                     list_element(Q, v, e)
@@ -619,7 +636,7 @@ cdef inline void collect_garbage(Quotient* Q) noexcept nogil:
         return
     Q.end = Q.pool
     for e in Q.order[:Q.ordered]:
-        if Q.element[e].weight:
+        if is_unabsorbed(Q.element + e):
             memmove(Q.lists + Q.end, Q.lists + Q.vertex[e].start, 4 * <size_t>Q.vertex[e].length)
             Q.vertex[e].start = Q.end
             Q.end += Q.vertex[e].length

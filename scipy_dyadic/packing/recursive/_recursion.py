@@ -204,7 +204,7 @@ class Recursion:
         """Order a node as a leaf, by the best of as many minimum fill rules as pay."""
         node.is_ordered = True
         for rule in RULES:
-            order, supernodes, flops = order_leaf(self.graph, vertices, rule)
+            order, supernodes, flops = order_leaf(self.graph, vertices, rule, estimate.is_network)
             if flops < node.leaf_flops:
                 node.order, node.supernodes, node.leaf_flops = order, [supernodes], flops
                 node.flops = min(node.flops, flops)

@@ -34,9 +34,9 @@ def minimum_fill_flops(G):
     return sum(eliminate(G, min(G, key=fill)) for _ in range(len(G)))
 
 
-def kernel(A, rule):
+def kernel(A, rule, is_network=False):
     graph = SupervariableGraph(as_pattern(A), NO_ROWS)
-    order, _, flops = order_leaf(graph, graph.vertices, rule)
+    order, _, flops = order_leaf(graph, graph.vertices, rule, is_network)
     return graph.rows_of(order), flops
 
 
@@ -77,10 +77,19 @@ def test_it_comes_near_exact_minimum_fill(A):
     assert max(flops) <= 1.4 * exact
 
 
+@pytest.mark.parametrize("is_network", [False, True])
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("seed", range(4))
-def test_hubs_restored_at_different_times_are_counted_truly(rule, seed):
-    A = with_hubs(random_pattern(2500, 6, seed), [110, 130, 200, 400, 700, 800, 2400], seed)
-    order, counted = kernel(A, rule)
+def test_hubs_restored_at_different_times_are_counted_truly(rule, seed, is_network):
+    A = with_hubs(random_pattern(2500, 6, seed), [40, 70, 110, 130, 200, 400, 700, 800, 2400], seed)
+    order, counted = kernel(A, rule, is_network)
     flops = analyze(A, ordering=order).flops
     assert flops == round(counted)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_postponing_more_hubs_costs_a_network_few_flops(seed):
+    A = nx.to_scipy_sparse_array(nx.barabasi_albert_graph(3000, 3, seed=seed))
+    (order, flops), (mesh_order, mesh_flops) = (kernel(A, RULES[0], flag) for flag in (True, False))
+    assert not np.array_equal(order, mesh_order)
+    assert flops <= 1.05 * mesh_flops
