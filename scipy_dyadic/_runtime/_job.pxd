@@ -23,7 +23,10 @@ cdef class Job:
     cdef Arena arena
     cdef int32_t limit  # tasks from here on are not wanted
     cdef int32_t taken, finished, active
+    cdef int32_t seated  # threads that have had a slot, the caller among them
+    cdef void* next_posted  # see _board.pyx
     cdef object report
+    cdef object error  # that a helper has met
     cdef readonly int32_t workers
     cdef public bint flush  # whether its arithmetic makes results below the normal range zero
     cdef bint callers_flush

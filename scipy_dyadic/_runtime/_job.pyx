@@ -31,7 +31,7 @@ cdef class Job:
 
     def __init__(self, int32_t tasks, int32_t workers):
         self.arena = Arena()
-        self.limit = tasks
+        self.limit, self.seated = tasks, 1
         self.workers = max(1, min(workers, tasks))
 
     cdef int set_main_array(self, object array) except -1:
@@ -61,13 +61,11 @@ cdef class Job:
             raise
         finally:
             self.report = None  # which may refer to the job
-
-    def help(self, int32_t slot):
-        """Work on the job from another thread, if any of it is left."""
-        with nogil:
-            shared_add(&self.active, 1)
-            self._work(slot)
-            shared_add(&self.active, -1)
+        if self.error is not None:
+            try:
+                raise self.error
+            finally:
+                self.error = None  # as may its traceback
 
     cdef int _work(self, int32_t slot) except -1 nogil:
         cdef Worker worker = Worker(slot, 0, 0)
@@ -82,7 +80,7 @@ cdef class Job:
             flush_subnormals(before)
 
     cdef int run(self, Worker* worker) except -1 nogil:
-        """Do `worker.task`. Only `wait` and `spend` may raise, and they do so in slot 0 alone."""
+        """Do `worker.task`. An exception, in any thread, ends the job and is raised by `lead`."""
         return 1
 
     cdef int wait(self, Worker* worker, int32_t* counter, int32_t goal) except -1 nogil:

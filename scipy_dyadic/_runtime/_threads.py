@@ -12,8 +12,9 @@ from functools import partial
 from queue import SimpleQueue
 from typing import TypeAlias, TypeVar
 
+from ._board import Bell, Board
 from ._job import Job
-from .limits._blas import blas_limits, lower_own_limits
+from .limits._blas import blas_limits, holds_own_limits, lower_own_limits
 from .limits._container import PROC, cpu_quota
 
 T = TypeVar("T")
@@ -41,28 +42,57 @@ class _Helpers:
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.inbox: SimpleQueue[Offers | None] = SimpleQueue()
+        self.board = Board()
         self.threads: list[threading.Thread] = []
         self.callers = 0
 
-    def beside(self, offers: Offers, own: Callable[[], None]) -> None:
-        """Run `own` here while helpers take `offers`, then withdraw the untaken offers."""
+    def beside(self, offers: Offers, own: Callable[[], None], team: int = 0) -> None:
+        """Run `own` here while helpers take `offers`, then withdraw the untaken offers.
+
+        Lingering helpers are called back for the offers, unless they are wanted for a posted job,
+        whose `team` has that many helpers.
+        """
         with self.lock:
             self.callers += 1
         try:
-            if len(self.threads) < len(offers):
-                self._hire(len(offers))
+            if len(self.threads) < (team or len(offers)):
+                self._hire(team or len(offers))
             for _ in range(min(len(offers), len(self.threads))):
                 self.inbox.put(offers)
+            if not team:
+                self.board.ring()
             own()
         finally:
             offers.clear()  # or they would keep the caller's arrays alive
             with self.lock:
                 self.callers -= 1
 
+    def run(self, job: Job, report: Callable[[int], object] | None) -> None:
+        """Post a job for the lingering helpers, and wake others if those are too few."""
+
+        def lead(missing: int) -> None:
+            self.beside([self._attend] * missing, partial(job.lead, report), job.workers - 1)
+
+        if holds_own_limits():  # which a helper can lower only in Python
+            self.board.ring()
+        self.board.run(job, lead)
+
+    def _serve(self, inbox: SimpleQueue[Offers | None]) -> None:
+        for offers in iter(inbox.get, None):
+            _take_up(offers)
+            self._attend(unless=lambda: not inbox.empty())
+
+    def _attend(self, unless: Callable[[], bool] = bool) -> None:
+        rung = self.board.rung  # first, so that no ring after the next two lines is missed
+        lower_own_limits()
+        if not unless():
+            self.board.attend(rung)
+
     def _hire(self, count: int) -> None:
         with self.lock, suppress(RuntimeError):  # no thread is to spare, or Python is exiting
             while len(self.threads) < count:
-                thread = threading.Thread(None, _serve, "scipy_dyadic", (self.inbox,), daemon=True)
+                thread = threading.Thread(None, self._serve, "scipy_dyadic", (self.inbox,))
+                thread.daemon = True
                 thread.start()
                 self.threads.append(thread)
 
@@ -75,17 +105,13 @@ class _Helpers:
             self.threads, self.inbox = [], SimpleQueue()
         for _ in threads:
             inbox.put(None)
+        self.board.ring()
         deadline = time.monotonic() + _PATIENCE
         for thread in threads:
             thread.join(max(0, deadline - time.monotonic()))
             entry = PROC / f"self/task/{thread.native_id}"  # the OS thread outlives join()
             while entry.exists() and time.monotonic() < deadline:
                 time.sleep(0)
-
-
-def _serve(inbox: SimpleQueue[Offers | None]) -> None:
-    for offers in iter(inbox.get, None):
-        _take_up(offers)
 
 
 def _take_up(offers: Offers) -> None:
@@ -112,8 +138,7 @@ def run_job(job: Job, report: Callable[[int], object] | None = None) -> None:
     if job.workers == 1:
         job.lead(report)
     else:
-        offers: Offers = [partial(job.help, slot) for slot in range(1, job.workers)]
-        _helpers.beside(offers, partial(job.lead, report))
+        _helpers.run(job, report)
 
 
 class _Backlog:
@@ -124,13 +149,14 @@ class _Backlog:
         self.running = 0
         self.has_failed = False
         self.error: BaseException | None = None  # until the caller has raised it
-        self.changed = threading.Condition()
+        self.changed, self.bell = threading.Condition(), Bell()
 
     def add(self, steps: Iterable[Step], ended: int = 0) -> None:
         with self.changed:
             self.waiting += steps
             self.running -= ended
-            self.changed.notify_all()
+            if self._is_ready():
+                self._notify()
 
     def work(self, after_each: Callable[[], object] | None = None, stays: bool = True) -> None:
         """Run steps until the queue is empty; with `stays`, until no step is running either."""
@@ -146,7 +172,7 @@ class _Backlog:
         except BaseException as error:
             with self.changed:
                 self.has_failed, self.error = True, self.error or error
-                self.changed.notify_all()
+                self._notify()
         finally:
             _serving.backlog = outer
 
@@ -157,10 +183,21 @@ class _Backlog:
             raise error
         return ()
 
+    def _is_ready(self) -> bool:
+        return self.has_failed or bool(self.waiting) or not self.running
+
+    def _notify(self) -> None:
+        self.changed.notify_all()
+        self.bell.ring()
+
     def _take(self, stays: bool) -> Step | None:
+        while stays:
+            rung = self.bell.rung
+            if self._is_ready() or not self.bell.wait(rung):
+                break
         with self.changed:
             if stays:
-                self.changed.wait_for(lambda: self.has_failed or self.waiting or not self.running)
+                self.changed.wait_for(self._is_ready)
             if self.has_failed or not self.waiting:
                 return None
             self.running += 1

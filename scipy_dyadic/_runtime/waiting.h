@@ -4,7 +4,8 @@
 
 #include "platform.h"
 
-/* `nap` sleeps as briefly as the system allows, and returns about how many microseconds that is. */
+/* `nap` sleeps as briefly as the system allows, and returns about how many microseconds that is.
+ * `microseconds` reads a clock that never goes back. */
 #if defined(_WIN32)
 #define WIN32_LEAN_AND_MEAN
 #define NOGDI
@@ -22,6 +23,12 @@ static inline int nap(void) {
     if (timer) CloseHandle(timer);
     return is_set ? 1000 : 15625;
 }
+static inline double microseconds(void) {
+    LARGE_INTEGER ticks, frequency;
+    QueryPerformanceCounter(&ticks);
+    QueryPerformanceFrequency(&frequency);
+    return 1e6 * (double)ticks.QuadPart / (double)frequency.QuadPart;
+}
 #else
 #include <sched.h>
 #include <time.h>
@@ -29,6 +36,11 @@ static inline int nap(void) {
 static inline int nap(void) {
     nanosleep(&(struct timespec){0, 50000}, NULL);
     return 100;
+}
+static inline double microseconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return 1e6 * (double)now.tv_sec + 1e-3 * (double)now.tv_nsec;
 }
 #endif
 

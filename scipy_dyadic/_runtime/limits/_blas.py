@@ -98,6 +98,11 @@ def serial_blas() -> Iterator[None]:
                 _restore_all()
 
 
+def holds_own_limits() -> bool:
+    """Whether `lower_own_limits` has anything to do."""
+    return _holders > 0 and any(library.is_per_thread for library in _libraries())
+
+
 def lower_own_limits() -> None:
     """Within `serial_blas`, set a helper thread's per-thread limits to 1, never to be restored."""
     for library in _libraries() if _holders else ():
