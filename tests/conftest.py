@@ -45,7 +45,7 @@ def force(monkeypatch):
 
 
 # Settings that send small matrices down the paths that only some large ones take.
-THREADED = {"threaded_cost": 0, "threaded_panels": 0, "least_task_entries": 0, "window": 2e4}
+THREADED = {"threaded_cost": 0, "least_task_entries": 0, "window": 2e4}
 LAYOUTS = {
     "default": {},
     "columns": {**THREADED, "least_task_entries": 250, "most_local_rows": 40, "plain_rows": 10**6},

@@ -15,9 +15,8 @@ import numpy as np
 from scipy_dyadic import DyadicFactor
 from scipy_dyadic._costs import ENTRY_COST, LINK_COST, PANEL_COST
 from scipy_dyadic._input import _matrix
-from scipy_dyadic._plan.panels import _emitted
-from scipy_dyadic._plan.tasks import _routes, _schedule
 from scipy_dyadic._plan.tasks._schedule import factor_costs
+from scipy_dyadic._runtime import _calls
 from scipy_dyadic.factor import _factorize
 from scipy_dyadic.factor.solve import _triangular
 from scipy_dyadic.packing.recursive import _recursion
@@ -133,6 +132,9 @@ class Replay:
         if further := list(step()):
             self.run_steps(further, 1)
 
+    def run_calls(self, job):
+        self.run_all([partial(job.run_alone, k) for k in range(len(job.owners))], 1)
+
     def run_job(self, parallelism, job, report=None):
         self.saved += self.span(job.lead)[1] * (1 - 1 / parallelism)
 
@@ -142,9 +144,7 @@ class Replay:
             (_recursion, "run_steps"): self.run_steps,
             (_separate, "run_all"): self.run_all,
             (_patches, "run_all"): self.run_all,
-            (_emitted, "run_all"): self.run_all,
-            (_schedule, "run_all"): self.run_all,
-            (_routes, "run_all"): self.run_all,
+            (_calls, "run_job"): self.run_calls,
             (_matrix, "run_job"): partial(self.run_job, _matrix.MOST_INSPECTORS),
             (_factorize, "run_job"): partial(self.run_job, factoring),
             (_triangular, "run_job"): partial(self.run_job, solving),

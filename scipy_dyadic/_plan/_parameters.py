@@ -30,9 +30,7 @@ class PlanParameters(NamedTuple):
     panel_cost: float = 2 * LINK_COST
 
     # Rows. A smaller subtree would not repay a call of its own to lay out its panels.
-    least_part_rows: int = 8000
-    # Up to this many panels, the schedules are made before a second thread would have started.
-    threaded_panels: int = 20_000
+    least_part_rows: int = 2000
 
     # The cost above which a factorization or solve is cut into tasks; None for the machine's own.
     threaded_cost: float | None = None

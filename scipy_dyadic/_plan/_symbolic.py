@@ -124,15 +124,14 @@ class Symbolic:
         return self._routes(1)
 
     def prepare(self, layout: Layout, workers: int | None) -> None:
-        """Set the layout. Make `schedule` and `routes` at once if threads can share that work, or
-        if both are surely one task; else they wait for their first use.
-        """
+        """Set the layout, and make `schedule` and `routes` now, while threads can share that."""
         known, panels, parameters = vars(self), len(self.panels.below), plan_parameters()
         known["layout"] = layout
-        if panels > parameters.threaded_panels:
-            known["routes"] = self._routes(threads := count_workers(workers))
+        if parameters.wants_tasks(2 * (self.flops + LINK_COST * (panels + self.size))):
+            threads = count_workers(workers) if parameters.wants_tasks(self.solve_cost) else 1
+            known["routes"] = self._routes(threads)
             known["schedule"] = self._schedule(threads)
-        elif not parameters.wants_tasks(2 * (self.flops + LINK_COST * (panels + self.size))):
+        else:
             known["schedule"] = one_task = Schedule(layout)
             known["routes"] = Routes(layout, one_task)
 

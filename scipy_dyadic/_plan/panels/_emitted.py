@@ -3,26 +3,22 @@
 Packing (the fill-reducing ordering) simulates elimination, and *emits* each supernode with the rows
 below it. Here those become *panels*: the supernodes as stored, after relaxed amalgamation and the
 splitting of wide ones. The work is divided into *parts*. Each is a subtree of the nested
-dissection, except that the last has all the separators above those. _parts.pyx lays out one part.
+dissection, except that the last has all the separators above those. _parts.pyx lays them out.
 """
 
 from __future__ import annotations
 
-from functools import partial
-from itertools import accumulate
 from typing import TypeAlias
 
-import numpy as np
-
 from ..._input._pattern import Pattern
-from ..._runtime._threads import count_workers, run_all
+from ..._runtime._threads import count_workers
 from ..._typing import Indices
 from ...packing.elimination._blocks import Block
 from ...packing.elimination._in_order import eliminate_in_order
 from ...packing.elimination._supernodes import Supernodes
 from .._parameters import PlanParameters
 from ._layout import Layout
-from ._parts import Part, empty_layout, whole_layout
+from ._parts import lay_out
 
 # A subtree is one part if it has at most this share of the rows, or at most `least_part_rows`. The
 # share is small so that there are parts for many threads.
@@ -52,43 +48,15 @@ def emitted_layout(
     n, keeps = pattern.n, len(keep) > 0
     most_listed = LISTED_FOR_AN_ENTRY * len(pattern.indices) + SPARE_LISTED
     if len(blocks) == 1 and not keeps and (own := blocks[0].supernodes) and own[-1].is_complete:
-        return whole_layout(own, parameters, n, False, most_listed)
+        return lay_out([own], parameters, n, False, most_listed, 1)
     if (supernodes := _completed(pattern, blocks, keep)) is None:
         return None
     part_rows = max(_PART_SHARE * n, parameters.least_part_rows)
     members = _choose_parts(blocks, supernodes[:-1], part_rows)
     members[-1] = members[-1] + supernodes[-1]
-    if len(members) == 1:
-        return whole_layout(members[0], parameters, n, keeps, most_listed)
-    threads, order, position = count_workers(workers), np.empty(n, np.int32), np.zeros(n, np.int32)
-    starts = accumulate((sum(len(own.rows) for own in part) for part in members[:-1]), initial=0)
-    places = [
-        partial(Part, own, parameters, order, position, start, keeps and own is members[-1])
-        for own, start in zip(members, starts, strict=True)
-    ]
-    parts = run_all(places, threads)
-    if sum(part.listed for part in parts) > most_listed:
-        return None
-    del supernodes, members, places, blocks[:]  # so that `Part.fill` frees its part's supernodes
-    layout, below = _filled(empty_layout(parts, order, position), parts, threads)
-    nnz, flops = sum(part.nnz for part in parts), sum(part.flops for part in parts)
-    return layout, below, nnz, flops, int(layout.offset[-1])
-
-
-def _filled(layout: Layout, parts: list[Part], threads: int) -> tuple[Layout, Indices]:
-    """Write the parts' panels, and then the *links*: the list of panels that update each panel.
-
-    The last part is filled after the others, since their panels update its own. Returns the layout
-    and the number of rows below each panel.
-    """
-    below = np.empty(len(layout.first) - 1, np.int32)
-    linkers = run_all([partial(part.fill, layout, below, []) for part in parts[:-1]], threads)
-    linkers.append(parts[-1].fill(layout, below, linkers.copy()))
-    *before, links = accumulate((linker.count for linker in linkers), initial=0)
-    layout.allocate_links(links)
-    writes = [partial(linker.write, at) for linker, at in zip(linkers, before, strict=True)]
-    run_all(writes[::-1], threads)
-    return layout, below
+    del supernodes, blocks[:]  # so that each part's supernodes are freed with it
+    threads = count_workers(workers) if len(members) > 1 else 1
+    return lay_out(members, parameters, n, keeps, most_listed, threads)
 
 
 def _completed(

@@ -11,4 +11,3 @@ class Layout:
     stretches: list[int]
     widest: int
     tallest: int
-    def allocate_links(self, links: int) -> None: ...

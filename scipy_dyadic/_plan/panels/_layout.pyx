@@ -23,10 +23,6 @@ cdef class Layout:
     def tallest(self):
         return self.L.tallest
 
-    def allocate_links(self, int64_t links):
-        self.L.links = <Link*>self.arena.take(sizeof(Link) * links)
-        (<int64_t*>self.L.link_start)[self.L.panels] = links
-
     cdef void set_panels(
         self, Extent before, int32_t count, const int32_t* first, const int32_t* below
     ) noexcept nogil:

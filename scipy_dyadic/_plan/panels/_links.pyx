@@ -9,6 +9,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from ..._runtime._arena cimport Arena
+from ..._runtime._calls cimport run_each
 from ._layout cimport Layout, Link, Structure
 
 cdef enum Pass:
@@ -17,61 +18,66 @@ cdef enum Pass:
 
 @cython.final
 cdef class Linker:
-    """The links to the panels start:stop, which come from those and from the `earlier` linkers'.
+    """The links to one stretch of panels, start:stop."""
 
-    It reads no other panels, and so can work while they are still being filled.
-    """
+    def __init__(self, Layout layout, int32_t start, int32_t stop):
+        self.L, self.start, self.stop, self.arena = &layout.L, start, stop, Arena()
 
-    cdef Layout layout
-    cdef list earlier
-    cdef Arena arena
-    cdef int32_t start, stop
-    cdef Link* leaving  # for each panel that updates a later stretch, its first such link
-    cdef int32_t leaving_count
-    cdef readonly int64_t count
+    cdef int count_own(self) except -1 nogil:
+        """Count the links within the stretch. Other stretches may still be being filled."""
+        cdef const Structure* L = self.L
+        cdef int64_t* counts = <int64_t*>L.link_start
+        cdef int32_t s, end = L.first[self.stop], count = 0, reached
+        self.leaving = <Link*>self.arena.take(sizeof(Link) * (self.stop - self.start + 1LL))
+        memset(counts + self.start, 0, 8LL * (self.stop - self.start))
+        for s in range(self.start, min(self.stop, L.eliminated)):
+            reached = follow(L, Link(s, 0), end, counts, COUNT)
+            self.leaving[count] = Link(s, reached)
+            count += L.row_start[s] + reached < L.row_start[s + 1]
+        self.leaving_count, self.count = count, sum_counts(self)
+        return 0
 
-    def __init__(self, Layout layout, int32_t start, int32_t stop, list earlier):
-        cdef const Structure* L = &layout.L
-        cdef int64_t* ends = <int64_t*>L.link_start
-        cdef int32_t s, end = L.first[stop], count = 0, reached
-        cdef Linker other
-        cdef Link link
-        self.layout, self.earlier, self.arena = layout, earlier, Arena()
-        self.start, self.stop = start, stop
-        self.leaving = <Link*>self.arena.take(sizeof(Link) * (stop - start + 1LL))
-        memset(ends + start, 0, 8LL * (stop - start))
-        for other in earlier:
-            for link in other.leaving[:other.leaving_count]:
-                follow(L, link, end, ends, COUNT)
-        with nogil:
-            for s in range(start, min(stop, L.eliminated)):
-                reached = follow(L, Link(s, 0), end, ends, COUNT)
-                self.leaving[count] = Link(s, reached)
-                count += L.row_start[s] + reached < L.row_start[s + 1]
-            for s in range(start, stop):
-                self.count = ends[s] = self.count + ends[s]
-        self.leaving_count = count
 
-    def write_alone(self):
-        """Allocate and write the links, where this linker covers all the panels."""
-        self.layout.allocate_links(self.count)
-        self.write(0)
+cdef int write_links(Layout layout, list linkers, int workers) except -1:
+    """Complete a layout, given a linker for each stretch that has counted its own links."""
+    cdef Linker last = linkers[len(linkers) - 1], linker
+    cdef int64_t links = 0
+    cdef Link link
+    last.earlier = <void**>last.arena.take(sizeof(void*) * len(linkers))
+    for linker in linkers[:len(linkers) - 1]:
+        last.earlier[last.earlier_count], linker.before = <void*>linker, links
+        last.earlier_count, links = last.earlier_count + 1, links + linker.count
+        for link in linker.leaving[:linker.leaving_count]:
+            follow(last.L, link, last.L.n, <int64_t*>last.L.link_start, COUNT)
+    last.before, links = links, links + sum_counts(last)
+    layout.L.links = <Link*>layout.arena.take(sizeof(Link) * links)
+    (<int64_t*>layout.L.link_start)[layout.L.panels] = links
+    return run_each(write_stretch, linkers[::-1], workers)
 
-    def write(self, int64_t before):
-        """Write the links, after `before` others. Going backwards turns each end into a start."""
-        cdef const Structure* L = &self.layout.L
-        cdef int64_t* ends = <int64_t*>L.link_start
-        cdef int32_t s, end = L.first[self.stop]
-        cdef Linker other
-        with nogil:
-            for s in range(self.start, self.stop if before else 0):
-                ends[s] += before
-            for s in range(min(self.stop, L.eliminated) - 1, self.start - 1, -1):
-                follow(L, Link(s, 0), end, ends, WRITE)
-        for other in reversed(self.earlier):
-            with nogil:
-                for s in range(other.leaving_count - 1, -1, -1):
-                    follow(L, other.leaving[s], end, ends, WRITE)
+
+cdef inline int64_t sum_counts(Linker linker) noexcept nogil:
+    cdef int64_t count, total = 0
+    for count in linker.L.link_start[linker.start:linker.stop]:
+        total += count
+    return total
+
+
+cdef int write_stretch(void* linker) except -1 nogil:
+    """Turn the counts into ends, and write the links backwards, which turns those into starts."""
+    cdef const Structure* L = (<Linker>linker).L
+    cdef int32_t start = (<Linker>linker).start, stop = (<Linker>linker).stop, s, k
+    cdef int64_t* ends = <int64_t*>L.link_start
+    cdef int64_t end = (<Linker>linker).before
+    cdef void* other
+    for s in range(start, stop):
+        end = ends[s] = end + ends[s]
+    for s in range(min(stop, L.eliminated) - 1, start - 1, -1):
+        follow(L, Link(s, 0), L.first[stop], ends, WRITE)
+    for k in range((<Linker>linker).earlier_count - 1, -1, -1):
+        other = (<Linker>linker).earlier[k]
+        for s in range((<Linker>other).leaving_count - 1, -1, -1):
+            follow(L, (<Linker>other).leaving[s], L.n, ends, WRITE)
+    return 0
 
 
 cdef inline int32_t follow(

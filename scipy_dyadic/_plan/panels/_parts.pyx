@@ -1,4 +1,4 @@
-"""Amalgamate the supernodes of one part into panels, and list the row indices of each panel.
+"""Amalgamate the supernodes of each part into panels, and list the row indices of each panel.
 
 _emitted.py defines parts and panels. A part's panels are consecutive, and so are its rows in the
 final order. A row's *position* is its index in that order. The pattern of A is not read again: the
@@ -7,77 +7,154 @@ They come as *runs*: rows that are consecutive in one supernode, and so have con
 """
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport ints, lowest_bit, new_ints
+from ..._runtime._arrays cimport ints, new_ints
+from ..._runtime._calls cimport run_each
 from ...packing.elimination._supernodes cimport (
     Run, Supernode, Supernodes, after, block_flops, runs_of,
 )
+from .._bitmap cimport Bitmap, make_bitmap, set_bit, take_bits
 from ._amalgamation cimport PanelList, Rules, place_panels, rules_of
 from ._layout cimport Extent, Layout, Structure, add_panel, new_layout, triangle_size
 from ._levels cimport Forest
+from ._links cimport Linker, write_links
 
-from ._links import Linker
+import numpy as np
 
 cdef enum:
     FEW_RUNS = 32  # up to this many runs are sorted by comparing all pairs, and more by a bitmap
 
 
-cdef struct Bits:  # a two-level bitmap, all 0 between sorts
-    uint64_t* positions  # a bit for each position
-    uint64_t* words  # a bit for each word of `positions`, set if that word is not 0
+cdef struct Whole:  # what all parts share
+    int32_t n
+    int32_t* order
+    int32_t* position
+    Rules rules
+
+
+cdef struct Block:  # a `Supernodes`, for use without the GIL
+    const Supernode* records
+    int32_t count
+    const int32_t* rows
+
+
+def lay_out(list members, parameters, int32_t n, bint keeps_last, int64_t most_listed, int workers):
+    """Lay out the parts, each given as a list of `Supernodes`, and return an `Emitted`.
+
+    `members` is emptied, so that each part's supernodes can be freed once they are listed. If
+    `keeps_last`, the last supernode is not eliminated, and only collects a Schur complement. The
+    result is None if the panels have more than `most_listed` rows below them.
+    """
+    order = new_ints(n)
+    position = np.zeros(n, np.int32) if len(members) > 1 else new_ints(n)  # see `node_names`
+    cdef Whole whole = Whole(n, ints(order), ints(position), rules_of(parameters))
+    cdef list parts = [Part(blocks) for blocks in members]
+    cdef Extent total = Extent(0, 0, 0, 0, 0, 0)
+    cdef int32_t start = 0
+    cdef Part part
+    members.clear()
+    for part in parts:
+        part.whole, part.start, start = &whole, start, start + part.rows
+    part.keeps_last = keeps_last
+    cdef list largest_first = sorted(parts, key=rows_of, reverse=True) if len(parts) > 1 else parts
+    run_each(place_part, largest_first, workers)
+    for part in parts:
+        part.before, total = total, joined(total, part.extent)
+    if total.listed > most_listed:
+        return None
+    cdef Layout layout = new_layout(order, position, total)
+    layout.L.eliminated -= part.kept_panels
+    layout.stretches = [part.before.panels for part in parts] + [total.panels]
+    below, nnz, flops = new_ints(total.panels), 0, 0.0
+    for part in parts:
+        part.layout, part.all_below = layout, ints(below)
+        part.linker = Linker(layout, part.before.panels, part.before.panels + part.extent.panels)
+        nnz, flops = nnz + part.nnz, flops + part.flops
+    run_each(fill_part, largest_first, workers)
+    write_links(layout, [part.linker for part in parts], workers)
+    return layout, below, nnz, flops, total.values
+
+
+def rows_of(Part part):
+    return part.rows
+
+
+cdef inline Extent joined(Extent a, Extent b) noexcept:
+    return Extent(
+        a.columns + b.columns, a.panels + b.panels, a.values + b.values, a.listed + b.listed,
+        max(a.tallest, b.tallest), max(a.widest, b.widest),
+    )
+
+
+cdef int place_part(void* part) except -1 nogil:
+    return (<Part>part).place()
+
+
+cdef int fill_part(void* part) except -1 nogil:
+    return (<Part>part).fill()
 
 
 @cython.final
 cdef class Part:
-    """The panels of one part, whose `blocks` are a list of `Supernodes` in elimination order.
+    """The panels of one part, from a list of `Supernodes` in elimination order."""
 
-    The constructor builds the part's supernodal elimination forest, chooses the panels, and writes
-    the part's rows into `order` from `start` on, and into its inverse, `position`. Other parts may
-    be doing so at the same time: `node_names` says why that is safe. `fill` lists the row indices,
-    once all parts have been constructed.
-
-    If `keeps_last`, the last supernode is not eliminated, and only collects a Schur complement.
-    """
-
-    cdef list blocks
-    cdef Arena arena
+    cdef list owners  # of the blocks' memory
+    cdef Block* blocks
+    cdef int32_t block_count, nodes, rows
+    cdef Arena arena, scratch
+    # What `place` needs
+    cdef const Whole* whole
+    cdef int32_t start  # the part's first position
+    cdef bint keeps_last
+    # What it finds
     cdef int32_t* first  # as in `PanelList`
     cdef int32_t* below
     cdef const Supernode** top  # the last supernode of each panel
-    cdef Extent extent, before  # the totals of this part, and of all earlier parts
+    cdef Extent extent
     cdef int32_t kept_panels  # how many panels hold the Schur complement
-    cdef readonly int64_t nnz
-    cdef readonly double flops
+    cdef int64_t nnz
+    cdef double flops
+    # What `fill` needs
+    cdef Extent before  # the totals of all earlier parts
+    cdef Layout layout
+    cdef int32_t* all_below
+    cdef Linker linker
 
-    def __init__(self, list blocks, parameters, order, position, int32_t start, bint keeps_last):
-        cdef Rules rules = rules_of(parameters)
-        cdef Arena scratch = Arena()
+    def __init__(self, list blocks):
         cdef Supernodes block
-        cdef int32_t* rows = ints(order) + start
-        cdef int32_t* place = ints(position)
-        cdef int32_t nodes = 0, v = 0, first_name = node_names(start, len(order))
-        self.blocks, self.arena = blocks, Arena()
+        self.owners, self.arena, self.scratch = blocks, Arena(), Arena()
+        self.blocks = <Block*>self.arena.take(sizeof(Block) * len(blocks))
         for block in blocks:
-            nodes += block.count
-        cdef Forest F = Forest(nodes, scratch.ints(nodes), scratch.ints(nodes), scratch.ints(nodes))
-        cdef const Supernode** records = <const Supernode**>scratch.take(sizeof(void*) * nodes)
-        for block in blocks:
-            name_nodes(block, F, v, first_name, records, place)
+            self.blocks[self.block_count] = Block(block.records, block.count, ints(block.rows))
+            self.block_count += 1
+            self.nodes, self.rows = self.nodes + block.count, self.rows + len(block.rows)
+
+    cdef int place(self) except -1 nogil:
+        """Build the part's supernodal elimination forest, choose its panels, and write its rows
+        into `order` and `position`. `node_names` says why other parts may be doing so too.
+        """
+        cdef int32_t nodes = self.nodes, v = 0, first_name = node_names(self.start, self.whole.n)
+        cdef int32_t* arrays = self.scratch.ints(3LL * nodes)
+        cdef Forest F = Forest(nodes, arrays, arrays + nodes, arrays + 2LL * nodes)
+        cdef const Supernode** records = <const Supernode**>self.scratch.take(sizeof(void*) * nodes)
+        cdef Block block
+        for block in self.blocks[:self.block_count]:
+            name_nodes(block, F, v, first_name, records, self.whole.position)
             v += block.count
-        cdef PanelList* placed
-        with nogil:
-            self.find_parents(F, first_name, records, place)
-            placed = place_panels(F, keeps_last, rules, scratch)
-            self.remember(placed, records)
-            for v in placed.top[:placed.count if keeps_last else 0]:
-                self.kept_panels += v == nodes - 1
+        self.find_parents(F, first_name, records, self.whole.position)
+        cdef PanelList* placed = place_panels(F, self.keeps_last, self.whole.rules, self.scratch)
+        self.remember(placed, records)
+        for v in placed.top[:placed.count if self.keeps_last else 0]:
+            self.kept_panels += v == nodes - 1
         v = 0
-        for block in blocks:
-            move_rows(block, F.width + v, placed.start + v, start, rows, place)
+        for block in self.blocks[:self.block_count]:
+            move_rows(block, F.width + v, placed.start + v, self.start, self.whole)
             v += block.count
+        self.scratch.release(NULL)
+        return 0
 
     cdef void find_parents(
         self, Forest F, int32_t first_name, const Supernode** records, const int32_t* node
@@ -101,7 +178,7 @@ cdef class Part:
         self.nnz, self.flops = nnz, flops
 
     cdef int remember(self, const PanelList* placed, const Supernode** records) except -1 nogil:
-        """Copy what `fill` needs out of the constructor's scratch memory, and sum up `extent`."""
+        """Copy what `fill` needs out of the scratch memory, and sum up `extent`."""
         cdef Extent extent = self.extent
         cdef int32_t s
         self.first, self.below = self.arena.ints(placed.count + 1), self.arena.ints(placed.count)
@@ -114,63 +191,27 @@ cdef class Part:
         self.extent = extent
         return 0
 
-    @property
-    def listed(self):
-        """The number of row indices below the diagonal blocks of the part's panels."""
-        return self.extent.listed
-
-    def fill(self, Layout layout, below, list earlier):
-        """Write the part's panels into `layout` and `below`, and free its arrays.
-
-        Returns the `Linker` for updates to these panels. `earlier` has the linkers of the other
-        parts that update them.
+    cdef int fill(self) except -1 nogil:
+        """Once all parts are placed, write this one's panels, count their links, and free the rest.
         """
-        cdef const Structure* L = &layout.L
+        cdef const Structure* L = &self.layout.L
         cdef int32_t count = self.extent.panels, first = self.before.panels, s
-        cdef Bits bits
-        memcpy(ints(below) + first, self.below, 4LL * count)
-        with nogil:
-            bits.positions = <uint64_t*>self.arena.zeros(8 * (L.n // 64 + 1))
-            bits.words = <uint64_t*>self.arena.zeros(8 * (L.n // 4096 + 1))
-            layout.set_panels(self.before, count, self.first, self.below)
-            for s in range(count - 1, -1, -1):
-                if s + 1 < count and self.top[s] == self.top[s + 1]:
-                    list_piece(L, first + s)
-                else:
-                    list_runs(L, first + s, self.top[s], bits)
-        self.blocks = self.arena = None
-        layout.L.eliminated -= self.kept_panels
-        return Linker(layout, first, first + count, earlier)
+        cdef Bitmap bitmap
+        memcpy(self.all_below + first, self.below, 4LL * count)
+        make_bitmap(&bitmap, L.n, self.arena)
+        self.layout.set_panels(self.before, count, self.first, self.below)
+        for s in range(count - 1, -1, -1):
+            if s + 1 < count and self.top[s] == self.top[s + 1]:
+                list_piece(L, first + s)
+            else:
+                list_runs(L, first + s, self.top[s], bitmap)
+        self.arena.release(NULL)
+        with gil:
+            self.owners = None
+        return self.linker.count_own()
 
 
-def whole_layout(list blocks, parameters, int32_t n, bint keeps_last, int64_t most_listed):
-    """Lay out all blocks as one part, in one call, for small matrices. Returns an `Emitted`."""
-    order, position = new_ints(n), new_ints(n)
-    cdef Part part = Part(blocks, parameters, order, position, 0, keeps_last)
-    if part.extent.listed > most_listed:
-        return None
-    layout, below = new_layout(order, position, part.extent), new_ints(part.extent.panels)
-    part.fill(layout, below, []).write_alone()
-    return layout, below, part.nnz, part.flops, part.extent.values
-
-
-def empty_layout(list parts, order, position):
-    """Allocate a layout for these parts in turn, and tell each where its panels start."""
-    cdef Extent total = Extent(0, 0, 0, 0, 0, 0), own
-    cdef Part part
-    for part in parts:
-        part.before, own = total, part.extent
-        total = Extent(
-            total.columns + own.columns, total.panels + own.panels, total.values + own.values,
-            total.listed + own.listed, max(total.tallest, own.tallest),
-            max(total.widest, own.widest),
-        )
-    cdef Layout layout = new_layout(order, position, total)
-    layout.stretches = [part.before.panels for part in parts] + [total.panels]
-    return layout
-
-
-cdef inline int32_t node_names(int32_t start, int32_t n) noexcept:
+cdef inline int32_t node_names(int32_t start, int32_t n) noexcept nogil:
     """The *name* of a part's first supernode. The others are numbered consecutively from it.
 
     Until a row has its position, its entry of `position` holds the name of its supernode. Names are
@@ -181,41 +222,33 @@ cdef inline int32_t node_names(int32_t start, int32_t n) noexcept:
     return start - n
 
 
-cdef int name_nodes(
-    Supernodes block, Forest F, int32_t first, int32_t first_name, const Supernode** records,
+cdef void name_nodes(
+    Block block, Forest F, int32_t first, int32_t first_name, const Supernode** records,
     int32_t* node,
-) except -1:
+) noexcept nogil:
     """Make the block's supernodes the nodes of F from `first` on, and set `node` of each of their
     rows to its supernode's name.
     """
     cdef const Supernode* record = block.records
-    cdef const int32_t* rows = ints(block.rows)
+    cdef const int32_t* rows = block.rows
     cdef int32_t v, row
-    with nogil:
-        for v in range(first, first + block.count):
-            records[v], F.width[v] = record, record.width
-            for row in rows[:record.width]:
-                node[row] = first_name + v
-            rows, record = rows + record.width, after(record)
-    return 0
+    for v in range(first, first + block.count):
+        records[v], F.width[v] = record, record.width
+        for row in rows[:record.width]:
+            node[row] = first_name + v
+        rows, record = rows + record.width, after(record)
 
 
-cdef int move_rows(
-    Supernodes block, const int32_t* width, const int32_t* column, int32_t start, int32_t* order,
-    int32_t* position,
-) except -1:
-    """Give the rows of supernode v the positions from start + column[v] on.
-
-    `order` points at the part's first position, `start`.
-    """
-    cdef const int32_t* rows = ints(block.rows)
+cdef void move_rows(
+    Block block, const int32_t* width, const int32_t* column, int32_t start, const Whole* whole
+) noexcept nogil:
+    """Give the rows of supernode v the positions from start + column[v] on."""
+    cdef const int32_t* rows = block.rows
     cdef int32_t v, k
-    with nogil:
-        for v in range(block.count):
-            for k in range(width[v]):
-                order[column[v] + k], position[rows[k]] = rows[k], start + column[v] + k
-            rows += width[v]
-    return 0
+    for v in range(block.count):
+        for k in range(start + column[v], start + column[v] + width[v]):
+            whole.order[k], whole.position[rows[0]] = rows[0], k
+            rows += 1
 
 
 cdef inline void list_piece(const Structure* L, int32_t s) noexcept nogil:
@@ -228,7 +261,7 @@ cdef inline void list_piece(const Structure* L, int32_t s) noexcept nogil:
 
 
 cdef inline void list_runs(
-    const Structure* L, int32_t s, const Supernode* supernode, Bits bits
+    const Structure* L, int32_t s, const Supernode* supernode, Bitmap bitmap
 ) noexcept nogil:
     """List the rows below panel s, which ends with this supernode, as ascending positions."""
     cdef int32_t* rows = <int32_t*>L.rows + L.row_start[s]
@@ -240,7 +273,7 @@ cdef inline void list_runs(
         sort_three(L, runs, count, rows)
         return
     if count > FEW_RUNS:
-        sort_by_bits(L, runs, count, rows, bits)
+        sort_by_bits(L, runs, count, rows, bitmap)
         return
     for i in range(count):
         start[i], length[i] = L.position[runs[i].row], runs[i].length
@@ -266,23 +299,13 @@ cdef inline void sort_three(
 
 
 cdef void sort_by_bits(
-    const Structure* L, const Run* runs, int32_t count, int32_t* rows, Bits bits
+    const Structure* L, const Run* runs, int32_t count, int32_t* rows, Bitmap bitmap
 ) noexcept nogil:
-    """Sort the runs' positions into `rows` by setting their bits and scanning the bitmap."""
-    cdef int32_t low = L.n, high = 0, start, i, word
-    cdef uint64_t words, positions
+    cdef int32_t low = L.n, high = 0, start, i
     cdef Run run
     for run in runs[:count]:
         start = L.position[run.row]
         low, high = min(low, start), max(high, start + run.length - 1)
         for i in range(start, start + run.length):
-            bits.positions[i >> 6] |= 1ULL << (i & 63)
-            bits.words[i >> 12] |= 1ULL << (i >> 6 & 63)
-    for i in range(low >> 12, (high >> 12) + 1):
-        words, bits.words[i] = bits.words[i], 0
-        while words:
-            word, words = 64 * i + lowest_bit(words), words & words - 1
-            positions, bits.positions[word] = bits.positions[word], 0
-            while positions:
-                rows[0], positions = 64 * word + lowest_bit(positions), positions & positions - 1
-                rows += 1
+            set_bit(bitmap, i)
+    take_bits(bitmap, low, high, rows)

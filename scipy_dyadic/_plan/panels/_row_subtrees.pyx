@@ -13,8 +13,7 @@ from ..._runtime._arrays cimport (
     Compressed, are_indistinguishable, compressed, ints, new_ints, prefetch_column,
 )
 from ._layout cimport Extent, Layout, Structure, add_panel, new_layout
-
-from ._links import Linker
+from ._links cimport Linker, write_links
 
 
 cdef struct Found:  # of one panel, so far
@@ -56,7 +55,10 @@ def layout_from_pattern(pattern, order, first, below, int32_t eliminated):
             raise ValueError("the panels do not fit the pattern")
         list_dense_rows(L, <int32_t*>L.rows)
     arena = None
-    Linker(layout, 0, L.panels, []).write_alone()
+    cdef Linker linker = Linker(layout, 0, L.panels)
+    with nogil:
+        linker.count_own()
+    write_links(layout, [linker], 1)
     return layout
 
 

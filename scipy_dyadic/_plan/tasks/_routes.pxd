@@ -30,6 +30,11 @@ cdef struct Share:
     int32_t run_count
 
 
+cdef struct Exits:  # the rows of later tasks that a task updates, and so needs ghost rows for
+    int32_t* rows  # ascending
+    int32_t count
+
+
 @cython.final
 cdef class Routes:
     cdef const Structure* L
@@ -47,6 +52,6 @@ cdef class Routes:
     cdef Layout layout
     cdef Arena arena
     cdef list arenas  # one for each batch of tasks, which owns their `runs`
-    cdef tuple arrays  # which own the memory of the pointers above
 
-    cdef int _connect(self, list routes, list real_rows) except -1
+    cdef int number_ghost_rows(self, const Exits* exits) except -1
+    cdef int connect(self, int32_t step_rows, Arena scratch) except -1

@@ -12,27 +12,24 @@ A task of one panel with ghost rows needs neither, since those are the panel's r
 """
 
 cimport cython
-from libc.stdint cimport UINT16_MAX, int32_t, int64_t, uint16_t
-from libc.stdlib cimport qsort
+from libc.stdint cimport INT32_MAX, UINT16_MAX, int32_t, int64_t, uint16_t
 from libc.string cimport memcpy
 
 from ..._dense._kernels cimport Run
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport ints, lower_bound, new_ints
+from ..._runtime._arrays cimport lower_bound
+from ..._runtime._calls cimport run_each
+from .._bitmap cimport Bitmap, make_bitmap, set_bit, take_bits
 from ..panels._layout cimport Layout, Structure
 from ._schedule cimport Schedule, Task
 
-from bisect import bisect
-from functools import partial
-
-import numpy as np
-
-from ..._runtime._threads import run_all
-
 MOST_LOCAL_ROWS = UINT16_MAX
-# Threads prepare the tasks in batches of about BATCH_PANELS panels. Each batch needs workspace of
-# length n, so there are at most MOST_BATCHES.
-BATCH_PANELS, MOST_BATCHES = 15_000, 16
+
+cdef enum:
+    # Threads prepare the tasks in batches of about BATCH_ROWS row indices. Each batch needs
+    # workspace of length n, so there are at most MOST_BATCHES.
+    BATCH_ROWS = 20_000
+    MOST_BATCHES = 16
 
 
 @cython.final
@@ -40,10 +37,10 @@ cdef class Routes:
     """The routes between the tasks of a schedule, and each task's `Share` of the factor.
 
     A task of several panels must have at most MOST_LOCAL_ROWS rows, its ghost rows included. See
-    `routes_from` for `step_rows`.
+    `split_exits` for `step_rows`.
     """
 
-    def __init__(self, Layout layout, Schedule schedule, int32_t step_rows=0, workers=1):
+    def __init__(self, Layout layout, Schedule schedule, int32_t step_rows=0, int workers=1):
         cdef const Structure* L = &layout.L
         self.L, self.layout, self.schedule, self.count = L, layout, schedule, schedule.count
         self.arena = Arena()
@@ -53,64 +50,54 @@ cdef class Routes:
             self.shares[0] = share_of(L, schedule.tasks[0])
             list_runs(L, self.shares, NULL, self.local_rows, self.arena)
             return
-        cdef Share* share
-        cdef int32_t k
-        ends = sorted([(L.first[schedule.tasks[k].stop], k) for k in range(self.count)])
-        batches = min(1 + L.panels // BATCH_PANELS, self.count, MOST_BATCHES)
-        found = run_all([partial(self._share, ends[k::batches]) for k in range(batches)], workers)
-        self.arenas, routes = [arena for arena, _ in found], [None] * self.count
-        real_rows = [found[k % batches][1][k // batches] for k in range(self.count)]
-        for (_, k), exits in zip(ends, real_rows):
-            if len(exits) > 2**31 - 1 - L.n - self.ghost_rows:
+        cdef Arena scratch = Arena()
+        cdef Exits* exits = <Exits*>scratch.take(sizeof(Exits) * <int64_t>self.count)
+        cdef int32_t count = min(1 + L.row_start[L.panels] // BATCH_ROWS, self.count, MOST_BATCHES)
+        cdef list batches = [Batch(self, k, count) for k in range(count)]
+        cdef Batch batch
+        for batch in batches:
+            batch.exits = exits
+        run_each(share_batch, batches, workers)
+        self.arenas = [batch.runs for batch in batches]
+        self.number_ghost_rows(exits)
+        self.connect(step_rows, scratch)
+
+    cdef int number_ghost_rows(self, const Exits* exits) except -1:
+        cdef int32_t task
+        for task in self.schedule.by_panel[:self.count]:
+            if exits[task].count > INT32_MAX - self.L.n - self.ghost_rows:
                 raise OverflowError("too many rows for 32-bit indices")
-            share = self.shares + k
-            share.before, share.after = self.ghost_rows, self.ghost_rows + len(exits)
-            self.ghost_rows = share.after
-            routes[k] = routes_from(k, share, ints(exits), ends, step_rows)
-        self._connect(routes, real_rows)
+            self.shares[task].before = self.ghost_rows
+            self.shares[task].after = self.ghost_rows = self.ghost_rows + exits[task].count
+        cdef int32_t* real_row = self.arena.ints(self.ghost_rows)
+        for task in range(self.count):
+            memcpy(real_row + self.shares[task].before, exits[task].rows, 4LL * exits[task].count)
+        self.real_row = real_row
+        return 0
 
-    def _share(self, list ends):
-        """Fill in the shares, runs and local rows of a batch of tasks, given as in `routes_from`.
-
-        Returns the arena that holds the runs, and each task's *exits*: the rows of later tasks that
-        it updates, and so needs ghost rows for.
-        """
-        cdef const Structure* L = self.L
-        cdef Arena arena = Arena(), scratch = Arena()
-        cdef int32_t* label = <int32_t*>scratch.zeros(4 * <int64_t>L.n)
-        cdef int32_t* rows = scratch.ints(L.n)
-        cdef int32_t* tasks = scratch.ints(len(ends))
-        cdef int32_t** exits = <int32_t**>scratch.take(sizeof(void*) * len(ends))
-        cdef int32_t* counts = scratch.ints(len(ends))
-        cdef Share* share
-        cdef int32_t k, row, count = len(ends)
+    cdef int connect(self, int32_t step_rows, Arena scratch) except -1:
+        """List the routes by source, and index them by target with a counting sort."""
+        cdef int32_t count = self.count, task, k
+        cdef int32_t* lasts = scratch.ints(count)
+        cdef int32_t* outgoing = self.arena.filled(count + 1, 0)
+        cdef int32_t* incoming = self.arena.filled(count + 2, 0)
         for k in range(count):
-            tasks[k] = ends[k][1]
-        with nogil:
-            for k in range(count):
-                share = self.shares + tasks[k]
-                share[0] = share_of(L, self.schedule.tasks[tasks[k]])
-                counts[k] = find_exits(L, share, label, rows)
-                exits[k] = <int32_t*>memcpy(scratch.ints(counts[k]), rows, 4LL * counts[k])
-                if share.stop > share.start + 1 or not counts[k]:
-                    list_runs(L, share, label, self.local_rows, arena)
-                for row in rows[:counts[k]]:
-                    label[row] = 0
-        result = [new_ints(size) for size in counts[:count]]
-        for k in range(count):
-            memcpy(ints(result[k]), exits[k], 4LL * counts[k])
-        return arena, result
-
-    cdef int _connect(self, list routes, list real_rows) except -1:
-        """Gather all tasks' routes in one array, and index it by source and by target."""
-        by_source = np.array([field for own in routes for field in own], np.int32).reshape(-1, 5)
-        by_target = by_source[:, 1].argsort(kind="stable").astype(np.int32)
-        outgoing = by_source[:, 0].searchsorted(range(self.count + 1)).astype(np.int32)
-        incoming = by_source[by_target, 1].searchsorted(range(self.count + 1)).astype(np.int32)
-        real_row = np.concatenate(real_rows)
-        self.arrays = real_row, by_source, by_target, outgoing, incoming
-        self.by_source, self.by_target = <Route*>ints(by_source), ints(by_target)
-        self.real_row, self.outgoing, self.incoming = ints(real_row), ints(outgoing), ints(incoming)
+            lasts[k] = self.shares[self.schedule.by_panel[k]].last - 1
+        for task in range(count):
+            outgoing[task + 1] = outgoing[task] + split_exits(self, task, lasts, step_rows, NULL)
+        cdef Route* routes = <Route*>self.arena.take(sizeof(Route) * <int64_t>outgoing[count])
+        cdef int32_t* by_target = self.arena.ints(outgoing[count])
+        for task in range(count):
+            split_exits(self, task, lasts, step_rows, routes + outgoing[task])
+        for k in range(outgoing[count]):
+            incoming[routes[k].target + 2] += 1
+        for task in range(count):
+            incoming[task + 2] += incoming[task + 1]
+        for k in range(outgoing[count]):
+            by_target[incoming[routes[k].target + 1]] = k
+            incoming[routes[k].target + 1] += 1
+        self.by_source, self.outgoing = routes, outgoing
+        self.by_target, self.incoming = by_target, incoming
         return 0
 
     def listed(self):
@@ -119,36 +106,70 @@ cdef class Routes:
         return [self.by_source[k] for k in range(count)]
 
 
+@cython.final
+cdef class Batch:
+    """Every `step`-th task in the order of their rows, from the `first` on."""
+
+    cdef Routes routes
+    cdef int32_t first, step
+    cdef Exits* exits  # by task
+    cdef Arena runs, lists, scratch  # own the tasks' runs, their exits, and the workspace
+
+    def __init__(self, Routes routes, int32_t first, int32_t step):
+        self.routes, self.first, self.step = routes, first, step
+        self.runs, self.lists, self.scratch = Arena(), Arena(), Arena()
+
+    cdef int share(self) except -1 nogil:
+        """Fill in the tasks' shares, exits, runs and local rows."""
+        cdef const Structure* L = self.routes.L
+        cdef int32_t* label = self.scratch.ints(L.n)
+        cdef int32_t* rows = self.scratch.ints(L.n)
+        cdef int32_t k = self.first, task, count, i
+        cdef Share* share
+        cdef Bitmap bitmap
+        make_bitmap(&bitmap, L.n, self.scratch)
+        while k < self.routes.count:
+            task, k = self.routes.schedule.by_panel[k], k + self.step
+            share = self.routes.shares + task
+            share[0] = share_of(L, self.routes.schedule.tasks[task])
+            count = find_exits(L, share, bitmap, rows)
+            self.exits[task] = Exits(self.lists.ints(count), count)
+            memcpy(self.exits[task].rows, rows, 4LL * count)
+            if share.stop > share.start + 1 or not count:
+                for i in range(count):
+                    label[rows[i]] = share.last - share.first + i
+                list_runs(L, share, label, self.routes.local_rows, self.runs)
+        self.scratch.release(NULL)
+        return 0
+
+
+cdef int share_batch(void* batch) except -1 nogil:
+    return (<Batch>batch).share()
+
+
 cdef Share share_of(const Structure* L, Task task) noexcept nogil:
     cdef int32_t stop = max(task.start, min(task.stop, L.eliminated))
     return Share(task.start, stop, L.first[task.start], L.first[task.stop], 0, 0, NULL, 0)
 
 
 cdef int32_t find_exits(
-    const Structure* L, const Share* share, int32_t* label, int32_t* exits
+    const Structure* L, const Share* share, Bitmap bitmap, int32_t* exits
 ) noexcept nogil:
     """List a task's exits in ascending order, and return their number.
 
     Only the roots of the task's subtrees are read: in an elimination tree, their patterns contain
-    all the exits. `label` is all 0 on entry, and gets the local row of each exit.
+    all the exits.
     """
-    cdef int32_t s, k, row, size = 0
-    cdef bint is_sorted = True
+    cdef int32_t s, row
+    cdef int64_t start = L.row_start[share.start], size = L.row_start[share.stop] - start
+    if share.stop == share.start + 1:
+        memcpy(exits, L.rows + start, 4 * size)
+        return <int32_t>size
     for s in range(share.start, share.stop):
         if L.row_start[s] < L.row_start[s + 1] and L.rows[L.row_start[s]] >= share.last:
             for row in L.rows[L.row_start[s]:L.row_start[s + 1]]:
-                if not label[row]:
-                    is_sorted &= size == 0 or exits[size - 1] < row
-                    label[row], exits[size], size = 1, row, size + 1
-    if not is_sorted:
-        qsort(exits, size, 4, compare_rows)
-    for k in range(size):
-        label[exits[k]] = share.last - share.first + k
-    return size
-
-
-cdef int compare_rows(const void* a, const void* b) noexcept nogil:
-    return (<const int32_t*>a)[0] - (<const int32_t*>b)[0]
+                set_bit(bitmap, row)
+    return take_bits(bitmap, share.last, L.n - 1, exits)
 
 
 cdef int list_runs(
@@ -177,21 +198,22 @@ cdef inline bint changes_shape(const Structure* L, int32_t s) noexcept nogil:
             | (L.row_start[s + 1] - L.row_start[s] != L.row_start[s] - L.row_start[s - 1]))
 
 
-cdef list routes_from(
-    int32_t task, const Share* share, const int32_t* exits, list ends, int32_t step_rows
-):
-    """Split a task's exits by owner into routes, and return their fields as one flat list.
+cdef int32_t split_exits(
+    Routes routes, int32_t task, const int32_t* lasts, int32_t step_rows, Route* result
+) noexcept:
+    """Split a task's exits by owner into routes, and count those. `result` may be NULL.
 
-    `ends` has a pair for each task, in ascending order: one past its last row, and its number. A
-    step ends once it has `step_rows` rows, if at least half as many remain.
+    `lasts` has the last row of each task, ascending. A step ends once it has `step_rows` rows, if
+    at least half as many remain.
     """
-    cdef int32_t size = share.after - share.before, start = 0, stepped = 0, stop, end, target
+    cdef int32_t start = routes.shares[task].before, end = routes.shares[task].after
+    cdef int32_t stepped = start, owner = 0, count = 0, stop
     cdef bint ends_step
-    cdef list fields = []
-    while start < size:
-        end, target = ends[bisect(ends, (exits[start], len(ends)))]
-        stop = <int32_t>lower_bound(exits, start, size, end)
-        ends_step = stop == size or min(stop - stepped, 2 * (size - stop)) >= step_rows
-        fields += task, target, share.before + start, share.before + stop, <int>ends_step
-        start, stepped = stop, stop if ends_step else stepped
-    return fields
+    while start < end:
+        owner = <int32_t>lower_bound(lasts, owner, routes.count, routes.real_row[start])
+        stop = <int32_t>lower_bound(routes.real_row, start, end, lasts[owner] + 1)
+        ends_step = stop == end or min(stop - stepped, 2 * (end - stop)) >= step_rows
+        if result != NULL:
+            result[count] = Route(task, routes.schedule.by_panel[owner], start, stop, ends_step)
+        start, stepped, count = stop, stop if ends_step else stepped, count + 1
+    return count

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from ..._runtime._arena cimport Arena
 from ..panels._layout cimport Structure
@@ -19,6 +19,11 @@ cdef class Schedule:
     cdef Arena arena
     cdef Task* tasks
     cdef readonly int32_t count
+    cdef int32_t* by_panel  # the tasks of part 0 in the order of their panels; NULL for one task
     cdef readonly bint is_parallel  # whether threads can share the tasks
     cdef readonly int32_t part_rows
     cdef readonly object done  # by k: the share of the work that is in the first k tasks
+
+    cdef int list_tasks(
+        self, const Task* tasks, const double* loads, const int64_t* ranking, int32_t count
+    ) except -1

@@ -10,15 +10,13 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport doubles, new_doubles, new_ints
+from ..._runtime._arrays cimport doubles, longs, new_doubles
+from ..._runtime._calls cimport run_each
 from ..panels._layout cimport Layout, Link, Panel, Structure, panel_at, parent_of, rows_before
 
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
-
-from ..._runtime._threads import run_all
 
 # Total work over the critical path. With less, as in a chain of light tasks, a second thread would
 # only wait.
@@ -37,33 +35,33 @@ cdef struct Limits:  # see `Schedule`
     double most_rows
 
 
-def factor_costs(Layout layout, double link_cost, workers=1):
+def factor_costs(Layout layout, double link_cost, int workers=1):
     """The flops that factoring spends on each panel, with `link_cost` for each update."""
     costs = new_doubles(layout.L.panels)
-    stretches = pairwise(layout.stretches)
-    run_all([partial(write_costs, layout, link_cost, costs, *own) for own in stretches], workers)
+    cdef list stretches = stretches_of(layout, Costs(doubles(costs), link_cost, 0), Limits(0, 0, 0))
+    run_each(write_costs, stretches[::-1], workers)
     return costs
 
 
-def write_costs(Layout layout, double link_cost, costs, int32_t start, int32_t stop):
-    cdef const Structure* L = &layout.L
-    cdef double* cost = doubles(costs)
-    cdef double total, columns
+cdef int write_costs(void* stretch) except -1 nogil:
+    cdef const Structure* L = (<Stretch>stretch).L
+    cdef double* cost = <double*>(<Stretch>stretch).cost.table
+    cdef double link_cost = (<Stretch>stretch).cost.panel, total, columns
     cdef int32_t t
     cdef Panel panel, source
     cdef Link link
-    with nogil:
-        for t in range(start, stop):
-            panel = panel_at(L, t)
-            total = link_cost + <double>panel.width * panel.height * (panel.width + 16)
-            for link in L.links[L.link_start[t]:L.link_start[t + 1]]:
-                source, columns = panel_at(L, link.source), 1
-                if panel.width > 1:
-                    columns = rows_before(&source, link.start + 1, L.first[t + 1]) - link.start
-                total += link_cost + (
-                    (source.width + 8.0) * columns * (2.0 * (source.below - link.start) - columns)
-                )
-            cost[t] = total
+    for t in range((<Stretch>stretch).start, (<Stretch>stretch).stop):
+        panel = panel_at(L, t)
+        total = link_cost + <double>panel.width * panel.height * (panel.width + 16)
+        for link in L.links[L.link_start[t]:L.link_start[t + 1]]:
+            source, columns = panel_at(L, link.source), 1
+            if panel.width > 1:
+                columns = rows_before(&source, link.start + 1, L.first[t + 1]) - link.start
+            total += link_cost + (
+                (source.width + 8.0) * columns * (2.0 * (source.below - link.start) - columns)
+            )
+        cost[t] = total
+    return 0
 
 
 @cython.final
@@ -76,7 +74,7 @@ cdef class Schedule:
 
     def __init__(
         self, Layout layout, costs=None, double grain=0, double heavy=INFINITY, int32_t part_rows=0,
-        double most_rows=INFINITY, workers=1,
+        double most_rows=INFINITY, int workers=1,
     ):
         """`costs` has one for each panel, or is a pair: for any panel, and for each of its entries.
 
@@ -89,27 +87,48 @@ cdef class Schedule:
             self.tasks = <Task*>self.arena.take(sizeof(Task))
             self.tasks[0] = Task(0, L.panels, 0, 1)
             return
-        cdef Partitioner partitioner = Partitioner(layout, costs, Limits(grain, heavy, most_rows))
-        *subtrees, top = pairwise(layout.stretches)
-        found = run_all([partial(partitioner.cut, *own, []) for own in subtrees], workers)
-        found.append(partitioner.cut(*top, found.copy()))
-        cdef int32_t k, part, at = 0, count = sum([(<Stretch>own).count for own in found])
-        cdef Task* tasks = <Task*>partitioner.arena.take(sizeof(Task) * <int64_t>count)
-        cdef Costs cost = partitioner.cost
-        ready, loads, parts = np.zeros(count), new_doubles(count), new_ints(count)
-        time_tasks(found, tasks, count, doubles(ready), doubles(loads))
-        self.is_parallel = loads.sum() > LEAST_SPEEDUP * (ready + loads).max()
+        cdef Costs cost
+        if isinstance(costs, tuple):
+            cost = Costs(NULL, costs[0], costs[1])
+        else:
+            cost = Costs(doubles(costs), 0, 0)
+        cdef list stretches = stretches_of(layout, cost, Limits(grain, heavy, most_rows))
+        cdef int32_t count = cut_stretches(stretches, workers), k
+        cdef Arena scratch = Arena()
+        cdef Task* tasks = <Task*>scratch.take(sizeof(Task) * <int64_t>count)
+        cdef double* loads = <double*>scratch.take(sizeof(double) * <int64_t>count)
+        cdef double total = 0, span = 0
+        starts = np.zeros(count)
+        cdef double* ready = doubles(starts)
+        time_tasks(stretches, tasks, count, ready, loads)
         for k in range(count):
-            parts[k] = tasks[k].parts = count_parts(L, tasks[k], cost, heavy, part_rows)
+            tasks[k].parts = count_parts(L, tasks[k], cost, heavy, part_rows)
+            total, span = total + loads[k], max(span, ready[k] + loads[k])
             self.is_parallel |= cost_of(cost, L, tasks[k].start) >= heavy
-        ranking = ready.argsort(kind="stable")
-        shares = (loads / parts / max(loads.sum(), 1))[ranking].repeat(parts[ranking])
-        self.count, self.done = len(shares), np.concatenate([[0], shares.cumsum()])
+        self.is_parallel |= total > LEAST_SPEEDUP * span
+        for k in range(count):
+            loads[k] /= max(total, 1)
+        ranking = starts.argsort(kind="stable").astype(np.int64, copy=False)
+        self.list_tasks(tasks, loads, longs(ranking), count)
+
+    cdef int list_tasks(
+        self, const Task* tasks, const double* loads, const int64_t* ranking, int32_t count
+    ) except -1:
+        """List the parts of each task, in the order of `ranking`. The loads add up to 1."""
+        cdef int32_t part, at = 0
+        cdef int64_t k
+        for k in range(count):
+            self.count += tasks[k].parts
         self.tasks = <Task*>self.arena.take(sizeof(Task) * <int64_t>self.count)
-        for k in ranking.tolist():
+        self.by_panel, self.done = self.arena.ints(count), np.zeros(self.count + 1)
+        cdef double* done = doubles(self.done)
+        for k in ranking[:count]:
+            self.by_panel[k] = at
             for part in range(tasks[k].parts):
                 self.tasks[at] = Task(tasks[k].start, tasks[k].stop, part, tasks[k].parts)
+                done[at + 1] = done[at] + loads[k] / tasks[k].parts
                 at += 1
+        return 0
 
     def listed(self):
         """Each task, as a dictionary."""
@@ -150,51 +169,68 @@ cdef struct Root:  # a panel whose parent is in another task
 
 @cython.final
 cdef class Stretch:
-    """The tasks of a stretch of the layout, with the cost of each."""
+    """The panels start:stop, and their tasks with the cost of each."""
 
-    cdef Arena arena
+    cdef const Structure* L
+    cdef int32_t start, stop
+    cdef Costs cost
+    cdef Limits limits
+    cdef Arena arena, scratch
+    cdef Node* nodes  # with one more, for all later panels
     cdef Task* tasks
     cdef double* loads
     cdef int32_t count
     cdef Root* roots
     cdef int32_t root_count
 
+    cdef int make_nodes(self) except -1 nogil:
+        self.nodes = <Node*>self.scratch.zeros(sizeof(Node) * (self.stop - self.start + 1LL))
+        return 0
 
-@cython.final
-cdef class Partitioner:
-    """Divides each stretch into tasks. Only the last stretch has children in the others."""
+    cdef int cut(self) except -1 nogil:
+        cdef int64_t size = self.stop - self.start
+        if self.nodes == NULL:
+            self.make_nodes()
+        self.tasks = <Task*>self.arena.take(sizeof(Task) * size)
+        self.loads = <double*>self.arena.take(sizeof(double) * size)
+        self.roots = <Root*>self.arena.take(sizeof(Root) * size)
+        weigh_subtrees(self.L, self.cost, self.limits, self.start, self.stop, self.nodes)
+        cut_tasks(self.L, self.cost, self.limits, self.start, self.stop, self.nodes, self)
+        list_roots(self.nodes, self.start, self)
+        self.scratch.release(NULL)
+        return 0
 
-    cdef const Structure* L
-    cdef Costs cost
-    cdef Limits limits
-    cdef Arena arena
 
-    def __init__(self, Layout layout, costs, Limits limits):
-        self.L, self.limits, self.arena = &layout.L, limits, Arena()
-        if isinstance(costs, tuple):
-            self.cost = Costs(NULL, costs[0], costs[1])
-        else:
-            self.cost = Costs(doubles(costs), 0, 0)
+cdef list stretches_of(Layout layout, Costs cost, Limits limits):
+    cdef list stretches = []
+    cdef Stretch stretch
+    for start, stop in pairwise(layout.stretches):
+        stretch = Stretch()
+        stretch.L, stretch.start, stretch.stop = &layout.L, start, stop
+        stretch.cost, stretch.limits, stretch.arena, stretch.scratch = cost, limits, Arena(), Arena()
+        stretches.append(stretch)
+    return stretches
 
-    def cut(self, int32_t start, int32_t stop, list earlier):
-        cdef Arena scratch = Arena()
-        cdef Stretch own = Stretch(), other
-        cdef int64_t size = stop - start + 1LL  # with one more node, for all later panels
-        cdef Node* nodes = <Node*>scratch.zeros(sizeof(Node) * size)
-        cdef Root root
-        own.arena = Arena()
-        own.tasks = <Task*>own.arena.take(sizeof(Task) * size)
-        own.loads = <double*>own.arena.take(sizeof(double) * size)
-        own.roots = <Root*>own.arena.take(sizeof(Root) * size)
-        for other in earlier:
-            for root in other.roots[:other.root_count]:
-                if root.parent >= start:
-                    add_child(nodes + (root.parent - start), root.subtree, self.limits.grain)
-        with nogil:
-            weigh_subtrees(self.L, self.cost, self.limits, start, stop, nodes)
-            cut_tasks(self.L, self.cost, self.limits, start, stop, nodes, own)
-            list_roots(nodes, start, own)
-        return own
+
+cdef int cut_stretch(void* stretch) except -1 nogil:
+    return (<Stretch>stretch).cut()
+
+
+cdef int32_t cut_stretches(list stretches, int workers) except -1:
+    """Divide each stretch into tasks, and count those. Only the last has children in the others."""
+    cdef list subtrees = stretches[:len(stretches) - 1]
+    cdef Stretch top = stretches[len(subtrees)], other
+    cdef Root root
+    cdef int32_t count = 0
+    run_each(cut_stretch, subtrees, workers)
+    top.make_nodes()
+    for other in subtrees:
+        count += other.count
+        for root in other.roots[:other.root_count]:
+            if root.parent >= top.start:
+                add_child(top.nodes + (root.parent - top.start), root.subtree, top.limits.grain)
+    run_each(cut_stretch, [top], 1)
+    return count + top.count
 
 
 cdef inline void add_child(Node* parent, float subtree, double grain) noexcept nogil:
