@@ -77,20 +77,23 @@ def cut_hubs(Subgraph part, by_degree):
     cdef int32_t* weight = arena.ints(G.n)
     cdef int32_t* seen = arena.filled(G.n, -1)
     cdef int32_t* pieces = arena.ints(G.n)
-    cdef int32_t k, v, u, count, largest = order[0]
+    cdef int32_t k, v, u, added, count, largest = order[0]
     cdef int64_t p
     cdef Workspace space = borrow(part)
     cdef Split* split = space.split
     with nogil:
         for k in range(G.n):
-            v, count = order[k], 0
+            v, added, count = order[k], 0, 0
             weight[v] = G.weight[v]
-            for p in range(G.start[v], G.start[v + 1]):
-                u = find(above, G.index[p])
-                if u >= 0 and seen[u] != v:
-                    seen[u], pieces[count] = v, u
-                    count += 1
-                    weight[v] += weight[u]
+            for u in G.index[G.start[v]:G.start[v + 1]]:  # no branch to mispredict
+                pieces[added] = u
+                added += above[u] >= 0
+            for p in range(added):
+                u = pieces[count] = find(above, pieces[p])
+                count += seen[u] != v
+                seen[u] = v
+            for u in pieces[:count]:
+                weight[v] += weight[u]
             if weight[v] <= LARGEST_PIECE * G.total:
                 above[v] = u = v
                 for p in range(count):  # under the largest piece, so that paths stay short
@@ -113,8 +116,8 @@ def cut_hubs(Subgraph part, by_degree):
 
 
 cdef inline int32_t find(int32_t* above, int32_t v) noexcept nogil:
-    v = above[v]
-    while v >= 0 and above[v] != v:
+    v = above[above[v]]  # which is nearly always the root
+    while above[v] != v:
         above[v] = above[above[v]]
         v = above[v]
     return v
