@@ -17,6 +17,8 @@ _MEMORY_NAMES = {
     1: ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_active_file total_inactive_file"),
     2: ("memory.max", "memory.current", "active_file inactive_file slab_reclaimable"),
 }
+# Version 1 writes nearly 2⁶³ bytes for no limit. The other files are then not read: they are slow.
+_NO_LIMIT = 2**62
 
 
 def read_fields(path: Path) -> dict[str, int]:
@@ -39,11 +41,12 @@ def _groups(controller: str) -> Iterator[tuple[int, Path]]:
 def memory_left() -> Iterator[float]:
     """The bytes still available under each enclosing group's memory limit."""
     for version, folder in _groups("memory"):
-        *files, caches = _MEMORY_NAMES[version]
+        limit_file, usage_file, caches = _MEMORY_NAMES[version]
         with suppress(OSError, ValueError):  # no limit at this level
-            limit, used = (int((folder / name).read_text()) for name in files)
-            fields = read_fields(folder / "memory.stat")
-            yield limit - used + sum(fields.get(name, 0) for name in caches.split())
+            if (limit := int((folder / limit_file).read_text())) < _NO_LIMIT:
+                used = int((folder / usage_file).read_text())
+                fields = read_fields(folder / "memory.stat")
+                yield limit - used + sum(fields.get(name, 0) for name in caches.split())
 
 
 @cache
