@@ -87,13 +87,10 @@ def _pack(
     keep: Indices,
 ) -> list[Block]:
     """Dissect a graph by the default separator, without peeling."""
-    policy, n, compressed = (
-        policy_for(effort),
-        graph.pattern.n,
-        SupervariableGraph(graph.pattern, keep),
-    )
+    policy = policy_for(effort)
+    threads = count_workers(workers) if policy.wants_threads(graph.pattern.n) else 1
+    compressed = SupervariableGraph(graph.pattern, keep, threads)
     vertices = compressed.vertices_without(keep) if len(keep) else compressed.vertices
-    threads = count_workers(workers) if policy.wants_threads(n) else 1
     recursion = Recursion(graph, compressed, default_separator, policy, leaf_size)
     root = recursion.pack(vertices, seed, threads, report)
     if effort == "thorough" and leaf_size is None and root.sides:

@@ -230,12 +230,10 @@ def _sort_separators(nodes: list[Node], graph: SupervariableGraph, short: int) -
     """
     long = [node for node in nodes if node.sides and len(node.separator) > short]
     if long:
-        leaves = np.concatenate([node.order for node in nodes if not node.sides])
-        ranks = np.full(len(graph.vertices), len(leaves), np.int32)
-        ranks[leaves] = np.arange(len(leaves))
-        for node in long:
-            contact = graph.first_contact(node.separator, ranks)
-            node.separator = node.separator[contact.argsort(kind="stable")]
+        leaves = [node.order for node in nodes if not node.sides]
+        separators = graph.sorted_by_contact([node.separator for node in long], leaves)
+        for node, separator in zip(long, separators, strict=True):
+            node.separator = separator
 
 
 def _undo_costly_cuts(root: Node) -> None:

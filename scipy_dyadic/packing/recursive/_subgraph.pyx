@@ -1,8 +1,7 @@
 """Graph compression to supervariables, and the subgraphs of the compressed graph.
 
-Rows with equal neighborhoods are *indistinguishable*: they can be eliminated together with no
-further fill. Each set of them is a *supervariable*, and becomes one vertex whose weight is its
-number of rows. They are found by checksums, and only neighbors are compared.
+Each *supervariable*, a set of rows with equal neighborhoods, becomes one vertex, whose weight is
+its number of rows.
 """
 
 cimport cython
@@ -12,15 +11,12 @@ from libc.string cimport memset
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
-    Compressed, are_indistinguishable, compressed, counting, ints, lower_bound, new_ints, prefetch,
+    Compressed, compressed, counting, ints, longs, lower_bound, new_ints, new_longs, prefetch,
     prefetch_column,
 )
+from ._supervariables cimport UNSEEN, Chains, find_supervariables
 
 import numpy as np
-
-cdef enum:  # in place of a row's vertex
-    UNSEEN = -1
-    FOLLOWER = -2  # indistinguishable from an earlier row
 
 
 cpdef double dense_degree(int32_t n) noexcept:
@@ -87,17 +83,13 @@ cdef class SupervariableGraph(Subgraph):
     shuffled. Each row of `apart` is a vertex of its own.
     """
 
-    def __init__(self, pattern, apart):
+    def __init__(self, pattern, apart, int workers=1):
         cdef Compressed A = compressed(pattern)
-        cdef const int32_t* lone = ints(apart)
-        cdef int32_t lone_count = len(apart)
         cdef Arena scratch = Arena()
-        cdef int32_t* next_member
-        self.spare_maps = []
+        self.spare_maps, self.vertex_of = [], self.arena.ints(A.n)
+        cdef Chains chains = find_supervariables(A, apart, self.vertex_of, workers, scratch)
         with nogil:
-            self.vertex_of = self.arena.filled(A.n, UNSEEN)
-            next_member = find_supervariables(A, lone, lone_count, self.vertex_of, scratch)
-            compress(self, A, next_member, scratch)
+            compress(self, A, chains, scratch)
         self.vertices = counting(self.G.n)
 
     cdef object borrow_map(self):
@@ -172,18 +164,28 @@ cdef class SupervariableGraph(Subgraph):
         wanted[[self.vertex_of[row] for row in rows]] = False
         return self.vertices[wanted]
 
-    def first_contact(self, vertices, ranks):
-        """For each vertex, the least of `ranks` among its neighbors."""
-        result = new_ints(len(vertices))
-        cdef int32_t* least = ints(result)
-        cdef const int32_t* chosen = ints(vertices)
-        cdef const int32_t* rank = ints(ranks)
-        cdef int32_t v
-        cdef int64_t p
-        for v in range(len(vertices)):
-            least[v] = self.G.n
-            for p in range(self.G.start[chosen[v]], self.G.start[chosen[v] + 1]):
-                least[v] = min(least[v], rank[self.G.index[p]])
+    def sorted_by_contact(self, list separators, list leaves):
+        """Each separator, sorted by its vertices' first neighbors in the order of the leaves."""
+        labels = self.borrow_map()  # which is not returned
+        cdef uint32_t* rank = <uint32_t*>ints(labels)  # so -1 is the largest
+        cdef const int32_t* vertices
+        cdef int64_t* key
+        cdef int32_t v, u, k, count = 0
+        cdef uint32_t least
+        for leaf in leaves:
+            for v in ints(leaf)[:len(leaf)]:
+                rank[v], count = count, count + 1
+        result = []
+        for separator in separators:
+            keys = new_longs(len(separator))
+            vertices, key = ints(separator), longs(keys)
+            for k in range(len(keys)):
+                v, least = vertices[k], count
+                for u in self.G.index[self.G.start[v]:self.G.start[v + 1]]:
+                    least = min(least, rank[u])
+                key[k] = <int64_t>least << 32 | v
+            keys.sort()
+            result.append(keys.astype(np.int32))  # the low halves
         return result
 
 
@@ -243,45 +245,21 @@ cdef int32_t count_inside(
     return weight
 
 
-cdef int32_t* find_supervariables(
-    Compressed A, const int32_t* lone, int32_t lone_count, int32_t* vertex_of, Arena arena
-) except NULL nogil:
-    """Link the rows of each supervariable in a chain, and mark all but its first as FOLLOWER."""
-    cdef uint32_t* checksum = <uint32_t*>arena.ints(A.n)
-    cdef int32_t* next_member = arena.filled(A.n, -1)
-    cdef int32_t v, u
-    cdef int64_t p
-    cdef uint32_t total
-    for v in range(A.n):
-        total = 0
-        for p in range(A.start[v], A.start[v + 1]):
-            total += <uint32_t>A.index[p]
-        checksum[v] = total << 1
-    for v in range(lone_count):
-        checksum[lone[v]] = 2 * <uint32_t>v + 1
-    for v in range(A.n):
-        if vertex_of[v] == FOLLOWER:
-            continue
-        p = A.start[v + 1] - 1
-        while A.index[p] > v:
-            u = A.index[p]
-            if checksum[u] == checksum[v] and are_indistinguishable(A, u, v):
-                next_member[u], next_member[v], vertex_of[u] = next_member[v], u, FOLLOWER
-            p -= 1
-    return next_member
-
-
 cdef int compress(
-    SupervariableGraph result, Compressed A, const int32_t* next_member, Arena scratch
+    SupervariableGraph result, Compressed A, Chains chains, Arena scratch
 ) except -1 nogil:
     """Make each chain a vertex, breadth first. The search copies each edge as it follows it."""
-    cdef Graph G
+    cdef Graph G = Graph(
+        chains.count, A.n, result.arena.longs(chains.count + 1), result.arena.ints(chains.entries),
+        result.arena.ints(chains.count), NULL, NULL,
+    )
     cdef int32_t* vertex_of = result.vertex_of
-    allocate_graph(&G, A, vertex_of, result.arena)
+    cdef const int32_t* next_member = chains.next_member
     cdef int32_t* rows = scratch.ints(G.n + 1)  # the first row of each vertex so far
     cdef int32_t* starts = result.arena.ints(G.n + 1)
     cdef int32_t v, count = 0, unseen = 0, outskirt_end = 0
-    result.G, result.member_start, result.members, starts[0] = G, starts, result.arena.ints(A.n), 0
+    result.G, result.member_start, result.members = G, starts, result.arena.ints(A.n)
+    G.start[0] = starts[0] = 0
     for v in range(G.n):
         if v == count:
             while vertex_of[unseen] != UNSEEN:
@@ -296,20 +274,6 @@ cdef int compress(
         count = copy_edges(A, v, rows, count, vertex_of, &G)
         G.weight[v] = list_chain(next_member, rows[v], result.members + starts[v])
         starts[v + 1] = starts[v] + G.weight[v]
-    return 0
-
-
-cdef int allocate_graph(
-    Graph* G, Compressed A, const int32_t* vertex_of, Arena arena
-) except -1 nogil:
-    cdef int32_t n = 0, row
-    cdef int64_t edges = 0
-    for row in range(A.n):
-        if vertex_of[row] != FOLLOWER:
-            n += 1
-            edges += A.start[row + 1] - A.start[row]
-    G[0] = Graph(n, A.n, arena.longs(n + 1), arena.ints(edges), arena.ints(n), NULL, NULL)
-    G.start[0] = 0
     return 0
 
 
