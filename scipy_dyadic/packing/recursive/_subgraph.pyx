@@ -19,6 +19,12 @@ from ._supervariables cimport UNSEEN, Chains, find_supervariables
 import numpy as np
 
 
+cdef struct Moments:  # see `measure`
+    double edges
+    double squares
+    double inverses
+
+
 cpdef double dense_degree(int32_t n) noexcept:
     """The degree above which one of n vertices is *dense*, and brings all the others close."""
     return 10 * sqrt(n)
@@ -119,28 +125,26 @@ cdef class SupervariableGraph(Subgraph):
         """The sums of d, d² and 1 / (d + 1) over the degrees d in the subgraph on these vertices,
         and the weight of its halo.
         """
-        cdef int32_t n = len(vertices), halo = 0, k
+        cdef int32_t n = len(vertices), halo = 0, v
         cdef const int32_t* chosen = ints(vertices)
-        cdef double edges = 0, squares = 0, inverses = 0
+        cdef Moments sums = Moments(0, 0, 0)
+        if n == self.G.n:
+            for v in range(n):
+                add_degree(&sums, degree_of(&self.G, v))
+            return sums.edges, sums.squares, sums.inverses, halo
         labels = self.borrow_map()
         cdef int32_t* label = ints(labels)
         cdef Arena arena = Arena()
-        cdef int32_t* degree = arena.ints(n)
         with nogil:
-            if n < self.G.n:
-                halo = count_inside(&self.G, chosen, n, label, degree, arena)
-            for k in range(n):
-                if n == self.G.n:
-                    degree[k] = degree_of(&self.G, k)
-                edges += degree[k]
-                squares += <double>degree[k] * degree[k]
-                inverses += 1 / (degree[k] + 1.0)
+            halo = count_inside(&self.G, chosen, n, label, &sums, arena)
         self.spare_maps.append(labels)
-        return edges, squares, inverses, halo
+        return sums.edges, sums.squares, sums.inverses, halo
 
     def weigh(self, vertices):
         cdef const int32_t* chosen = ints(vertices)
         cdef int32_t v, total = 0
+        if self.G.total == self.G.n:
+            return len(vertices)
         for v in range(len(vertices)):
             total += self.G.weight[chosen[v]]
         return total
@@ -217,10 +221,16 @@ cdef int copy_view(const Graph* view, Graph* G, int32_t* label, Arena arena) exc
     return 0
 
 
+cdef inline void add_degree(Moments* sums, double degree) noexcept nogil:
+    sums.edges += degree
+    sums.squares += degree * degree
+    sums.inverses += 1 / (degree + 1)
+
+
 cdef int32_t count_inside(
-    const Graph* G, const int32_t* chosen, int32_t n, int32_t* label, int32_t* degree, Arena arena
+    const Graph* G, const int32_t* chosen, int32_t n, int32_t* label, Moments* sums, Arena arena
 ) except -1 nogil:
-    """Write the degrees among `chosen`, and return the weight of their halo.
+    """Sum up the degrees among `chosen`, and return the weight of their halo.
 
     Meanwhile `label` is 0 inside, and -2 in the halo.
     """
@@ -232,7 +242,7 @@ cdef int32_t count_inside(
         v, inside = chosen[k], 0
         for u in G.index[G.start[v]:G.start[v + 1]]:
             inside += label[u] == 0
-        degree[k] = inside
+        add_degree(sums, inside)
         for u in G.index[G.start[v]:G.start[v + (inside < degree_of(G, v))]]:
             if label[u] == -1:
                 label[u], halo[size] = -2, u
