@@ -17,8 +17,7 @@ those that it is adjacent to. They stay in the core.
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.stdlib cimport abs
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from ..._runtime._arena cimport Arena
 from ..._runtime._arrays cimport (
@@ -34,13 +33,17 @@ cdef enum:
     SHORT = 32  # entries, in the longest list that is searched
     PEELED = -1  # in place of a degree
     DENSE = -2
-    AHEAD = 8  # rows of the queue, for prefetching
+    AHEAD = 4  # rows of the queue, between the stages of prefetching
     CACHED = 30_000  # rows, up to which the graph is in cache without prefetching
 
 
-cdef struct Row:
+cdef struct Row:  # all in one cache line, since a large graph is read at random
+    const int32_t* list
     int32_t degree
-    int32_t length  # of its list; negated once that is a copy
+    uint8_t length  # of its list, unless that is long
+    uint8_t capacity  # the length of its column of A, or 0 if that is long
+    uint8_t is_copy
+    uint8_t is_queued  # set from the start for a kept row, which so never enters the queue
 
 
 cdef struct Column:  # of the factor, but for the dense rows
@@ -51,7 +54,7 @@ cdef struct Column:  # of the factor, but for the dense rows
 
 cdef struct Graph:
     Compressed A
-    int32_t* index  # a copied list stands where A has its column
+    int32_t* spare  # where the next copy of a list goes
     Row* rows
     int32_t dense_count
     int32_t[MOST_DENSE] dense  # the row of each bit
@@ -63,7 +66,6 @@ cdef struct Queue:  # a ring of rows
     int32_t places
     int32_t head
     int32_t size
-    char* is_queued  # by row; set from the start for a kept row, which so never enters
 
 
 def peel(pattern, keep, int32_t most, int32_t most_fill, double dense_degree, double least_share):
@@ -81,13 +83,14 @@ def peel(pattern, keep, int32_t most, int32_t most_fill, double dense_degree, do
         return None
     cdef Peeling peeling = Peeling()
     peeling.pattern, peeling.arena, peeling.lists = pattern, Arena(), Arena()
-    cdef char* is_kept = <char*>peeling.lists.zeros(G.A.n)
-    for v in ints(keep)[:len(keep)]:
-        is_kept[v] = True
+    cdef const int32_t* kept = ints(keep)
+    cdef int32_t kept_count = len(keep)
     with nogil:
         count_degrees(&G, peeling.arena, peeling.lists)
+        for v in kept[:kept_count]:
+            G.rows[v].is_queued = True
         peeling.G = G
-        peeling.run(most, most_fill, is_kept)
+        peeling.run(most, most_fill)
     return peeling if peeling.count >= least_share * G.A.n else None
 
 
@@ -101,16 +104,16 @@ cdef class Peeling:
     cdef Arena arena, lists
     cdef object pattern
 
-    cdef int run(self, int32_t most, int32_t most_fill, char* is_kept) except -1 nogil:
+    cdef int run(self, int32_t most, int32_t most_fill) except -1 nogil:
         cdef Graph G = self.G
         cdef int32_t n = G.A.n, degree, v, u, count = 0
-        cdef Queue queue = Queue(self.lists.ints(n + 1), n + 1, 0, 0, is_kept)
+        cdef Queue queue = Queue(self.lists.ints(n + 1), n + 1, 0, 0)
         cdef Column* column
         self.columns = <Column*>self.arena.take(sizeof(Column) * <int64_t>n)
         for degree in range(1, most + 1):
             for v in range(n if count < n - 1 else 0):
                 if 0 <= G.rows[v].degree <= degree:
-                    put_last(&queue, v, True)
+                    put_last(&queue, &G, v, True)
             while queue.size and count < n - 1:  # the core is never empty
                 column, v = self.columns + count, take_next(&queue, &G)
                 # The last few rows, where the peeled chains meet, stay as a separator.
@@ -121,9 +124,9 @@ cdef class Peeling:
                     count += 1
                     for u in column.below[:column.count]:
                         if degree < MOST_NEIGHBORS:
-                            put_last(&queue, u, G.rows[u].degree <= degree)
-                        elif G.rows[u].degree <= degree and not queue.is_queued[u]:
-                            put_first(&queue, u)
+                            put_last(&queue, &G, u, G.rows[u].degree <= degree)
+                        elif G.rows[u].degree <= degree and not G.rows[u].is_queued:
+                            put_first(&queue, &G, u)
         self.count = count
         return 0
 
@@ -132,19 +135,19 @@ cdef class Peeling:
         """
         cdef Graph* G = &self.G
         cdef int32_t n = G.A.n - self.count
-        rows, indptr = new_ints(n + 1), new_longs(n + 2)
+        rows, indptr = new_ints(n + 1), new_longs(n + 1)
         cdef int32_t* names = ints(rows)
         cdef int64_t* start = longs(indptr)
         cdef int32_t* label = self.lists.ints(G.A.n)
+        cdef int64_t entries
         with nogil:
-            measure_core(G, names, label, start + 1)
-        indices = new_ints(start[n + 1])
+            entries = number_core(G, names, label)
+        indices = new_ints(entries + 1)
         cdef int32_t* index = ints(indices)
         with nogil:
-            start[0] = 0
-            transpose_core(G, names, n, label, start + 1, index, self.lists.ints(n + 1))
+            list_core(G, names, n, label, start, index)
         self.lists = None
-        return Pattern(indptr[:n + 1], indices), rows[:n]
+        return Pattern(indptr, indices[:start[n]]), rows[:n]
 
     def distribute(self, list blocks, leaves):
         """Assign the peeled columns to the leaves of a tree, and return the supernodes of each
@@ -195,12 +198,13 @@ cdef void find_dense(Graph* G, double dense_degree) noexcept:
 
 cdef int count_degrees(Graph* G, Arena arena, Arena lists) except -1 nogil:
     cdef Compressed A = G.A
-    cdef int32_t v, k
-    G.index, G.rows = lists.ints(A.start[A.n]), <Row*>lists.take(sizeof(Row) * <int64_t>A.n)
+    cdef int32_t v, k, length, capacity
+    G.spare, G.rows = lists.ints(A.start[A.n]), <Row*>lists.take(sizeof(Row) * <int64_t>A.n)
     G.mask = <uint64_t*>arena.zeros(8LL * A.n) if G.dense_count else NULL
     for v in range(A.n):
-        G.rows[v].length = <int32_t>(A.start[v + 1] - A.start[v])
-        G.rows[v].degree = G.rows[v].length - 1
+        length = <int32_t>(A.start[v + 1] - A.start[v])
+        capacity = length if length <= SHORT else 0
+        G.rows[v] = Row(A.index + A.start[v], length - 1, capacity, capacity, False, False)
     for k in range(G.dense_count):
         for v in A.index[A.start[G.dense[k]]:A.start[G.dense[k] + 1]]:
             G.mask[v] |= 1ULL << k
@@ -210,8 +214,8 @@ cdef int count_degrees(Graph* G, Arena arena, Arena lists) except -1 nogil:
     return 0
 
 
-cdef inline const int32_t* list_of(const Graph* G, int32_t v) noexcept nogil:
-    return (G.A.index if G.rows[v].length > 0 else <const int32_t*>G.index) + G.A.start[v]
+cdef inline int32_t length_of(const Graph* G, int32_t v) noexcept nogil:
+    return G.rows[v].length if G.rows[v].capacity else <int32_t>(G.A.start[v + 1] - G.A.start[v])
 
 
 cdef inline int32_t neighbors(const Graph* G, int32_t v, int32_t* result) noexcept nogil:
@@ -220,7 +224,7 @@ cdef inline int32_t neighbors(const Graph* G, int32_t v, int32_t* result) noexce
     `result` needs one spare place, and may be v's own list.
     """
     cdef int32_t u, count = 0
-    for u in list_of(G, v)[:abs(G.rows[v].length)]:  # no branch to mispredict
+    for u in G.rows[v].list[:length_of(G, v)]:  # no branch to mispredict
         result[count] = u
         count += (G.rows[u].degree >= 0) & (u != v)
     return count
@@ -234,37 +238,39 @@ cdef bint has_peeled_neighbor(const Graph* G, int32_t v) noexcept nogil:
     return False
 
 
-cdef inline void put_last(Queue* queue, int32_t v, bint is_wanted) noexcept nogil:
+cdef inline void put_last(Queue* queue, Graph* G, int32_t v, bint is_wanted) noexcept nogil:
     cdef int64_t tail = <int64_t>queue.head + queue.size
-    cdef bint is_new = is_wanted & (not queue.is_queued[v])
+    cdef bint is_new = is_wanted & (not G.rows[v].is_queued)
     queue.rows[tail if tail < queue.places else tail - queue.places] = v
-    queue.is_queued[v] |= is_new
+    G.rows[v].is_queued |= is_new
     queue.size += is_new
 
 
-cdef inline void put_first(Queue* queue, int32_t v) noexcept nogil:
+cdef inline void put_first(Queue* queue, Graph* G, int32_t v) noexcept nogil:
     queue.head = (queue.head if queue.head else queue.places) - 1
-    queue.rows[queue.head], queue.is_queued[v], queue.size = v, True, queue.size + 1
+    queue.rows[queue.head], G.rows[v].is_queued, queue.size = v, True, queue.size + 1
 
 
-cdef inline int32_t take_next(Queue* queue, const Graph* G) noexcept nogil:
-    cdef int32_t v = queue.rows[queue.head], u
-    if G.A.n > CACHED and 2 * AHEAD < min(queue.size, queue.places - queue.head):
-        u = queue.rows[queue.head + 2 * AHEAD]
-        prefetch(G.A.index + G.A.start[u])
-        u = queue.rows[queue.head + AHEAD]
-        for u in G.A.index[G.A.start[u]:min(G.A.start[u + 1], G.A.start[u] + MOST_NEIGHBORS + 1)]:
+cdef inline int32_t take_next(Queue* queue, Graph* G) noexcept nogil:
+    """Meanwhile prefetch, for ever nearer rows: the row, its list, its neighbors, and theirs."""
+    cdef const int32_t* coming = queue.rows + queue.head
+    cdef int32_t v = coming[0], u
+    if G.A.n > CACHED and 4 * AHEAD < min(queue.size, queue.places - queue.head):
+        prefetch(G.rows + coming[4 * AHEAD])
+        prefetch(G.rows[coming[3 * AHEAD]].list)
+        for u in G.rows[coming[2 * AHEAD]].list[:G.rows[coming[2 * AHEAD]].length]:
             prefetch(G.rows + u)
-            prefetch(G.A.index + G.A.start[u])
+        for u in G.rows[coming[AHEAD]].list[:G.rows[coming[AHEAD]].length]:
+            prefetch(G.rows[u].list)
     queue.head = queue.head + 1 if queue.head + 1 < queue.places else 0
-    queue.size, queue.is_queued[v] = queue.size - 1, False
+    queue.size, G.rows[v].is_queued = queue.size - 1, False
     return v
 
 
 cdef inline bint eliminate(Graph* G, int32_t v, int32_t most_fill, Column* column) noexcept nogil:
     """Make the neighbors of v a clique and remove v; or return False and change nothing."""
     cdef int32_t* below = column.below
-    cdef int32_t count = neighbors(G, v, below), i, j, fill = 0
+    cdef int32_t count = neighbors(G, v, below), i, j, grows, fill = 0
     cdef int32_t[MOST_NEIGHBORS] gains = [0, 0, 0]  # bit j: it is new to neighbor j
     for i in range(1, count):
         for j in range(i):
@@ -273,7 +279,8 @@ cdef inline bint eliminate(Graph* G, int32_t v, int32_t most_fill, Column* colum
     if fill > most_fill:
         return False
     for i in range(count if fill else 0):
-        if gains[i] and not fits_new_edges(G, below[i], gains[i] & gains[i] - 1 != 0):
+        grows = gains[i] & gains[i] - 1 != 0  # if it gains two edges for the one that it loses
+        if gains[i] and G.rows[below[i]].degree + grows > G.rows[below[i]].capacity:
             return False
     column.row, column.count, G.rows[v].degree = v, count, PEELED
     for i in range(count):
@@ -287,28 +294,25 @@ cdef inline bint eliminate(Graph* G, int32_t v, int32_t most_fill, Column* colum
 
 cdef inline bint are_neighbors(const Graph* G, int32_t a, int32_t b) noexcept nogil:
     cdef int32_t u
-    if abs(G.rows[a].length) > abs(G.rows[b].length):
+    if length_of(G, a) > length_of(G, b):
         a, b = b, a
-    if G.rows[a].length > SHORT:  # then neither has gained an edge
+    if not G.rows[a].capacity:  # then neither has gained an edge
         return G.A.index[lower_bound(G.A.index, G.A.start[a], G.A.start[a + 1] - 1, b)] == b
-    for u in list_of(G, a)[:abs(G.rows[a].length)]:
+    for u in G.rows[a].list[:G.rows[a].length]:
         if u == b:
             return True
     return False
 
 
-cdef inline bint fits_new_edges(const Graph* G, int32_t v, bint grows) noexcept nogil:
-    cdef int64_t capacity = G.A.start[v + 1] - G.A.start[v]
-    return capacity <= SHORT and G.rows[v].degree + grows <= capacity
-
-
 cdef inline void add_edges(Graph* G, int32_t v, const int32_t* others, int32_t bits) noexcept nogil:
     """Add edges from v to those of `others` whose bits are set."""
-    cdef int32_t* own = G.index + G.A.start[v]
+    cdef Row* row = G.rows + v
+    cdef int32_t* own = <int32_t*>row.list if row.is_copy else G.spare
     cdef int32_t length = neighbors(G, v, own)
     while bits:
         own[length], length, bits = others[lowest_bit(bits)], length + 1, bits & bits - 1
-    G.rows[v] = Row(length, -length)
+    G.spare += 0 if row.is_copy else row.capacity
+    row.list, row.degree, row.length, row.is_copy = own, length, length, True
 
 
 cdef inline void pass_on_dense(Graph* G, Column* column) noexcept nogil:
@@ -321,57 +325,68 @@ cdef inline void pass_on_dense(Graph* G, Column* column) noexcept nogil:
         bits &= bits - 1
 
 
-cdef void measure_core(Graph* G, int32_t* names, int32_t* label, int64_t* start) noexcept nogil:
-    """Number the rows that are left, and find where the column of each starts."""
-    cdef int32_t v, k, n = 0
+cdef int64_t number_core(const Graph* G, int32_t* names, int32_t* label) noexcept nogil:
+    """List the rows that are left, and give each its place as a label; -1 if peeled or dense.
+
+    Returns a bound on the entries in their columns.
+    """
+    cdef int32_t v, degree, n = 0
+    cdef int64_t entries = 0
     cdef uint64_t bits
-    for v in range(G.A.n):
-        label[v], names[n] = n, v
-        n += G.rows[v].degree != PEELED
-    for k in range(n):
-        start[k + 1] = 1 + G.rows[names[k]].degree if G.rows[names[k]].degree >= 0 else 0
-    for k in range(n if G.mask != NULL else 0):
-        bits = G.mask[names[k]]
+    for v in range(G.A.n):  # no branch to mispredict
+        degree = G.rows[v].degree
+        label[v], names[n] = n | -<int32_t>(degree < 0), v
+        n, entries = n + (degree != PEELED), entries + max(0, degree + 1)
+    for v in names[:n if G.mask != NULL else 0]:
+        bits = G.mask[v]
         while bits:
-            start[label[G.dense[lowest_bit(bits)]] + 1] += 1
-            start[k + 1] += G.rows[names[k]].degree >= 0
-            bits &= bits - 1
+            entries, bits = entries + 2, bits & bits - 1
+    return entries
+
+
+cdef void list_core(
+    const Graph* G, const int32_t* names, int32_t n, const int32_t* label, int64_t* start,
+    int32_t* index,
+) noexcept nogil:
+    """Write the columns of the rows that are left. `index` needs one spare place."""
+    cdef int32_t[MOST_DENSE] dense_label
+    cdef int32_t k, v, u, count
+    cdef int32_t* column
+    cdef uint64_t bits
+    for k in range(G.dense_count):
+        dense_label[k] = <int32_t>lower_bound(names, 0, n, G.dense[k])
     start[0] = 0
     for k in range(n):
-        start[k + 1] += start[k]
+        v, column, count = names[k], index + start[k], 0
+        if G.rows[v].degree == DENSE:
+            bits = 1ULL << lower_bound(G.dense, 0, G.dense_count, v)
+            for u in range(n):
+                column[count] = u
+                count += G.mask[names[u]] & bits != 0
+        else:
+            if k + AHEAD < n:
+                prefetch(G.rows[names[k + AHEAD]].list)
+            for u in G.rows[v].list[:length_of(G, v)]:  # no branch to mispredict
+                column[count] = label[u]
+                count += label[u] >= 0
+            column[count] = k
+            count += G.rows[v].is_copy  # which lacks the diagonal
+            bits = G.mask[v] if G.mask != NULL else 0
+            while bits:
+                column[count], count = dense_label[lowest_bit(bits)], count + 1
+                bits &= bits - 1
+            if G.rows[v].is_copy or G.mask != NULL:
+                insertion_sort(column, count)
+        start[k + 1] = start[k] + count
 
 
-cdef void transpose_core(
-    Graph* G, const int32_t* names, int32_t n, const int32_t* label, int64_t* end, int32_t* index,
-    int32_t* spare,
-) noexcept nogil:
-    """Add each row in turn to the columns of its neighbors, which so come out sorted."""
-    cdef int32_t k, j, v, u
-    cdef uint64_t bits
-    for k in range(n):
-        v = names[k]
-        bits = G.mask[v] if G.mask != NULL else 0
-        while bits:
-            put(index, end, label[G.dense[lowest_bit(bits)]], k)
-            bits &= bits - 1
-        if G.rows[v].degree >= 0:
-            put(index, end, k, k)
-            for u in spare[:neighbors(G, v, spare)]:
-                put(index, end, label[u], k)
-            continue
-        bits = bit_of(G, v)
-        for j in range(n):
-            if G.mask[names[j]] & bits and G.rows[names[j]].degree >= 0:
-                put(index, end, j, k)
-
-
-cdef inline void put(int32_t* index, int64_t* end, int32_t column, int32_t row) noexcept nogil:
-    index[end[column]] = row
-    end[column] += 1
-
-
-cdef inline uint64_t bit_of(const Graph* G, int32_t dense) noexcept nogil:
-    return 1ULL << lower_bound(G.dense, 0, G.dense_count, dense)
+cdef inline void insertion_sort(int32_t* items, int32_t count) noexcept nogil:
+    cdef int32_t i, j, item
+    for i in range(1, count):
+        j, item = i, items[i]
+        while j and items[j - 1] > item:
+            items[j], j = items[j - 1], j - 1
+        items[j] = item
 
 
 cdef int choose_leaves(
