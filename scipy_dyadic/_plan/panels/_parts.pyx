@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from ..._runtime._arena cimport Arena
-from ..._runtime._arrays cimport ints, new_ints
+from ..._runtime._arrays cimport ints, new_ints, prefetch
 from ..._runtime._calls cimport run_each
 from ...packing.elimination._supernodes cimport (
     Run, Supernode, Supernodes, after, block_flops, runs_of,
@@ -26,6 +26,7 @@ import numpy as np
 
 cdef enum:
     FEW_RUNS = 32  # up to this many runs are sorted by comparing all pairs, and more by a bitmap
+    AHEAD = 8  # panels, between the stages of prefetching
 
 
 cdef struct Whole:  # what all parts share
@@ -201,6 +202,9 @@ cdef class Part:
         make_bitmap(&bitmap, L.n, self.arena)
         self.layout.set_panels(self.before, count, self.first, self.below)
         for s in range(count - 1, -1, -1):
+            if s >= 2 * AHEAD:
+                prefetch(self.top[s - 2 * AHEAD])
+                prefetch_positions(L, self.top[s - AHEAD])
             if s + 1 < count and self.top[s] == self.top[s + 1]:
                 list_piece(L, first + s)
             else:
@@ -249,6 +253,15 @@ cdef void move_rows(
         for k in range(start + column[v], start + column[v] + width[v]):
             whole.order[k], whole.position[rows[0]] = rows[0], k
             rows += 1
+
+
+cdef inline void prefetch_positions(const Structure* L, const Supernode* supernode) noexcept nogil:
+    """Those of three runs, which is all that a peeled column has."""
+    cdef const Run* runs = runs_of(supernode)
+    if supernode.runs:
+        prefetch(L.position + runs[0].row)
+        prefetch(L.position + runs[supernode.runs >> 1].row)
+        prefetch(L.position + runs[supernode.runs - 1].row)
 
 
 cdef inline void list_piece(const Structure* L, int32_t s) noexcept nogil:
