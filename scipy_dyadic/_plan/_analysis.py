@@ -16,7 +16,6 @@ from time import perf_counter
 import numpy as np
 
 from .._input._pattern import Pattern
-from .._runtime._arena import trim
 from .._runtime._progress import Report
 from .._typing import Indices
 from ..packing.elimination._blocks import Block
@@ -24,7 +23,7 @@ from ..packing.recursive._recursion import NO_ROWS
 from ._options import Options, Ordering
 from ._order import find_order, is_packing, pack
 from ._parameters import plan_parameters
-from ._symbolic import TRIMMED_ROWS, Panels, Symbolic, find_symbolic
+from ._symbolic import Panels, Symbolic, find_symbolic, return_workspace
 from .panels._emitted import emitted_layout
 
 
@@ -66,8 +65,7 @@ def _from_blocks(
     if emitted is None:
         return find_symbolic(pattern, order, outline, leaf_size, kept, borrowed=True)
     layout, below, nnz, flops, size = emitted
-    if len(order) > TRIMMED_ROWS:
-        trim()
+    return_workspace(pattern)
     own, n, panels = pattern.copy(), len(order), Panels(layout.order, layout.first, below)
     counts = nnz, flops, size, len(layout.rows), flops
     symbolic = Symbolic(own, order, n, kept, panels, *counts, outline, leaf_size, layout)

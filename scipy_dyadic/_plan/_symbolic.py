@@ -36,8 +36,9 @@ _FACTOR_SHARE, _SOLVE_SHARE = 1 / 512, 1 / 64
 
 # Rows in a leaf of a tree that is read off an order, unless `leaf_size` says otherwise.
 _LEAF_SIZE = 256
-# Above this many rows, the workspace of the analysis is worth returning to the system.
-TRIMMED_ROWS = 40_000
+# With more rows and entries than these, the workspace of the analysis is worth returning to the
+# system. A few megabytes would only be faulted in again by the next call.
+_TRIMMED_ROWS, _TRIMMED_ENTRIES = 40_000, 200_000
 
 
 # For each node of a tree, children first: how many rows it has, and whether it is a leaf.
@@ -156,6 +157,12 @@ class Symbolic:
         return Routes(self.layout, tasks, parameters.step_rows, threads)
 
 
+def return_workspace(pattern: Pattern) -> None:
+    """After the analysis of a large pattern, keep its workspace from adding to the later peak."""
+    if len(pattern.indices) > _TRIMMED_ENTRIES and pattern.n > _TRIMMED_ROWS:
+        trim()
+
+
 def find_symbolic(
     pattern: Pattern,
     order: Indices,
@@ -175,8 +182,7 @@ def find_symbolic(
     panels = panels or Panels(*find_panels(forest, plan_parameters(), kept))
     size, listed = count_stored(panels.first, panels.below)
     del forest
-    if len(order) > TRIMMED_ROWS:
-        trim()
+    return_workspace(pattern)
     own = pattern.copy() if borrowed else pattern  # only now, when the workspace is free again
     return Symbolic(
         own, order, len(order), kept, panels, nnz, flops, size, listed, flops, tree, leaf_size

@@ -79,7 +79,11 @@ cdef PanelList* place_panels(Forest F, bint keeps_last, Rules rules, Arena arena
     for v in range(eliminated.nodes if keeps_last else 0):
         F.parent[v] = F.parent[v] if F.parent[v] >= 0 else eliminated.nodes
     cdef int32_t* tops = arena.ints(F.nodes)
-    cdef int32_t count = list_groups(F, groups, rules, tops, arena)
+    cdef int32_t count = F.nodes
+    if longest > 1:
+        count = list_groups(F, groups, rules, tops, arena)
+    else:  # no node meets another, and all have one shape
+        memcpy(tops, groups.top, 4LL * count)
     cdef int64_t most = count + columns // rules.narrowest
     cdef PanelList* placed = <PanelList*>arena.take(sizeof(PanelList))
     placed[0] = PanelList(0, arena.ints(most + 1), arena.ints(most), arena.ints(most), groups.top)
