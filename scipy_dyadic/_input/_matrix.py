@@ -83,9 +83,8 @@ def as_matrix(
     tolerance = rounding_of(stored, dtype)
     if pattern := _borrow(A):
         matrix = _inspect(pattern, columns_of(A, dtype), tolerance, workers, known)
-        if matrix and (
-            triangle is None or matrix.is_exactly_hermitian
-        ):  # then either triangle gives the same
+        # Either triangle of an exactly Hermitian matrix gives the same.
+        if matrix and (triangle is None or matrix.is_exactly_hermitian):
             return matrix
     entries = _select(read_entries(A), triangle)
     pattern, values = _compress(entries, A.shape[0], dtype, triangle is not None)

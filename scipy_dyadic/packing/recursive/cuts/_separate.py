@@ -104,12 +104,8 @@ class Search:
         workers: int = 1,
         should_continue: Callable[[Estimate], bool] = lambda estimate: True,
     ) -> None:
-        self.graph, self.seed, self.workers, self.should_continue = (
-            graph,
-            seed,
-            workers,
-            should_continue,
-        )
+        self.graph, self.seed, self.workers = graph, seed, workers
+        self.should_continue = should_continue
         self.estimate = estimate  # updated by the search, for the caller to read afterwards
 
     def separate(self, vertices: Indices) -> Cut | None:
