@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._costs import pays_to_thread
+from .._costs import INSPECTION_COST, pays_to_thread
 from .._runtime._threads import count_workers, run_job
 from .._typing import Array, Floats, MatrixLike, Sparse, Triangle
 from ._explain import explain_shape, explain_values
@@ -22,8 +22,6 @@ from ._pattern import Pattern
 
 MAX_ROWS = 2**31 - 2
 
-# Flops' time to inspect one entry of A, which is less than a nanosecond.
-_INSPECTION_COST = 40.0
 # Threads of one inspection. Each needs n cursors, and more would only wait for memory.
 MOST_INSPECTORS = 8
 # Relative asymmetry that counts as rounding: assembly via small inverses leaves thousands of ulps.
@@ -218,7 +216,7 @@ def _inspect(
     pattern: Pattern, values: Array, tolerance: float, workers: int | None, known: Pattern | None
 ) -> Matrix | None:
     """The `Matrix` of these arrays, or None if they are not canonical."""
-    is_large = pays_to_thread(_INSPECTION_COST * len(pattern.indices))
+    is_large = pays_to_thread(INSPECTION_COST * len(pattern.indices))
     threads = min(count_workers(workers), MOST_INSPECTORS) if is_large else 1
     job = Inspection(pattern, values, tolerance, threads, known)
     run_job(job)

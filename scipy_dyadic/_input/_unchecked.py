@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._costs import pays_to_thread
+from .._costs import COMPARISON_COST, pays_to_thread
 from .._runtime._threads import count_workers, run_all
 from .._typing import Array, Floats, MatrixLike, Sparse
 from ._inspect import are_equal
@@ -29,9 +29,6 @@ from ._matrix import (
 )
 from ._options import as_dtype
 from ._pattern import Pattern
-
-# Flops' time to compare one index of two patterns, at the speed of memory.
-_COMPARISON_COST = 8.0
 
 
 class Unchecked(NamedTuple):
@@ -72,7 +69,7 @@ def as_unchecked(
     data = stored.data
     if type(data) is not np.ndarray or data.shape != known.indices.shape:
         return None
-    if not pays_to_thread(_COMPARISON_COST * len(data)):
+    if not pays_to_thread(COMPARISON_COST * len(data)):
         is_same = _part_is_equal(stored, known, 0, 1)
     else:
         parts = min(count_workers(workers), MOST_INSPECTORS)

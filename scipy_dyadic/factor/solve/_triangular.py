@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from ..._costs import pays_to_thread
+from ..._costs import VECTOR_ENTRY_COST, pays_to_thread
 from ..._dense._kernels import blas_from
 from ..._runtime._threads import count_workers, run_job
 from ..._typing import Array
@@ -16,8 +16,6 @@ from ._product import Product
 from ._substitution import MOST_COLUMNS, Substitution
 from ._sweep import MOST_ROWS
 
-# Flops' time that a solve spends on one entry of a right-hand side, however sparse L is.
-_VECTOR_ENTRY_COST = 100.0
 # Scalings of b: the first avoids subnormals, and the second is for when that overflows.
 _SCALES = {char: (2 / EPSILON[char], 1.0) for char in "fdFD"}
 
@@ -37,7 +35,7 @@ def substitute(
     """
     count = b.shape[1] if b.ndim == 2 else 1
     routes = factor.base.routes
-    large = routes.schedule.is_parallel or pays_to_thread(_VECTOR_ENTRY_COST * factor.n * count)
+    large = routes.schedule.is_parallel or pays_to_thread(VECTOR_ENTRY_COST * factor.n * count)
     workers = count_workers(factor.workers) if large else 1
     for scale in _SCALES[factor.dtype.char]:
         job = Substitution(
