@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(slots=True)
@@ -22,6 +22,10 @@ class Switch:
     plan: Mapping[str, float] = field(default_factory=dict)
     incomplete: Mapping[str, float] = field(default_factory=dict)
 
+    # A budget that is spent from the start: the memory for the supernodes that packing emits, or
+    # for their layout; or the time for recomputing variances that have cancelled.
+    exhausted: Literal["supernodes", "layout", "variances"] | None = None
+
     # The method for entries of the inverse: see the table in factor/inverse/__init__.py.
     inverse: Literal["paths", "meeting", "reordered", "dissected"] | None = None
     # How a low-rank change is made, while the order is kept.
@@ -31,6 +35,8 @@ class Switch:
     constraints: Literal["dense", "sparse", "sparse first", "subspace iteration"] | None = None
     # How far a KKT solve is refined. "no gmres" still tries the fallback factors.
     refinement: Literal["none", "stationary", "no gmres"] | None = None
+    # An incomplete factor's one dropping rule, as fields of `Rule` (preconditioner/_factor.py).
+    rule: Mapping[str, Any] | None = None
     # The kind of preconditioner; and the route of `dyadic_spsolve`, unless that fails.
     preconditioner: Literal["diagonal", "incomplete", "exact"] | None = None
     # How many matrices of a batch the gradients factor together: one, three or all.

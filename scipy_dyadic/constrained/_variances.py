@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._errors import warn_at_caller
+from .._switch import FORCED
 from .._typing import Array, Floats, Sparse
 from ..factor._numeric import EPSILON, Numeric
 from ..factor.solve._substitution import MOST_COLUMNS
@@ -19,7 +20,7 @@ from ..factor.solve._substitution import MOST_COLUMNS
 # A variance below this power of epsilon times its terms has lost a quarter of its digits.
 _CANCELLED_POWER = 0.25
 # The most flops of solves in one call, so that it stays quick. One block of solves is always done.
-MOST_RECOMPUTING_COST = 2e10
+_MOST_RECOMPUTING_COST = 2e10
 
 
 def recompute_cancelled(
@@ -37,7 +38,8 @@ def recompute_cancelled(
     eps, n = EPSILON[factor.dtype.char], len(variances) if B is None else B.shape[1]
     lost = np.flatnonzero(variances < eps**_CANCELLED_POWER * terms)
     lost = lost[(variances[lost] / terms[lost]).argsort(kind="stable")]
-    most = max(MOST_COLUMNS, int(MOST_RECOMPUTING_COST / max(factor.base.solve_cost, 1)))
+    budget = 0 if FORCED.exhausted == "variances" else _MOST_RECOMPUTING_COST
+    most = max(MOST_COLUMNS, int(budget / max(factor.base.solve_cost, 1)))
     for start in range(0, min(len(lost), most), MOST_COLUMNS):
         some = lost[start : min(start + MOST_COLUMNS, most)]
         units = np.ones(len(some)), some, np.arange(len(some) + 1)

@@ -17,6 +17,7 @@ from .._errors import NotPositiveDefiniteError
 from .._runtime._progress import Report
 from .._runtime._threads import count_workers, run_all, run_job
 from .._runtime.limits._memory import bytes_in, require_memory
+from .._switch import FORCED
 from .._typing import Array, Floats, Indices
 from ..factor._numeric import EPSILON
 from ..packing.recursive._recursion import NO_ROWS
@@ -120,6 +121,9 @@ class IncompleteFactor:
 
 
 def _rules(elimination: _Elimination, tolerance: float, allowance: float) -> Iterator[Rule]:
+    if FORCED.rule is not None:
+        yield Rule(allowance, (tolerance, tolerance))._replace(**FORCED.rule)
+        return
     if elimination.smooth is not None:
         leaf, separator = _MODIFIED_TOLERANCES
         yield Rule(allowance, (leaf * tolerance, separator * tolerance), _SLACK)

@@ -16,7 +16,6 @@ from support import (
 )
 
 from scipy_dyadic import ConstrainedFactor, NotPositiveDefiniteError
-from scipy_dyadic.constrained import _variances
 
 
 @pytest.mark.parametrize("prior", [1e-16, 1e-300, 0])
@@ -99,12 +98,12 @@ def test_unknowns_that_several_constraints_fix_are_exactly_zero(method):
     np.testing.assert_allclose(G.inv_diagonal(), [0, 0, 1 / (1e9 + 2), 1 / (1e9 + 2)], 1e-12)
 
 
-def test_a_variance_that_cancels_is_recomputed_or_warned_of(method, monkeypatch):
+def test_a_variance_that_cancels_is_recomputed_or_warned_of(method, force):
     A = sp.diags_array(np.tile([1e-9, 1e-9, 1e9], 40))
     G = ConstrainedFactor(A, sp.kron(sp.eye_array(40), np.ones((1, 3))))
     B = sp.kron(sp.eye_array(40), [[1, 1, 0]], format="csr")
     np.testing.assert_allclose(G.inv_diagonal(B), 1e-9, 1e-9)
-    monkeypatch.setattr(_variances, "MOST_RECOMPUTING_COST", 0)
+    force(exhausted="variances")
     for factor in G, pickle.loads(pickle.dumps(G)):
         with pytest.warns(LinAlgWarning, match="more than 32 variances"):
             assert factor.inv_diagonal(B).min() >= 0

@@ -23,7 +23,7 @@ from support import (
 
 from scipy_dyadic import DyadicFactor, NotPositiveDefiniteError, dyadic_preconditioner, gallery
 from scipy_dyadic.packing import dissect
-from scipy_dyadic.preconditioner import _choice, _factor, _traits
+from scipy_dyadic.preconditioner import _choice, _traits
 
 TOL = 5e-3
 
@@ -35,12 +35,6 @@ def blocks(request, force):
         cut = {"narrowest_separator": 0, "separator_share": 0.5, "sparsest": 0}
         smooth = {"dominance": -1, "hub_share": 1, "least_kept": 0, "smooth_energy": 0.9}
         force(grain=0, incomplete=cut | smooth | {"line_tolerance": 1e-30})
-
-
-def by_rule(monkeypatch, tol, **rule):
-    monkeypatch.setattr(
-        _factor, "_rules", lambda elimination, _, size: [_factor.Rule(size, (tol, tol), **rule)]
-    )
 
 
 def iterations(A, M):
@@ -149,24 +143,26 @@ def reference(A, tol, compensation=0):
 
 
 @given(A=matrices(), tol=st.sampled_from([0.01, 0.1]), compensation=st.sampled_from([0, 0.3]))
-def test_against_dense_elimination(monkeypatch, A, tol, compensation):
-    by_rule(monkeypatch, tol, compensation=compensation)
+def test_against_dense_elimination(force, A, tol, compensation):
+    force(rule={"compensation": compensation})
     M = dyadic_preconditioner(dense(A), tol, ordering="natural")
     assert_close(M @ reference(dense(A), tol, compensation), np.eye(A.shape[0]))
 
 
 @given(A=matrices(), tol=st.sampled_from([0.02, 0.3]))
-def test_full_compensation_adds_a_semidefinite_term(blocks, monkeypatch, A, tol):
-    by_rule(monkeypatch, tol, compensation=1)
+def test_full_compensation_adds_a_semidefinite_term(blocks, force, A, tol):
+    force(rule={"compensation": 1})
     A = sp.csc_array(dense(A))
     added = np.linalg.inv(dyadic_preconditioner(A, tol) @ np.eye(A.shape[0])) - A
     assert np.linalg.eigvalsh(added).min() > -1e-13 * abs(A).max()
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-def test_a_modified_factor_keeps_the_product_with_the_smooth_vector(blocks, monkeypatch, dtype):
+def test_a_modified_factor_keeps_the_product_with_the_smooth_vector(
+    blocks, force, monkeypatch, dtype
+):
     A, v = scaled_at_random(gallery.shuffled(gallery.grid(9, 11, 5)), dtype, 3)
-    by_rule(monkeypatch, 0.05, slack=1e-16)
+    force(rule={"tolerances": (0.05, 0.05), "slack": 1e-16})
     monkeypatch.setattr(_traits.Traits, "smooth_vector", 1 / v, raising=False)
     M = dyadic_preconditioner(A, TOL)
     assert_close(v * (M @ (A @ (1 / v))), np.ones(len(v)))

@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from ..._input._pattern import Pattern
 from ..._runtime._threads import count_workers
+from ..._switch import FORCED
 from ..._typing import Indices
 from ...packing.elimination._blocks import Block
 from ...packing.elimination._in_order import eliminate_in_order
@@ -23,9 +24,9 @@ from ._parts import lay_out
 # A subtree is one part if it has at most this share of the rows, or at most `least_part_rows`. The
 # share is small so that there are parts for many threads.
 _PART_SHARE = 1 / 64
-# No layout is built here if it needs more than LISTED_FOR_AN_ENTRY row indices for each entry of A,
-# plus SPARE_LISTED. The caller then only counts the factor, which may be far too large for memory.
-LISTED_FOR_AN_ENTRY, SPARE_LISTED = 8, 1 << 24
+# No layout is built here if it needs more than this many row indices for each entry of A, plus the
+# spare ones. The caller then only counts the factor, which may be far too large for memory.
+_LISTED_FOR_AN_ENTRY, _SPARE_LISTED = 8, 1 << 24
 
 
 # The layout, the number of rows below each panel, and the factor's nonzeros, flops and stored
@@ -46,7 +47,9 @@ def emitted_layout(
     The rows in `keep` come last and are not eliminated: they hold a Schur complement.
     """
     n, keeps = pattern.n, len(keep) > 0
-    most_listed = LISTED_FOR_AN_ENTRY * len(pattern.indices) + SPARE_LISTED
+    most_listed = _LISTED_FOR_AN_ENTRY * len(pattern.indices) + _SPARE_LISTED
+    if FORCED.exhausted == "layout":
+        most_listed = 0
     if len(blocks) == 1 and not keeps and (own := blocks[0].supernodes) and own[-1].is_complete:
         return lay_out([own], parameters, n, False, most_listed, 1)
     if (supernodes := _completed(pattern, blocks, keep)) is None:

@@ -6,9 +6,11 @@ from libc.stdlib cimport free, realloc
 
 from ..._runtime._arrays cimport ints
 
+from ..._switch import FORCED
+
 # Recording ends beyond RUNS_FOR_AN_ENTRY runs for each entry of A in these rows, plus SPARE_RUNS.
 # So a factor that is far too large for the memory can still be counted, by the elimination tree.
-RUNS_FOR_AN_ENTRY, SPARE_RUNS = 8, 1 << 22
+cdef int64_t RUNS_FOR_AN_ENTRY = 8, SPARE_RUNS = 1 << 22
 
 
 @cython.final
@@ -54,5 +56,7 @@ cdef Supernodes new_supernodes(rows, int64_t entries):
     supernodes.rows, supernodes.roots = rows, roots
     supernodes.is_complete = roots.is_complete = True
     supernodes.limit, roots.limit = RUNS_FOR_AN_ENTRY * entries + SPARE_RUNS, 1LL << 62
+    if FORCED.exhausted == "supernodes":
+        supernodes.limit = 0
     supernodes.grow(entries)
     return supernodes

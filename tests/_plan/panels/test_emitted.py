@@ -23,9 +23,7 @@ from scipy_dyadic._input._matrix import as_pattern
 from scipy_dyadic._plan import _symbolic
 from scipy_dyadic._plan._analysis import analyze_pattern
 from scipy_dyadic._plan._options import as_options
-from scipy_dyadic._plan.panels import _emitted
 from scipy_dyadic._plan.panels._row_subtrees import layout_from_pattern
-from scipy_dyadic.packing.elimination import _supernodes
 
 ARRAYS = "order", "position", "first", "panel_of", "offset", "row_start", "rows"
 
@@ -124,19 +122,11 @@ def test_real_matrices(load):
 
 
 @pytest.mark.parametrize("kind", ["network", "solid", "lattice"])
-@pytest.mark.parametrize(
-    ("module", "names"),
-    [
-        (_supernodes, ["RUNS_FOR_AN_ENTRY", "SPARE_RUNS"]),
-        (_emitted, ["LISTED_FOR_AN_ENTRY", "SPARE_LISTED"]),
-    ],
-    ids=["records", "rows"],
-)
-def test_a_factor_too_large_to_list_is_still_counted(monkeypatch, kind, module, names):
+@pytest.mark.parametrize("budget", ["supernodes", "layout"])
+def test_a_factor_too_large_to_list_is_still_counted(force, kind, budget):
     A = KINDS[kind]()
     listed = analyze(A)
-    for name in names:
-        monkeypatch.setattr(module, name, 0)
+    force(exhausted=budget)
     counted = analyze(A)
     assert counted._symbolic.given_layout is None
     assert (counted.nnz, counted.flops) == (listed.nnz, listed.flops)
