@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from .._costs import FILL_ENTRY_COST, ORDERING_ROW_COST, ORDERING_SHARE
 from .._input._inspect import first_outside
 from .._input._pattern import Compressed, Pattern
 from .._lazy import lazy
@@ -26,11 +27,6 @@ from ._symbolic import Symbolic, find_symbolic
 _MOST_FLOPS_GROWTH = 2.0
 # These orders are the caller's choice, and always stay.
 _CALLERS_ORDERS = "given", "natural"
-# What packing costs beyond the analysis of a given order: flops for each row, and a share of one
-# factorization. `_costs.VERTEX_COST` is the cost of the whole analysis, not of this difference.
-_PACKING_ROW_COST, _PACKING_SHARE = 4000, 0.2
-# Flops that a further entry of L costs in a factorization, beyond its arithmetic.
-_FILL_ENTRY_COST = 300
 # How many factorizations of the grown pattern are expected.
 _FACTORIZATIONS = 2
 
@@ -105,8 +101,8 @@ def grown_to_cover(symbolic: Symbolic, pattern: Pattern, options: Options) -> Sy
 def _old_order_is_cheaper(forest: EliminationTree, ordered_flops: float, n: int) -> bool:
     """Whether the old order's further fill costs less than a packing, which would remove it."""
     more_entries = forest.nnz * (1 - (ordered_flops / forest.flops) ** 0.5)
-    cost = _FACTORIZATIONS * (forest.flops - ordered_flops + _FILL_ENTRY_COST * more_entries)
-    saving = _PACKING_ROW_COST * n + _PACKING_SHARE * ordered_flops
+    cost = _FACTORIZATIONS * (forest.flops - ordered_flops + FILL_ENTRY_COST * more_entries)
+    saving = ORDERING_ROW_COST * n + ORDERING_SHARE * ordered_flops
     return bool(cost < saving and forest.flops <= _MOST_FLOPS_GROWTH * ordered_flops)
 
 

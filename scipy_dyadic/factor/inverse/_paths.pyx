@@ -18,15 +18,16 @@ from ..._runtime._job cimport Job, Worker
 from ..solve._sweep cimport Sweep, backward_step, forward_step, sweep_of
 from ._gather cimport GATHERED, gather
 
+from ..._costs import PATH_COSTS
+
 cdef enum:
     MOST_BATCHED = 16  # vectors per batch; neighboring vectors share most of their paths
     STRIDE = 64  # `flops` samples batches this far apart, so that stopping early is fair
 
 BATCH = MOST_BATCHED
 
-# The cost of one panel in a solve, in the flops of _costs.py: a fixed part, a part per entry of L,
-# and a part per entry and vector.
-cdef double PANEL_FLOPS = 400, ENTRY_FLOPS = 20, PRODUCT_FLOPS = 5
+cdef double PANEL_FLOPS, ENTRY_FLOPS, PRODUCT_FLOPS  # readable without the GIL
+PANEL_FLOPS, ENTRY_FLOPS, PRODUCT_FLOPS = PATH_COSTS
 
 
 cdef struct Paths:

@@ -14,6 +14,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
+from ..._costs import EDGE_PASS_COST
 from ..._switch import FORCED
 from ..._typing import Effort, Indices
 from ._subgraph import SupervariableGraph
@@ -24,23 +25,23 @@ class Heuristic(NamedTuple):
     """A way to improve a node's order. docs/method.md says which graphs each one suits."""
 
     name: str
-    edge_cost: float  # flops of running it, for each edge of the node's graph
+    passes: float  # the time of running it, in passes over the node's edges
     saving: float  # the share of the node's reducible flops that it saves when it succeeds
 
 
 # For these two, the saving is for each doubling of the node's vertices over `min_cut_vertices`.
-CUT = Heuristic("cutting the node at all", 900, 0.14)
-TOP_CUT = Heuristic("cutting the root, whose sides two threads can then share", 300, CUT.saving)
-OUTSKIRTS = Heuristic("cuts along the level sets of two far-apart vertices", 500, 0.2)
-CLUSTERS = Heuristic("a multilevel cut, coarsened in clusters", 600, 0.2)
-FLOW = Heuristic("refinement of a cut by maximum flow", 1000, 0.2)
-WIDE_FLOW = Heuristic("flow in a wide band, after a narrow one has gained nothing", 1000, 0.01)
-MATCHING = Heuristic("a multilevel cut, coarsened by heavy-edge matching", 1200, 0.06)
+CUT = Heuristic("cutting the node at all", 9, 0.14)
+TOP_CUT = Heuristic("cutting the root, whose sides two threads can then share", 3, CUT.saving)
+OUTSKIRTS = Heuristic("cuts along the level sets of two far-apart vertices", 5, 0.2)
+CLUSTERS = Heuristic("a multilevel cut, coarsened in clusters", 6, 0.2)
+FLOW = Heuristic("refinement of a cut by maximum flow", 10, 0.2)
+WIDE_FLOW = Heuristic("flow in a wide band, after a narrow one has gained nothing", 10, 0.01)
+MATCHING = Heuristic("a multilevel cut, coarsened by heavy-edge matching", 12, 0.06)
 # Its separators are about 2% smaller than those of heavy-edge matching, in nearly twice the time.
-NEIGHBORHOODS = Heuristic("a multilevel cut, matched by the paper's distance", 2200, 0.01)
-RESTART = Heuristic("each further multilevel cut, from a new seed", 1700, 0.003)
-MINIMUM_FILL = Heuristic("minimum fill on the whole of a node that is also cut", 2000, 0.3)
-OTHER_RULE = Heuristic("minimum fill by each further scoring rule", 2000, 0.1)
+NEIGHBORHOODS = Heuristic("a multilevel cut, matched by the paper's distance", 22, 0.01)
+RESTART = Heuristic("each further multilevel cut, from a new seed", 17, 0.003)
+MINIMUM_FILL = Heuristic("minimum fill on the whole of a node that is also cut", 20, 0.3)
+OTHER_RULE = Heuristic("minimum fill by each further scoring rule", 20, 0.1)
 
 # The estimated probability that each heuristic succeeds, from how it did at the node's ancestors.
 # It is 1 for one that is not listed.
@@ -50,8 +51,8 @@ Success: TypeAlias = Mapping[Heuristic, float]
 _FAILURE_DECAY = 0.15
 # Of the flops that only a node's halo causes, this share is reducible: no order avoids the rest.
 _HALO_SHARE = 0.04
-# Flops for each edge that a cut adds once minimum fill has run, since its sides run that again.
-_REORDER_EDGE_COST = 1500
+# Passes that a cut adds once minimum fill has run, since its sides run that again.
+_REORDER_PASSES = 15
 # A cut in a mesh reads only the edges near it, so an edge and a vertex count as this many edges.
 _MESH_EDGE, _MESH_VERTEX = 0.15, 2
 # The Python around a heuristic, as a number of further edges. It grows with the heuristic's cost,
@@ -163,15 +164,15 @@ class Estimate(NamedTuple):
         """Whether the heuristic is expected to save more flops than it costs."""
         probability = max(self.success.get(heuristic, 1), self.policy.min_success)
         saved_share = heuristic.saving * probability
-        edge_cost, edges = heuristic.edge_cost, float(self.edges)
+        passes, edges = heuristic.passes, float(self.edges)
         if heuristic is CUT or heuristic is TOP_CUT:
             saved_share *= math.log2(max(1, self.vertices / self.policy.min_cut_vertices))
             if self.leaf_flops < math.inf:
-                edge_cost += _REORDER_EDGE_COST
+                passes += _REORDER_PASSES
             elif self.mesh:
                 edges = _MESH_EDGE * self.edges + _MESH_VERTEX * self.vertices
         expected_saving = self.policy.factorizations * saved_share * self.reducible_flops
-        return expected_saving > edge_cost * (edges + _OVERHEAD_EDGES)
+        return expected_saving > EDGE_PASS_COST * passes * (edges + _OVERHEAD_EDGES)
 
     @property
     def is_too_large(self) -> bool:
