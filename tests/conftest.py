@@ -89,4 +89,4 @@ def cutting(force):
         "fewest_patches": 6,
         "strip_vertices": 16,
     }
-    force(packing={**FORCED.packing, **packing}, plan={**FORCED.plan, "least_part_rows": 12})
+    force(packing={**FORCED.packing, **packing}, plan={**FORCED.plan, "least_stretch_rows": 12})

@@ -29,8 +29,8 @@ class PlanParameters(NamedTuple):
     # What a panel adds to a window beyond its arithmetic: its own start, and that of one update.
     panel_cost: float = 2 * LINK_COST
 
-    # Rows. A smaller subtree would not repay a call of its own to lay out its panels.
-    least_part_rows: int = 2000
+    # Rows. A smaller subtree is not worth a thread of its own, to lay out its panels.
+    least_stretch_rows: int = 2000
 
     # The cost above which a factorization or solve is cut into tasks; None for the machine's own.
     threaded_cost: float | None = None

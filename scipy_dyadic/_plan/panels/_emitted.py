@@ -2,8 +2,8 @@
 
 Packing (the fill-reducing ordering) simulates elimination, and *emits* each supernode with the rows
 below it. Here those become *panels*: the supernodes as stored, after relaxed amalgamation and the
-splitting of wide ones. The work is divided into *parts*. Each is a subtree of the nested
-dissection, except that the last has all the separators above those. _parts.pyx lays them out.
+splitting of wide ones. The work is divided into *stretches* of consecutive panels. Each is a
+subtree of the nested dissection, except that the last has all the separators above those.
 """
 
 from __future__ import annotations
@@ -19,11 +19,11 @@ from ...packing.elimination._in_order import eliminate_in_order
 from ...packing.elimination._supernodes import Supernodes
 from .._parameters import PlanParameters
 from ._layout import Layout
-from ._parts import lay_out
+from ._stretches import lay_out
 
-# A subtree is one part if it has at most this share of the rows, or at most `least_part_rows`. The
-# share is small so that there are parts for many threads.
-_PART_SHARE = 1 / 64
+# A subtree is one stretch if it has at most this share of the rows, or `least_stretch_rows`. The
+# share is small so that there are stretches for many threads.
+_STRETCH_SHARE = 1 / 64
 # No layout is built here if it needs more than this many row indices for each entry of A, plus the
 # spare ones. The caller then only counts the factor, which may be far too large for memory.
 _LISTED_FOR_AN_ENTRY, _SPARE_LISTED = 8, 1 << 24
@@ -54,10 +54,10 @@ def emitted_layout(
         return lay_out([own], parameters, n, False, most_listed, 1)
     if (supernodes := _completed(pattern, blocks, keep)) is None:
         return None
-    part_rows = max(_PART_SHARE * n, parameters.least_part_rows)
-    members = _choose_parts(blocks, supernodes[:-1], part_rows)
+    stretch_rows = max(_STRETCH_SHARE * n, parameters.least_stretch_rows)
+    members = _choose_stretches(blocks, supernodes[:-1], stretch_rows)
     members[-1] = members[-1] + supernodes[-1]
-    del supernodes, blocks[:]  # so that each part's supernodes are freed with it
+    del supernodes, blocks[:]  # so that each stretch's supernodes are freed with it
     threads = count_workers(workers) if len(members) > 1 else 1
     return lay_out(members, parameters, n, keeps, most_listed, threads)
 
@@ -82,24 +82,24 @@ def _completed(
     return [*(block.supernodes or [merged.pop()] for block in blocks), merged]
 
 
-def _choose_parts(
+def _choose_stretches(
     blocks: list[Block], supernodes: list[list[Supernodes]], most_rows: float
 ) -> list[list[Supernodes]]:
-    """Group the blocks' supernodes by part.
+    """Group the blocks' supernodes by stretch.
 
-    A part is a maximal subtree of at most `most_rows` rows, or a single larger leaf. Any separators
-    above those form the last part.
+    A stretch is a maximal subtree of at most `most_rows` rows, or a single larger leaf. Any
+    separators above those form the last stretch.
     """
-    parts: list[list[Supernodes]] = []
+    stretches: list[list[Supernodes]] = []
     top: list[Supernodes] = []
     sizes: list[int] = []  # a stack: the rows in each subtree whose parent is yet to come
     for block, own in zip(blocks, supernodes, strict=True):
         size = len(block.rows) + (0 if block.is_leaf else sizes.pop() + sizes.pop())
         sizes.append(size)
         if block.is_leaf:
-            parts.append(own)
+            stretches.append(own)
         elif size <= most_rows:
-            parts[-2:] = [parts[-2] + parts[-1] + own]
+            stretches[-2:] = [stretches[-2] + stretches[-1] + own]
         else:
             top += own
-    return [*parts, top] if top else parts
+    return [*stretches, top] if top else stretches

@@ -1,6 +1,6 @@
 """The supernodal storage of the factor, and the lists of updates between panels: see _layout.pxd.
 
-A layout is filled one *stretch* of consecutive panels at a time, by _parts.pyx or
+A layout is filled one *stretch* of consecutive panels at a time, by _stretches.pyx or
 _row_subtrees.pyx, and then by _links.pyx.
 """
 

@@ -207,7 +207,8 @@ cdef list stretches_of(Layout layout, Costs cost, Limits limits):
     for start, stop in pairwise(layout.stretches):
         stretch = Stretch()
         stretch.L, stretch.start, stretch.stop = &layout.L, start, stop
-        stretch.cost, stretch.limits, stretch.arena, stretch.scratch = cost, limits, Arena(), Arena()
+        stretch.cost, stretch.limits = cost, limits
+        stretch.arena, stretch.scratch = Arena(), Arena()
         stretches.append(stretch)
     return stretches
 

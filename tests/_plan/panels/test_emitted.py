@@ -47,7 +47,7 @@ OPTIONS = [{}, {"effort": "thorough"}, {"leaf_size": 3}, {"ordering": "printed",
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 @given(A=patterns(), seed=st.integers(0, 9))
-def test_small_graphs_of_every_kind_in_many_parts(cutting, layout, options, A, seed):
+def test_small_graphs_of_every_kind_in_many_stretches(cutting, layout, options, A, seed):
     A, b = with_values(A), np.ones(A.shape[0])
     F = DyadicFactor(A, rng=seed, workers=3, **options)
     assert_as_by_the_tree(F.plan)
@@ -56,7 +56,7 @@ def test_small_graphs_of_every_kind_in_many_parts(cutting, layout, options, A, s
 
 
 @given(A=patterns())
-def test_small_graphs_of_every_kind_in_one_part(layout, A):
+def test_small_graphs_of_every_kind_in_one_stretch(layout, A):
     assert_as_by_the_tree(analyze(A))
 
 

@@ -1,8 +1,8 @@
-"""Amalgamate the supernodes of each part into panels, and list the row indices of each panel.
+"""Amalgamate the supernodes of each stretch into panels, and list the panels' row indices.
 
-_emitted.py defines parts and panels. A part's panels are consecutive, and so are its rows in the
-final order. A row's *position* is its index in that order. The pattern of A is not read again: the
-rows below a panel are those below its last supernode, which only need to be renumbered and sorted.
+_emitted.py defines stretches and panels. A stretch's rows are consecutive in the final order, and a
+row's *position* is its index in that order. The pattern of A is not read again: the rows below a
+panel are those below its last supernode, which only need to be renumbered and sorted.
 They come as *runs*: rows that are consecutive in one supernode, and so have consecutive positions.
 """
 
@@ -29,7 +29,7 @@ cdef enum:
     AHEAD = 8  # panels, between the stages of prefetching
 
 
-cdef struct Whole:  # what all parts share
+cdef struct Whole:  # what all stretches share
     int32_t n
     int32_t* order
     int32_t* position
@@ -43,44 +43,44 @@ cdef struct Block:  # a `Supernodes`, for use without the GIL
 
 
 def lay_out(list members, parameters, int32_t n, bint keeps_last, int64_t most_listed, int workers):
-    """Lay out the parts, each given as a list of `Supernodes`, and return an `Emitted`.
+    """Lay out the stretches, each given as a list of `Supernodes`, and return an `Emitted`.
 
-    `members` is emptied, so that each part's supernodes can be freed once they are listed. If
+    `members` is emptied, so that each stretch's supernodes can be freed once they are listed. If
     `keeps_last`, the last supernode is not eliminated, and only collects a Schur complement. The
     result is None if the panels have more than `most_listed` rows below them.
     """
     order = new_ints(n)
     position = np.zeros(n, np.int32) if len(members) > 1 else new_ints(n)  # see `node_names`
     cdef Whole whole = Whole(n, ints(order), ints(position), rules_of(parameters))
-    cdef list parts = [Part(blocks) for blocks in members]
+    cdef list stretches = [Stretch(blocks) for blocks in members]
     cdef Extent total = Extent(0, 0, 0, 0, 0, 0)
     cdef int32_t start = 0
-    cdef Part part
+    cdef Stretch stretch
     members.clear()
-    for part in parts:
-        part.whole, part.start, start = &whole, start, start + part.rows
-    part.keeps_last = keeps_last
-    cdef list largest_first = sorted(parts, key=rows_of, reverse=True) if len(parts) > 1 else parts
-    run_each(place_part, largest_first, workers)
-    for part in parts:
-        part.before, total = total, joined(total, part.extent)
+    for stretch in stretches:
+        stretch.whole, stretch.start, start = &whole, start, start + stretch.rows
+    stretch.keeps_last = keeps_last
+    cdef list largest_first = sorted(stretches, key=rows_of, reverse=True)
+    run_each(place_stretch, largest_first, workers)
+    for stretch in stretches:
+        stretch.before, total = total, joined(total, stretch.extent)
     if total.listed > most_listed:
         return None
     cdef Layout layout = new_layout(order, position, total)
-    layout.L.eliminated -= part.kept_panels
-    layout.stretches = [part.before.panels for part in parts] + [total.panels]
+    layout.L.eliminated -= stretch.kept_panels
+    layout.stretches = [stretch.before.panels for stretch in stretches] + [total.panels]
     below, nnz, flops = new_ints(total.panels), 0, 0.0
-    for part in parts:
-        part.layout, part.all_below = layout, ints(below)
-        part.linker = Linker(layout, part.before.panels, part.before.panels + part.extent.panels)
-        nnz, flops = nnz + part.nnz, flops + part.flops
-    run_each(fill_part, largest_first, workers)
-    write_links(layout, [part.linker for part in parts], workers)
+    for k, stretch in enumerate(stretches):
+        stretch.layout, stretch.all_below = layout, ints(below)
+        stretch.linker = Linker(layout, layout.stretches[k], layout.stretches[k + 1])
+        nnz, flops = nnz + stretch.nnz, flops + stretch.flops
+    run_each(fill_stretch, largest_first, workers)
+    write_links(layout, [stretch.linker for stretch in stretches], workers)
     return layout, below, nnz, flops, total.values
 
 
-def rows_of(Part part):
-    return part.rows
+def rows_of(Stretch stretch):
+    return stretch.rows
 
 
 cdef inline Extent joined(Extent a, Extent b) noexcept:
@@ -90,17 +90,17 @@ cdef inline Extent joined(Extent a, Extent b) noexcept:
     )
 
 
-cdef int place_part(void* part) except -1 nogil:
-    return (<Part>part).place()
+cdef int place_stretch(void* stretch) except -1 nogil:
+    return (<Stretch>stretch).place()
 
 
-cdef int fill_part(void* part) except -1 nogil:
-    return (<Part>part).fill()
+cdef int fill_stretch(void* stretch) except -1 nogil:
+    return (<Stretch>stretch).fill()
 
 
 @cython.final
-cdef class Part:
-    """The panels of one part, from a list of `Supernodes` in elimination order."""
+cdef class Stretch:
+    """The panels of one stretch, from a list of `Supernodes` in elimination order."""
 
     cdef list owners  # of the blocks' memory
     cdef Block* blocks
@@ -108,7 +108,7 @@ cdef class Part:
     cdef Arena arena, scratch
     # What `place` needs
     cdef const Whole* whole
-    cdef int32_t start  # the part's first position
+    cdef int32_t start  # the stretch's first position
     cdef bint keeps_last
     # What it finds
     cdef int32_t* first  # as in `PanelList`
@@ -119,7 +119,7 @@ cdef class Part:
     cdef int64_t nnz
     cdef double flops
     # What `fill` needs
-    cdef Extent before  # the totals of all earlier parts
+    cdef Extent before  # the totals of all earlier stretches
     cdef Layout layout
     cdef int32_t* all_below
     cdef Linker linker
@@ -134,8 +134,8 @@ cdef class Part:
             self.nodes, self.rows = self.nodes + block.count, self.rows + len(block.rows)
 
     cdef int place(self) except -1 nogil:
-        """Build the part's supernodal elimination forest, choose its panels, and write its rows
-        into `order` and `position`. `node_names` says why other parts may be doing so too.
+        """Build the stretch's supernodal elimination forest, choose its panels, and write its rows
+        into `order` and `position`. `node_names` says why other stretches may be doing so too.
         """
         cdef int32_t nodes = self.nodes, v = 0, first_name = node_names(self.start, self.whole.n)
         cdef int32_t* arrays = self.scratch.ints(3LL * nodes)
@@ -162,7 +162,7 @@ cdef class Part:
     ) noexcept nogil:
         """Find each supernode's parent and its number of rows below, and count nonzeros and flops.
 
-        The parent is the earliest supernode with one of those rows, or -1 if none is in this part.
+        The parent is the first supernode with one of those rows, or -1 if none is in this stretch.
         """
         cdef int32_t v, lowest, below
         cdef int64_t nnz = 0
@@ -193,8 +193,7 @@ cdef class Part:
         return 0
 
     cdef int fill(self) except -1 nogil:
-        """Once all parts are placed, write this one's panels, count their links, and free the rest.
-        """
+        """Once all are placed, write this stretch's panels, count its links, and free the rest."""
         cdef const Structure* L = &self.layout.L
         cdef int32_t count = self.extent.panels, first = self.before.panels, s
         cdef Bitmap bitmap
@@ -216,12 +215,12 @@ cdef class Part:
 
 
 cdef inline int32_t node_names(int32_t start, int32_t n) noexcept nogil:
-    """The *name* of a part's first supernode. The others are numbered consecutively from it.
+    """The *name* of a stretch's first supernode. The others are numbered consecutively from it.
 
     Until a row has its position, its entry of `position` holds the name of its supernode. Names are
-    negative, and less than those of any later part. A row in a later part may read as 0, a name or
-    a position, depending on how far that part's thread has come. All three exceed the names of this
-    part's supernodes, and `find_parents` needs to know no more.
+    negative, and less than those of any later stretch. A row in a later stretch may read as 0, a
+    name or a position, depending on how far that one's thread has come. All three exceed the names
+    of this stretch's supernodes, and `find_parents` needs to know no more.
     """
     return start - n
 
