@@ -6,6 +6,7 @@ import pickle
 import sys
 import sysconfig
 import threading
+import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -357,6 +358,28 @@ def test_idle_helpers_are_gone_at_a_fork_and_come_back():
             print(threading.active_count(), len(caught), os.wait()[1])
     """)
     assert printed.split() == ["3", "1", "0", "0"] * 5
+
+
+@pytest.mark.skipif(not hasattr(time, "pthread_getcpuclockid"), reason="no clock for a thread here")
+def test_idle_helpers_stop_spinning():
+    DyadicFactor(A, workers=3).solve(B)
+    clocks = [time.pthread_getcpuclockid(thread.ident) for thread in _threads._helpers.threads]
+    assert len(clocks) >= 2
+    for _ in range(600):
+        before = list(map(time.clock_gettime, clocks))
+        time.sleep(0.05)
+        if before == list(map(time.clock_gettime, clocks)):
+            return
+    pytest.fail("a helper never slept")
+
+
+def test_callers_with_teams_of_different_sizes_share_the_helpers(force):
+    force(grain=50, plan={"threaded_cost": 0, "least_stretch_rows": 20})
+    small, b = gallery.grid(30, 31), random_values(930)
+    x = DyadicFactor(small, workers=1).solve(b)
+    with ThreadPoolExecutor(4) as pool:
+        solutions = pool.map(lambda k: DyadicFactor(small, workers=2 + k % 5).solve(b), range(200))
+        assert all(np.array_equal(x, y) for y in solutions)
 
 
 def test_progress_bar_and_silence(capsys):
