@@ -43,9 +43,12 @@ cdef class Bell:
 cdef class Board(Bell):
     """The jobs that helpers may join. A helper holds no reference to one, so keeps none alive."""
 
-    cdef int32_t lock  # of `posted`, `idle`, and the `seated` of each job
+    cdef int32_t lock  # of the fields below, and of the `seated` of each job
     cdef void* posted  # the first job of a list
-    cdef int32_t idle  # helpers that would see a new job
+    cdef int32_t present  # helpers that work on a job or linger
+    cdef int32_t idle  # those that would see a new job
+    cdef int32_t team  # the most that a recent caller wanted. Any more do not linger
+    cdef double team_until  # when that caller is no longer recent
     cdef int32_t news  # counts the rings and the new jobs
 
     def ring(self):
@@ -54,8 +57,19 @@ cdef class Board(Bell):
         self.idle = 0
         self.announce()
 
+    def expect(self, int32_t team):
+        """Note that a caller wants this many helpers, or has just had them."""
+        cdef double now = microseconds()
+        self.acquire()
+        if team >= self.team or now > self.team_until:
+            self.team, self.team_until = team, now + LINGER
+        shared_write(&self.lock, 0)
+
     def run(self, Job job, lead):
-        """Keep the job posted during ``lead(missing)``, which should wake that many helpers."""
+        """Keep the job posted during ``lead(missing)``.
+
+        `missing` is how many more helpers the job wants than are lingering: `lead` wakes them.
+        """
         self.acquire()
         job.next_posted, self.posted = self.posted, <void*>job
         cdef int32_t missing = max(0, job.workers - 1 - self.idle)
@@ -69,6 +83,7 @@ cdef class Board(Bell):
         """Work on posted jobs, until the bell has rung again or there has been none for a while."""
         cdef void* job = NULL
         cdef int32_t slot
+        shared_add(&self.present, 1)
         try:
             with nogil:
                 while True:
@@ -81,10 +96,11 @@ cdef class Board(Bell):
         except BaseException as error:
             (<Job>job).error = error
             (<Job>job).stop_at(0)
+            shared_add(&self.present, -1)
             shared_add(&(<Job>job).active, -1)
 
     cdef void* next_job(self, int32_t rung, int32_t* slot) noexcept nogil:
-        """Linger until a job has a free slot, and take that; or return NULL."""
+        """Linger until a job has a free slot, and take that; or leave, and return NULL."""
         cdef void* job = NULL
         cdef bint is_patient = True
         cdef int32_t news
@@ -93,7 +109,7 @@ cdef class Board(Bell):
             job = self.posted
             while job != NULL and (<Job>job).seated == (<Job>job).workers:
                 job = (<Job>job).next_posted
-            if job != NULL or not is_patient:
+            if job != NULL or not is_patient or shared_read(&self.present) > self.team:
                 break
             self.idle, news = self.idle + 1, self.news
             shared_write(&self.lock, 0)
@@ -103,11 +119,16 @@ cdef class Board(Bell):
         if job != NULL:
             slot[0] = shared_add(&(<Job>job).seated, 1)
             shared_add(&(<Job>job).active, 1)
+        else:
+            shared_add(&self.present, -1)
         shared_write(&self.lock, 0)
         return job
 
     cdef void withdraw(self, Job job) noexcept:
-        """Take the job off the list, and wait for any helper that has only just joined it."""
+        """Take the job off the list, and wait for any helper that has only just joined it.
+
+        If `lead` was interrupted, the untaken tasks are cancelled.
+        """
         cdef void** link = &self.posted
         self.acquire()
         while link[0] != <void*>job:

@@ -40,4 +40,6 @@ cdef class Calls(Job):
 
     cdef int run(self, Worker* worker) except -1 nogil:
         self.kernel(self.items[worker.task])
+        if worker.slot == 0:
+            self._poll()
         return 0

@@ -25,6 +25,8 @@ Offers: TypeAlias = list[Callable[[], None]]
 
 # Seconds that a fork waits for the helpers to exit: one may still be finishing a cancelled step.
 _PATIENCE = 1.0
+# In a helper's inbox, this only wakes it to look for posted jobs.
+_TO_THE_BOARD: Offers = []
 
 
 def count_workers(workers: int | None) -> int:
@@ -44,49 +46,52 @@ class _Helpers:
         self.inbox: SimpleQueue[Offers | None] = SimpleQueue()
         self.board = Board()
         self.threads: list[threading.Thread] = []
-        self.callers = 0
+        self.callers: set[object] = set()  # the calls under way
 
-    def beside(self, offers: Offers, own: Callable[[], None], team: int = 0) -> None:
-        """Run `own` here while helpers take `offers`, then withdraw the untaken offers.
+    def share(self, offers: Offers, own: Callable[[], None]) -> None:
+        """Run `own` here while helpers take `offers`, then withdraw the untaken offers."""
 
-        Lingering helpers are called back for the offers, unless they are wanted for a posted job,
-        whose `team` has that many helpers.
-        """
-        with self.lock:
-            self.callers += 1
-        try:
-            if len(self.threads) < (team or len(offers)):
-                self._hire(team or len(offers))
+        def lead() -> None:
             for _ in range(min(len(offers), len(self.threads))):
                 self.inbox.put(offers)
-            if not team:
-                self.board.ring()
+            self.board.ring()
             own()
+
+        try:
+            self._with_team(len(offers), lead)
         finally:
             offers.clear()  # or they would keep the caller's arrays alive
-            with self.lock:
-                self.callers -= 1
 
-    def run(self, job: Job, report: Callable[[int], object] | None) -> None:
+    def run_job(self, job: Job, report: Callable[[int], object] | None) -> None:
         """Post a job for the lingering helpers, and wake others if those are too few."""
 
         def lead(missing: int) -> None:
-            self.beside([self._attend] * missing, partial(job.lead, report), job.workers - 1)
+            for _ in range(min(missing, len(self.threads)) - self.inbox.qsize()):
+                self.inbox.put(_TO_THE_BOARD)
+            job.lead(report)
 
         if holds_own_limits():  # which a helper can lower only in Python
             self.board.ring()
-        self.board.run(job, lead)
+        self._with_team(job.workers - 1, partial(self.board.run, job, lead))
+
+    def _with_team(self, helpers: int, lead: Callable[[], None]) -> None:
+        try:
+            self.callers.add(lead)
+            if len(self.threads) < helpers:
+                self._hire(helpers)
+            self.board.expect(helpers)
+            lead()
+            self.board.expect(helpers)
+        finally:
+            self.callers.discard(lead)
 
     def _serve(self, inbox: SimpleQueue[Offers | None]) -> None:
         for offers in iter(inbox.get, None):
             _take_up(offers)
-            self._attend(unless=lambda: not inbox.empty())
-
-    def _attend(self, unless: Callable[[], bool] = bool) -> None:
-        rung = self.board.rung  # first, so that no ring after the next two lines is missed
-        lower_own_limits()
-        if not unless():
-            self.board.attend(rung)
+            rung = self.board.rung  # first, so that no ring after the next two lines is missed
+            lower_own_limits()
+            if offers is _TO_THE_BOARD or inbox.empty():
+                self.board.attend(rung)
 
     def _hire(self, count: int) -> None:
         with self.lock, suppress(RuntimeError):  # no thread is to spare, or Python is exiting
@@ -138,7 +143,7 @@ def run_job(job: Job, report: Callable[[int], object] | None = None) -> None:
     if job.workers == 1:
         job.lead(report)
     else:
-        _helpers.run(job, report)
+        _helpers.run_job(job, report)
 
 
 class _Backlog:
@@ -168,7 +173,9 @@ class _Backlog:
                 self.add(further, ended=1)
                 del further
                 if after_each:
+                    _serving.backlog = None  # steps that it starts are not this backlog's
                     after_each()
+                    _serving.backlog = self
         except BaseException as error:
             with self.changed:
                 self.has_failed, self.error = True, self.error or error
@@ -220,7 +227,7 @@ def run_steps(
         _serving.backlog.add([backlog.assist] * (workers - 1))
         backlog.work(after_each)
     else:
-        _helpers.beside([backlog.work] * (workers - 1), partial(backlog.work, after_each))
+        _helpers.share([backlog.work] * (workers - 1), partial(backlog.work, after_each))
     if backlog.error:
         try:
             raise backlog.error

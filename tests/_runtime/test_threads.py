@@ -373,6 +373,30 @@ def test_idle_helpers_stop_spinning():
     pytest.fail("a helper never slept")
 
 
+def test_progress_may_itself_factor_on_threads():
+    inner, calls = gallery.grid(60, 60), []
+
+    def factor_another(done):
+        calls.append(DyadicFactor(inner, workers=2).logdet())
+        assert len(calls) < 200
+
+    DyadicFactor(gallery.grid(70, 70), workers=2, progress=factor_another)
+    assert set(calls) == {DyadicFactor(inner, workers=1).logdet()}
+
+
+def test_wake_up_calls_do_not_pile_up_while_the_helper_is_busy(monkeypatch):
+    monkeypatch.setattr(_threads, "_helpers", helpers := _threads._Helpers())
+    F = DyadicFactor(A, workers=2)
+
+    def solve_and_count(_):
+        F.solve(B[:, 0])
+        return helpers.inbox.qsize()
+
+    with ThreadPoolExecutor(3) as pool:
+        assert max(pool.map(solve_and_count, range(1000))) < 20
+    helpers.dismiss()
+
+
 def test_callers_with_teams_of_different_sizes_share_the_helpers(force):
     force(grain=50, plan={"threaded_cost": 0, "least_stretch_rows": 20})
     small, b = gallery.grid(30, 31), random_values(930)
