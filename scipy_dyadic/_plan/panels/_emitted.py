@@ -57,7 +57,7 @@ def emitted_layout(
     stretch_rows = max(_STRETCH_SHARE * n, parameters.least_stretch_rows)
     members = _choose_stretches(blocks, supernodes[:-1], stretch_rows)
     members[-1] = members[-1] + supernodes[-1]
-    del supernodes, blocks[:]  # so that each stretch's supernodes are freed with it
+    del supernodes, blocks[:]  # so that nothing else holds their rows
     threads = count_workers(workers) if len(members) > 1 else 1
     return lay_out(members, parameters, n, keeps, most_listed, threads)
 

@@ -40,14 +40,15 @@ cdef struct Block:  # a `Supernodes`, for use without the GIL
     const Supernode* records
     int32_t count
     const int32_t* rows
+    void* owner
 
 
 def lay_out(list members, parameters, int32_t n, bint keeps_last, int64_t most_listed, int workers):
     """Lay out the stretches, each given as a list of `Supernodes`, and return an `Emitted`.
 
-    `members` is emptied, so that each stretch's supernodes can be freed once they are listed. If
-    `keeps_last`, the last supernode is not eliminated, and only collects a Schur complement. The
-    result is None if the panels have more than `most_listed` rows below them.
+    The supernodes are used up, to free their memory early. If `keeps_last`, the last one is not
+    eliminated, and only collects a Schur complement. The result is None if the panels have more
+    than `most_listed` rows below them.
     """
     order = new_ints(n)
     position = np.zeros(n, np.int32) if len(members) > 1 else new_ints(n)  # see `node_names`
@@ -56,7 +57,6 @@ def lay_out(list members, parameters, int32_t n, bint keeps_last, int64_t most_l
     cdef Extent total = Extent(0, 0, 0, 0, 0, 0)
     cdef int32_t start = 0
     cdef Stretch stretch
-    members.clear()
     for stretch in stretches:
         stretch.whole, stretch.start, start = &whole, start, start + stretch.rows
     stretch.keeps_last = keeps_last
@@ -73,6 +73,8 @@ def lay_out(list members, parameters, int32_t n, bint keeps_last, int64_t most_l
     for k, stretch in enumerate(stretches):
         stretch.layout, stretch.all_below = layout, ints(below)
         stretch.linker = Linker(layout, layout.stretches[k], layout.stretches[k + 1])
+        for owner in stretch.owners:
+            owner.rows = None
         nnz, flops = nnz + stretch.nnz, flops + stretch.flops
     run_each(fill_stretch, largest_first, workers)
     write_links(layout, [stretch.linker for stretch in stretches], workers)
@@ -129,7 +131,9 @@ cdef class Stretch:
         self.owners, self.arena, self.scratch = blocks, Arena(), Arena()
         self.blocks = <Block*>self.arena.take(sizeof(Block) * len(blocks))
         for block in blocks:
-            self.blocks[self.block_count] = Block(block.records, block.count, ints(block.rows))
+            self.blocks[self.block_count] = Block(
+                block.records, block.count, ints(block.rows), <void*>block
+            )
             self.block_count += 1
             self.nodes, self.rows = self.nodes + block.count, self.rows + len(block.rows)
 
@@ -197,6 +201,7 @@ cdef class Stretch:
         cdef const Structure* L = &self.layout.L
         cdef int32_t count = self.extent.panels, first = self.before.panels, s
         cdef Bitmap bitmap
+        cdef Block block
         memcpy(self.all_below + first, self.below, 4LL * count)
         make_bitmap(&bitmap, L.n, self.arena)
         self.layout.set_panels(self.before, count, self.first, self.below)
@@ -208,9 +213,9 @@ cdef class Stretch:
                 list_piece(L, first + s)
             else:
                 list_runs(L, first + s, self.top[s], bitmap)
+        for block in self.blocks[:self.block_count]:
+            (<Supernodes>block.owner).discard()
         self.arena.release(NULL)
-        with gil:
-            self.owners = None
         return self.linker.count_own()
 
 
@@ -255,7 +260,7 @@ cdef void move_rows(
 
 
 cdef inline void prefetch_positions(const Structure* L, const Supernode* supernode) noexcept nogil:
-    """Those of three runs, which is all that a peeled column has."""
+    """Prefetch those of the first, middle and last run: all that a peeled column has."""
     cdef const Run* runs = runs_of(supernode)
     if supernode.runs:
         prefetch(L.position + runs[0].row)

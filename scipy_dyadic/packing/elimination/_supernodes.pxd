@@ -26,6 +26,7 @@ cdef class Supernodes:
     cdef int64_t limit
 
     cdef int grow(self, int64_t runs) except -1 nogil
+    cdef void discard(self) noexcept nogil
 
 
 cdef Supernodes new_supernodes(rows, int64_t entries)

@@ -36,6 +36,12 @@ cdef class Supernodes:
         self.records, self.capacity = <Supernode*>records, capacity
         return 0
 
+    cdef void discard(self) noexcept nogil:
+        """Free the records, once they have been read for the last time."""
+        free(self.records)
+        self.records, self.is_complete = NULL, False
+        self.count = self.size = self.capacity = 0
+
     def rename(self, names):
         """Renumber each row i as `names[i]`."""
         cdef const int32_t* name = ints(names)
