@@ -125,7 +125,10 @@ class Symbolic:
         return self._routes(1)
 
     def prepare(self, layout: Layout, workers: int | None) -> None:
-        """Set the layout, and make `schedule` and `routes` now, while threads can share that."""
+        """Set the layout, and make `schedule` and `routes` now, while threads can share that.
+
+        A small factor gets one task for both.
+        """
         known, panels, parameters = vars(self), len(self.panels.below), plan_parameters()
         known["layout"] = layout
         if parameters.wants_tasks(2 * (self.flops + LINK_COST * (panels + self.size))):

@@ -82,7 +82,7 @@ cdef PanelList* place_panels(Forest F, bint keeps_last, Rules rules, Arena arena
     cdef int32_t count = F.nodes
     if longest > 1:
         count = list_groups(F, groups, rules, tops, arena)
-    else:  # no node meets another, and all have one shape
+    else:  # a diagonal matrix: any order will do
         memcpy(tops, groups.top, 4LL * count)
     cdef int64_t most = count + columns // rules.narrowest
     cdef PanelList* placed = <PanelList*>arena.take(sizeof(PanelList))

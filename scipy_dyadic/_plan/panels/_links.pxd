@@ -12,7 +12,7 @@ cdef class Linker:
     cdef int32_t start, stop
     cdef Link* leaving  # for each panel that updates the last stretch, its first such link
     cdef int32_t leaving_count
-    cdef void** earlier  # the linkers whose `leaving` links come here
+    cdef void** earlier  # for the last stretch only: the linkers of all the others
     cdef int32_t earlier_count
     cdef int64_t count, before  # the links to this stretch, and to all earlier ones
 

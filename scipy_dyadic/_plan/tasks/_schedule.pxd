@@ -19,7 +19,7 @@ cdef class Schedule:
     cdef Arena arena
     cdef Task* tasks
     cdef readonly int32_t count
-    cdef int32_t* by_panel  # the tasks of part 0 in the order of their panels; NULL for one task
+    cdef int32_t* by_panel  # the index of each task's part 0, in panel order; NULL without costs
     cdef readonly bint is_parallel  # whether threads can share the tasks
     cdef readonly int32_t part_rows
     cdef readonly object done  # by k: the share of the work that is in the first k tasks

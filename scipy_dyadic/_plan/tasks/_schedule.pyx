@@ -218,7 +218,10 @@ cdef int cut_stretch(void* stretch) except -1 nogil:
 
 
 cdef int32_t cut_stretches(list stretches, int workers) except -1:
-    """Divide each stretch into tasks, and count those. Only the last has children in the others."""
+    """Divide each stretch into tasks, and count those.
+
+    Only the last stretch has panels whose children are in other stretches.
+    """
     cdef list subtrees = stretches[:len(stretches) - 1]
     cdef Stretch top = stretches[len(subtrees)], other
     cdef Root root

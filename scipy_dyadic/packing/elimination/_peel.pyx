@@ -41,7 +41,7 @@ cdef struct Row:  # all in one cache line, since a large graph is read at random
     const int32_t* list
     int32_t degree
     uint8_t length  # of its list, unless that is long
-    uint8_t capacity  # the length of its column of A, or 0 if that is long
+    uint8_t capacity  # for a copy of its list: the length of its column of A, or 0 if long
     uint8_t is_copy
     uint8_t is_queued  # set from the start for a kept row, which so never enters the queue
 
@@ -252,7 +252,7 @@ cdef inline void put_first(Queue* queue, Graph* G, int32_t v) noexcept nogil:
 
 
 cdef inline int32_t take_next(Queue* queue, Graph* G) noexcept nogil:
-    """Meanwhile prefetch, for ever nearer rows: the row, its list, its neighbors, and theirs."""
+    """Pop the first row. For ever nearer ones, prefetch: row, list, neighbors, their lists."""
     cdef const int32_t* coming = queue.rows + queue.head
     cdef int32_t v = coming[0], u
     if G.A.n > CACHED and 4 * AHEAD < min(queue.size, queue.places - queue.head):
@@ -326,9 +326,9 @@ cdef inline void pass_on_dense(Graph* G, Column* column) noexcept nogil:
 
 
 cdef int64_t number_core(const Graph* G, int32_t* names, int32_t* label) noexcept nogil:
-    """List the rows that are left, and give each its place as a label; -1 if peeled or dense.
+    """List the core's rows in `names`, and return a bound on the entries in their columns.
 
-    Returns a bound on the entries in their columns.
+    `label` gets each row's index in `names`, or -1 if it is peeled or dense.
     """
     cdef int32_t v, degree, n = 0
     cdef int64_t entries = 0

@@ -41,9 +41,9 @@ from ._subgraph cimport Graph, SupervariableGraph, degree_of
 
 cdef enum:
     SCORE_BITS = 5  # scores tie if they agree in the exponent and this many bits of the fraction
-    # A hub has more neighbors than a ratio times the mean, or times LEAST_MEAN. That threshold
-    # grows by the same ratio at each restoration. In a mesh a lower one would cost fill, since
-    # postponed variables are not merged.
+    # A hub's degree exceeds a ratio times the larger of the mean degree and LEAST_MEAN. That
+    # threshold grows by the same ratio at each restoration. In a mesh a lower one would cost fill,
+    # since postponed variables are not merged.
     MESH_RATIO = 6
     NETWORK_RATIO = 2
     LEAST_MEAN = 16
@@ -79,8 +79,8 @@ cdef struct Member:
 
 
 cdef struct Element:
-    # Its latest |e - E|, plus the `stamp` of that E. Stamps fall, so the lesser of this and the
-    # current stamp plus `weight` is the value to go on from, whether or not this one is stale.
+    # The low 32 bits are |e - E| for the last E that met it, which is 0 if that E absorbed it. The
+    # rest is that E's `stamp`. Stamps fall, so min(outside, stamp + weight) resets it if stale.
     int64_t outside
     int32_t weight  # 0 until it is formed, and once a pivot that lists it has absorbed it
     int32_t hubs  # how many postponed variables are at the front of its list
@@ -122,7 +122,10 @@ cdef struct Quotient:
 
 
 def order_leaf(SupervariableGraph graph, vertices, Rule rule, bint is_network=False):
-    """The vertices in elimination order, their supernodes, and the flops of factoring those."""
+    """The vertices in elimination order, their supernodes, and the flops of factoring those.
+
+    With `is_network`, which means very uneven degrees, more hubs are postponed.
+    """
     cdef Arena arena = Arena()
     cdef int32_t n = len(vertices), k
     cdef const int32_t* chosen = ints(vertices)

@@ -170,7 +170,7 @@ cdef class SupervariableGraph(Subgraph):
 
     def sorted_by_contact(self, list separators, list leaves):
         """Each separator, sorted by its vertices' first neighbors in the order of the leaves."""
-        labels = self.borrow_map()  # which is not returned
+        labels = self.borrow_map()  # left dirty, and so not put back
         cdef uint32_t* rank = <uint32_t*>ints(labels)  # so -1 is the largest
         cdef const int32_t* vertices
         cdef int64_t* key

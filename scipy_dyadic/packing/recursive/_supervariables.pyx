@@ -1,7 +1,7 @@
 """Find the rows with equal neighborhoods, by checksums, in parallel over strips of rows.
 
 Such rows are *indistinguishable*: they can be eliminated together with no further fill. Each set of
-them is a *supervariable*. Since a column holds its diagonal, only neighbors need to be compared.
+them is a *supervariable*. Equal columns hold each other's diagonal, so only neighbors are compared.
 """
 
 cimport cython
