@@ -129,8 +129,9 @@ cdef class SupervariableGraph(Subgraph):
         cdef const int32_t* chosen = ints(vertices)
         cdef Moments sums = Moments(0, 0, 0)
         if n == self.G.n:
-            for v in range(n):
-                add_degree(&sums, degree_of(&self.G, v))
+            with nogil:
+                for v in range(n):
+                    add_degree(&sums, degree_of(&self.G, v))
             return sums.edges, sums.squares, sums.inverses, halo
         labels = self.borrow_map()
         cdef int32_t* label = ints(labels)
