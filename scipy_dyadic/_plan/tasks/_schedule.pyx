@@ -38,15 +38,18 @@ cdef struct Limits:  # see `Schedule`
 def factor_costs(Layout layout, double link_cost, int workers=1):
     """The flops that factoring spends on each panel, with `link_cost` for each update."""
     costs = new_doubles(layout.L.panels)
-    cdef list stretches = stretches_of(layout, Costs(doubles(costs), link_cost, 0), Limits(0, 0, 0))
+    cdef list stretches = stretches_of(layout)
+    cdef Stretch stretch
+    for stretch in stretches:
+        stretch.table, stretch.link_cost = doubles(costs), link_cost
     run_each(write_costs, stretches[::-1], workers)
     return costs
 
 
 cdef int write_costs(void* stretch) except -1 nogil:
     cdef const Structure* L = (<Stretch>stretch).L
-    cdef double* cost = <double*>(<Stretch>stretch).cost.table
-    cdef double link_cost = (<Stretch>stretch).cost.panel, total, columns
+    cdef double* cost = (<Stretch>stretch).table
+    cdef double link_cost = (<Stretch>stretch).link_cost, total, columns
     cdef int32_t t
     cdef Panel panel, source
     cdef Link link
@@ -92,8 +95,9 @@ cdef class Schedule:
             cost = Costs(NULL, costs[0], costs[1])
         else:
             cost = Costs(doubles(costs), 0, 0)
-        cdef list stretches = stretches_of(layout, cost, Limits(grain, heavy, most_rows))
-        cdef int32_t count = cut_stretches(stretches, workers), k
+        cdef list stretches = stretches_of(layout)
+        cdef Limits limits = Limits(grain, heavy, most_rows)
+        cdef int32_t count = cut_stretches(stretches, cost, limits, workers), k
         cdef Arena scratch = Arena()
         cdef Task* tasks = <Task*>scratch.take(sizeof(Task) * <int64_t>count)
         cdef double* loads = <double*>scratch.take(sizeof(double) * <int64_t>count)
@@ -173,6 +177,10 @@ cdef class Stretch:
 
     cdef const Structure* L
     cdef int32_t start, stop
+    # For `write_costs`
+    cdef double* table
+    cdef double link_cost
+    # For `cut`
     cdef Costs cost
     cdef Limits limits
     cdef Arena arena, scratch
@@ -201,14 +209,12 @@ cdef class Stretch:
         return 0
 
 
-cdef list stretches_of(Layout layout, Costs cost, Limits limits):
+cdef list stretches_of(Layout layout):
     cdef list stretches = []
     cdef Stretch stretch
     for start, stop in pairwise(layout.stretches):
         stretch = Stretch()
         stretch.L, stretch.start, stretch.stop = &layout.L, start, stop
-        stretch.cost, stretch.limits = cost, limits
-        stretch.arena, stretch.scratch = Arena(), Arena()
         stretches.append(stretch)
     return stretches
 
@@ -217,7 +223,7 @@ cdef int cut_stretch(void* stretch) except -1 nogil:
     return (<Stretch>stretch).cut()
 
 
-cdef int32_t cut_stretches(list stretches, int workers) except -1:
+cdef int32_t cut_stretches(list stretches, Costs cost, Limits limits, int workers) except -1:
     """Divide each stretch into tasks, and count those.
 
     Only the last stretch has panels whose children are in other stretches.
@@ -226,13 +232,15 @@ cdef int32_t cut_stretches(list stretches, int workers) except -1:
     cdef Stretch top = stretches[len(subtrees)], other
     cdef Root root
     cdef int32_t count = 0
+    for other in stretches:
+        other.cost, other.limits, other.arena, other.scratch = cost, limits, Arena(), Arena()
     run_each(cut_stretch, subtrees, workers)
     top.make_nodes()
     for other in subtrees:
         count += other.count
         for root in other.roots[:other.root_count]:
             if root.parent >= top.start:
-                add_child(top.nodes + (root.parent - top.start), root.subtree, top.limits.grain)
+                add_child(top.nodes + (root.parent - top.start), root.subtree, limits.grain)
     run_each(cut_stretch, [top], 1)
     return count + top.count
 
