@@ -1,4 +1,1 @@
-from ._layout import Layout
-
-class Linker:
-    def __init__(self, layout: Layout, start: int, stop: int) -> None: ...
+# Only other kernels call this one: see its .pxd.
