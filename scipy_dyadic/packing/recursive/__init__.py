@@ -3,14 +3,15 @@
 Start at _dissect.py. The public names are exported by `packing`.
 
 One multilevel cut and minimum fill could order any graph. The table says what each further path is
-for, and what its case would cost without it: in the time of a first solution, or in flops.
+for, and what its case would cost without it: in the time of a first solution, or in flops. Each
+figure is from switching that one path off, on the machine of the race in docs/performance.md.
 
 ============================  ======================================  ==========================
 Path                          Case                                    Without it
 ============================  ======================================  ==========================
 One leaf, with no estimate    A dozen rows                            2.4 times the time
 A band in its given order     Half-bandwidths of 6 to 100             2 to 4 times the time
-Peeling                       Road networks, mixed models             2 to 2.5 times the time
+Peeling                       Road networks, mixed models             1.9 to 2.6 times the time
 A peeled chain in two halves  Beams                                   1.2 to 1.3 times the time
 A band's cut, with no search  Shuffled bands, strips                  1.1 to 1.3 times the time
 Heavy-edge matching, with     Linear programs                         Twice the flops
