@@ -39,7 +39,7 @@ force()
 
 
 def blas_from(values):
-    """The least products that a factorization and a solve in this dtype leave to BLAS."""
+    """The volumes (multiplications) from which a factorization and a solve each call BLAS."""
     cdef Dense dense = dense_for(precision_of(values))
     return dense.blas_volume if dense.own.update_large == NULL else INFINITY, dense.blas_volume
 

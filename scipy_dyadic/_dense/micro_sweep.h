@@ -107,7 +107,7 @@ INLINE void NAME(backward_top)(int nl, NAME(Columns) D, T *y) {
     });
 }
 
-/* As a sparse right-hand side is on all but a few paths. */
+/* Forward substitution skips a panel whose entries are zero, as most are for a sparse vector. */
 INLINE int NAME(is_zero)(const T *own, int width) {
     KEEP_ROLLED for (int j = 0; j < width; j++)
         EACH(k, PARTS) if (NAME(part)(own[j], k) != 0) return 0;

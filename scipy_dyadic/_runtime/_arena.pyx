@@ -49,7 +49,7 @@ cdef class Arena:
         return <int64_t*>self.take(8 * count)
 
     cdef void* zeros(self, int64_t size) except NULL nogil:
-        """Those of a large block take no memory until they are touched."""
+        """The pages of a large block take no memory until they are touched."""
         return self._keep(<void**>calloc(1, size + 16), size)
 
     cdef void* mark(self) noexcept nogil:

@@ -39,7 +39,7 @@ def count_workers(workers: int | None) -> int:
 
 
 class _Helpers:
-    """This process's thread pool. An *offer* is a call that an idle helper may run, or none may."""
+    """This process's thread pool. An *offer* is a call that runs only if a helper is idle."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()

@@ -106,7 +106,7 @@ def orthogonalize(
             A, gram = project(P[:level], strip)  # P Σ̌′, and Σ̌′ᵀ Σ̌′
             schur = block_rows(strip, level, k) - gram  # Σ̃
             G_l = _orthonormalize(schur, level, G, block_rows(pivots, level, k))
-            # The new columns of P: −A G in the rows of lower levels, and G in their subtrees.
+            # The new columns of P: −A G in the rows of lower levels, and G in this level's own.
             np.matmul(subtree_rows(A, level, k), -G_l, out=subtree_rows(P[level], level, k))
             block_rows(P[level], level, k)[:] = G_l
     result = DyadicMatrix._of("vertical", P)

@@ -417,8 +417,9 @@ class DyadicFactor(PlannedFactor):
         - "packing" (default): nested dissection by recursive packing, with minimum fill on the
           leaves. A matrix that has its own tree, as a `~scipy_dyadic.algebra.DyadicMatrix` does,
           is ordered by that tree.
-        - "printed": the same recursion, with separators found exactly as in [1]_. They are far
-          larger on meshes.
+        - "printed": the same recursion, with the separators of
+          `~scipy_dyadic.packing.printed_separator`, which follows [1]_ but refines each packing
+          before it cuts. They are far larger on meshes.
         - "natural": the rows in the order that they have.
         - "metis": nested dissection by METIS, which needs pymetis.
         - A permutation, whose entry k is the row to eliminate k-th.
@@ -740,10 +741,10 @@ class DyadicFactor(PlannedFactor):
 
         Notes
         -----
-        The trace needs the entries of A⁻¹ on the pattern of Bᵀ.
-        Entries on the pattern of the factor cost one selected inversion, which takes the time of a
-        few factorizations. Others cost sparse solves along paths of the elimination tree. For many
-        far-apart entries of a grid, that cost grows faster than the grid.
+        The trace needs the entries of A⁻¹ on the pattern of Bᵀ. Entries on the pattern of the
+        factor cost one selected inversion, which takes the time of a few factorizations. Others
+        cost sparse solves along paths of the elimination tree. For many far-apart entries of a
+        grid, that cost grows faster than the grid.
 
         Examples
         --------
@@ -1002,7 +1003,8 @@ class DyadicFactor(PlannedFactor):
         Raises
         ------
         ValueError
-            If `C` has the wrong shape, or C Cᴴ is not finite.
+            If `C` has the wrong shape, or C Cᴴ is not finite. Also if the sum is factored anew (see
+            Notes) and overflows; with `inplace`, the factor is then invalid.
         MemoryError
             If the new factor would not fit in memory. This one is then left as it was.
 

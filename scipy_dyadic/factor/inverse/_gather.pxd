@@ -15,7 +15,7 @@ cdef inline void gather(
     const Structure* L, const Panel* panel, int32_t start, int32_t stop, const scalar* inverse,
     scalar* G, int32_t* places,
 ) noexcept nogil:
-    """G = Z[rows[start:], rows[start:stop]], for rows that all lie in one panel."""
+    """G = Z[rows[start:], rows[start:stop]], for rows that are all among those of one front."""
     cdef int64_t step = panel.below - start
     cdef int32_t below = panel.below, begin = start, own, end, i, j
     cdef const int32_t* rows = panel.rows

@@ -1,4 +1,4 @@
-"""Selected inversion: A⁻¹ wherever the factor stores an entry, or the sparse inverse subset."""
+"""Selected inversion: A⁻¹ wherever the factor stores an entry (the sparse inverse subset)."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from ._takahashi import SelectedInversion
 
 # Entries that are looked up at a time, which bounds the workspace.
 _CHUNK = 2**16
-# Selected inversion does the arithmetic of this many factorizations.
+# The arithmetic of selected inversion, twice a factorization's, is priced as this many of them.
 _FACTORIZATIONS = 3
 
 

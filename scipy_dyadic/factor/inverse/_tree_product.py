@@ -1,7 +1,8 @@
 """The dense product P Qᴴ of two vertically dyadic matrices, in the paper's O(d²k) flops.
 
 A row of such a matrix has entries only in the columns of its own node and of those above it. So
-the matrix is held *stacked*: each row lists those entries, the root's first.
+the matrix is stored *stacked*: each row lists those entries, the root's first. In the cost, d is
+the number of rows and k the number in a node.
 """
 
 from __future__ import annotations

@@ -90,7 +90,7 @@ def _fits(layout: Layout, cliques: Compressed) -> bool:
 def _prefers_rotations(factor: Numeric, symbolic: Symbolic, cliques: Compressed) -> bool:
     """Whether rotations cost less than recovering A and refactoring.
 
-    The switch's field `update` decides instead, if it is "rotations" or "refactor".
+    `FORCED.update` decides instead, if it is "rotations" or "refactor".
     """
     if FORCED.update is not None:
         return FORCED.update == "rotations"

@@ -41,7 +41,8 @@ def path_entries(Layout layout, starts, double limit):
 cdef class Rotation(Job):
     """Apply the columns of C in turn.
 
-    The rows of each are positions, in ascending order, and all lie in the panel of the first.
+    The rows of each are ascending positions, and all are rows of the first one's panel: in its
+    diagonal block or below it.
     """
 
     cdef const Structure* L

@@ -49,7 +49,7 @@ _PRUNING_PATIENCE, _PRUNING_GAIN = 5, 0.03
 
 @dataclass(frozen=True, eq=False)
 class Packing:
-    """An order of the rows that brings the entries rcm the diagonal.
+    """An order of the rows that brings the entries near the diagonal.
 
     `pack` and `minimize_bandwidth` return one. Each parameter is an attribute of the same name.
 
@@ -86,7 +86,7 @@ def pack(
     """Order the rows so that the sum of their half-widths is small.
 
     The paper's algorithm places overlapping neighborhoods on a line by classical scaling, aligns
-    them, and ranks the rows. Like reverse Cuthill-McKee it gathers the entries rcm the diagonal.
+    them, and ranks the rows. Like reverse Cuthill-McKee it gathers the entries near the diagonal.
     For an order with little fill in the Cholesky factor, use `dissect`.
 
     Parameters
@@ -220,7 +220,7 @@ def _cuthill_mckee(A: MatrixLike) -> Indices:
 
 def pack_rows(pattern: Pattern, order: int | None, seed: int) -> Indices:
     """`pack` without pruning, in row numbers. An `order` of None stands for "auto"."""
-    rcm = _cuthill_mckee(pattern.tocsc())  # renumbering so keeps neighbors close in memory
+    rcm = _cuthill_mckee(pattern.tocsc())  # this numbering keeps neighbors close in memory
     pattern = as_pattern(pattern.tocsc()[:, rcm][rcm].sorted_indices())
     if order is None:
         return rcm[_pack_auto(pattern, seed)]

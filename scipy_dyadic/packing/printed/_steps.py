@@ -75,7 +75,7 @@ def neighborhood_matrix(G: nx.Graph | MatrixLike, order: int) -> Sparse:
     Returns
     -------
     scipy.sparse.csc_array
-        Symmetric, of float64. A graph's nodes stand in the order of ``list(G)``.
+        Symmetric, of float32. A graph's nodes stand in the order of ``list(G)``.
 
     Raises
     ------

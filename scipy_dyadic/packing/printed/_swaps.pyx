@@ -17,7 +17,7 @@ from .._random cimport draw
 
 import numpy as np
 
-# Random swaps in a shake, at most. Each round that gains nothing adds one, and then starts over.
+# Random swaps in a shake, at most. Each round without a gain adds one; past this, it is one again.
 cdef int32_t MAX_SHAKE_SWAPS = 20
 # A shake moves only rows whose half-width is within this percentage of the bandwidth.
 cdef int32_t SHAKEN_PERCENT = 10
