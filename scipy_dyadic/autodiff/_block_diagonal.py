@@ -22,7 +22,7 @@ from ..factor._entries import locate
 _JOINED_ENTRIES = 2**21
 # Joined structures cached for each plan. A batch needs two: for its full groups, and for the last.
 _CACHED_STRUCTURES = 4
-# Matrices in a group, for each value of the switch's field `batch`.
+# Matrices in a group, for each value of `FORCED.batch`.
 _FORCED_GROUP_SIZES = {"separate": 1, "triples": 3, "joined": sys.maxsize}
 
 

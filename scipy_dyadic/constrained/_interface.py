@@ -341,7 +341,7 @@ class ConstrainedFactor(PlannedFactor):
         Returns
         -------
         scipy.sparse.csc_array of shape (n, n)
-            Those entries, in both triangles. The entries that it omits are not zero in Σ.
+            Those entries, in both triangles. Those that it omits need not be zero in Σ.
 
         See Also
         --------

@@ -5,8 +5,8 @@ C x = 0 by a low-rank correction to the inverse of a definite matrix. Here A may
 some rows are first *pinned*, much as one grounds a node of a Laplacian: a pin adds the row's scale
 (see _scaling.py) to its diagonal entry. The Woodbury identity then takes the pins out exactly.
 
-Write the pinned matrix as A + E Eᴴ, with one column of E for each pin, and its inverse as K = P Pᴴ.
-Let W = P Q, for an orthonormal basis Q of Pᴴ Cᴴ. Then
+Write the pinned matrix as A + E Eᴴ, with one column of E for each pin, and its inverse as K = P Pᴴ,
+where P = L⁻ᴴ. Let W = P Q, for an orthonormal basis Q of Pᴴ Cᴴ. Then
 
     Σ = K - W Wᴴ + Y S⁻¹ Yᴴ,    with Y = (K - W Wᴴ) E and S = I - Eᴴ Y.
 

@@ -3,8 +3,8 @@
 The matrix is first equilibrated to a unit diagonal, and factored with a tiny shift.
 
 1. Most null vectors show as tiny pivots. Those rows are pinned, by adding 1 to their diagonal
-   entries, and the matrix is factored again. Each vector is then its row's column of P, which is as
-   sparse as the vector itself.
+   entries, and the matrix is factored again. Each vector is then its row's column of P = L⁻ᴴ, which
+   is as sparse as the vector itself.
 2. Cholesky without pivoting does not always reveal the rank. So inverse subspace iteration with
    Rayleigh-Ritz, on each connected component, finds any other null vectors. It also finds the next
    eigenvalue, which tells whether the spectrum has a gap at the tolerance.
@@ -49,7 +49,8 @@ from ._semidefinite import Subtrees, indefinite, shifted_factor, squared_pivots
 _TOLERANCE_POWER = 0.83
 # It also covers the rounding of A x: epsilons per entry of the longest row, and per unit of ‖A‖.
 _EPSILONS_PER_ENTRY, _EPSILONS_PER_NORM = 0.25, 8
-# A clear gap has the next eigenvalue this many times the tolerance, and the largest null one.
+# At a clear gap, the next eigenvalue exceeds the tolerance by the first factor, and the largest
+# eigenvalue that counts as zero by the second.
 _GAP_OVER_TOLERANCE, _GAP_OVER_NULL = 10, 100
 # The first shift, in epsilons. It is below the default tolerance.
 _FIRST_SHIFT_EPSILONS = 4

@@ -48,7 +48,7 @@ class Scaling(NamedTuple):
     scales: Array
     basic: Array | None = None  # the local rows of the basic unknowns; None if none was needed
     is_fixed: Array | None = None  # for each basic unknown
-    is_reliable: bool = True  # false if rounding forced a choice of those that ignores the scales
+    is_reliable: bool = True  # false if rounding forced basic unknowns that ignore the scales
 
 
 def scale_batch(basis: ConstraintBasis, diagonal: Array, scales: Array) -> Scaling:

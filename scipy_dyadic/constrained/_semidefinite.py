@@ -1,8 +1,8 @@
 """Cholesky factorization of a semidefinite matrix with a tiny diagonal shift.
 
-A null vector usually shows as a tiny pivot. The vector is then close to that pivot's column of P,
-which is nonzero only on the pivot's subtree of the elimination tree. The errors for a matrix that
-is indefinite, or singular on the subspace, are here too.
+A null vector usually shows as a tiny pivot. The vector is then close to that pivot's column of
+P = L⁻ᴴ, which is nonzero only on the pivot's subtree of the elimination tree. The errors for a
+matrix that is indefinite, or singular on the subspace, are here too.
 """
 
 from __future__ import annotations

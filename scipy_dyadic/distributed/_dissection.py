@@ -1,7 +1,8 @@
 """The analysis on the client: a fill-reducing order, its tree, and that tree's split into fronts.
 
-The client only counts the entries of L. Each worker does the symbolic factorization of its own
-fronts, so the structure of the whole factor is not built unless the user asks for the plan.
+Here the entries of L are only counted. The symbolic factorization is done one front at a time: by
+its worker, and for a subtree also by the memory check of _placement.py. The structure of the whole
+factor is built only to grow the pattern, or for `DistributedFactor.plan` and what is read from it.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
 """Limits on the memory and time that a damaged file or a decompression bomb can take.
 
-No array is allocated for a declared size before the file has supplied bytes in proportion. All
-the layers of one file draw on one budget of decompressed bytes.
+No array is allocated for a declared size before the file has supplied bytes in proportion, except
+the pointers of up to `MAX_EMPTY_COLUMNS` empty columns. All the layers of one file draw on one
+budget of decompressed bytes.
 """
 
 from __future__ import annotations

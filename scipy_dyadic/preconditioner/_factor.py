@@ -1,7 +1,7 @@
 """Threshold incomplete Cholesky (ICT), block by block from the leaves of a tree up.
 
-It first tries a modified factor (MIC), then a plain one, and then ever more diagonal compensation,
-until no pivot fails. _incomplete.pyx has the arithmetic.
+It tries a modified factor (MIC) if A has a smooth vector, then a plain one, and then ever more
+diagonal compensation, until no pivot fails. _incomplete.pyx has the arithmetic.
 """
 
 from __future__ import annotations

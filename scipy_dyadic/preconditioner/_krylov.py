@@ -79,7 +79,8 @@ class Probe:
 
     After k steps, 1 / Σ (|b|² / |rⱼ|²) is the least squared relative residual of any method in the
     same Krylov space. For a random b it is about the fraction of the eigenvalues below 1 / k². That
-    fraction falls as a power of k, the dimension if A is a mesh, and is extrapolated so.
+    fraction falls as k⁻ᵈ, where d is the dimension if A is a mesh. The prediction extrapolates this
+    power law, with d fitted to the steps taken.
     """
 
     def __init__(self, traits: Traits, seed: int, workers: int | None) -> None:

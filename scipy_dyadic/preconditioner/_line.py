@@ -1,7 +1,8 @@
 """A cheap band-like order for an incomplete factor, cut by thin separators.
 
-The *line* is the given order if that has a narrow profile, and otherwise a reversed breadth-first
-order, as in reverse Cuthill-McKee. When most fill is dropped, a fill-reducing order is not worth
+The *line* is the given order if that has a narrow profile or A is diagonally dominant, and
+otherwise a reversed breadth-first order, as in reverse Cuthill-McKee. A network with very uneven
+degrees is ordered by degree instead. When most fill is dropped, a fill-reducing order is not worth
 its time, and CG converges sooner with a band-like one. The separators only create parallel tasks.
 """
 
@@ -16,8 +17,7 @@ from ..graph._search import breadth_first
 from ._blocks import DEPTH, is_large
 from ._traits import Traits
 
-# The given order is kept, which saves the search, if its mean bandwidth is at most this fraction of
-# n.
+# The largest mean bandwidth, over n, at which the given order is kept, which saves the search.
 _NARROW = 1 / 16
 
 

@@ -1,6 +1,7 @@
-"""`dyadic_preconditioner`: an approximate P Pᴴ, as a linear operator.
+"""`dyadic_preconditioner`: a Jacobi, incomplete or exact Cholesky preconditioner, as an operator.
 
-Pickles of release 0.1.0 look for `Preconditioner` here, and for its parts beside.
+Pickles of release 0.1.0 name `Preconditioner` and the classes of its parts by their modules, so
+those classes must not move.
 """
 
 from __future__ import annotations
@@ -45,7 +46,7 @@ from ._traits import require_positive_diagonal
 
 
 class _Recipe(NamedTuple):
-    """What a sequence of matrices shares, and what the latest has left."""
+    """What `refactor` reuses: the caller's settings, and the latest order and analysis."""
 
     options: Options
     tolerance: float | None
@@ -127,7 +128,7 @@ class Preconditioner(HermitianOperator, Solver):
 
     @property
     def plan(self) -> DyadicPlan | None:
-        """The analysis, if its factor is exact. Any other has none."""
+        """The symbolic analysis if the factor is exact, and otherwise None."""
         exact = self._recipe.exact
         return DyadicPlan._of(exact, self._recipe.options, self.dtype) if exact else None
 
@@ -178,7 +179,7 @@ class Preconditioner(HermitianOperator, Solver):
         Raises
         ------
         NotPositiveDefiniteError
-            If a diagonal entry is not positive, or no incomplete factor exists.
+            As for `dyadic_preconditioner`.
         ValueError
             If `A` has another size, or is not finite and Hermitian.
         """
@@ -263,8 +264,9 @@ def dyadic_preconditioner(
         smaller one costs more and converges faster; 0 is exact.
     shift : float or array_like of shape (n,), optional
         Precondition A + diag(shift), as a singular A needs.
-    ordering : str, array_like, DyadicTree, DyadicPlan or callable, optional
-        As for `DyadicFactor`. But an incomplete factor's default order is a quick, band-like one.
+    ordering : str, array_like, DyadicTree or DyadicPlan, optional
+        As for `DyadicFactor`. But by default an incomplete factor takes a quick, band-like order,
+        unless `tol` is small, `A` is very sparse, or a pivot fails in that order.
     max_bytes : int, optional
         Keep ``nbytes`` within this, by choosing no larger factor, or by dropping more.
     triangle : {None, "lower", "upper"}, optional
@@ -287,6 +289,7 @@ def dyadic_preconditioner(
     ------
     NotPositiveDefiniteError
         If a diagonal entry is not positive, or `A` is too indefinite to have an incomplete factor.
+        With ``tol=0``, if any pivot of the exact factor is not positive, as for a singular `A`.
     ValueError
         If `A` is not square, finite and Hermitian, or `max_bytes` is too small for its diagonal.
 
@@ -299,7 +302,7 @@ def dyadic_preconditioner(
     -----
     The incomplete factor is threshold Cholesky (ICT). It is modified (MIC) where `A` has a smooth
     near-null vector, and compensated on the diagonal where a pivot would fail. The choice rests on
-    a sample of the graph and a few steps of conjugate gradients, never on a clock.
+    a sample of the graph, a few steps of conjugate gradients and the free memory, never on a clock.
 
     Examples
     --------

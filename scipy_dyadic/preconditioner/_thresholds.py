@@ -19,14 +19,13 @@ class Thresholds(NamedTuple):
     separator_share: float = 0.03
     # The fewest rows in such a separator. A narrower band has almost no fill unless it is cut.
     narrowest_separator: float = 64
-    # A row is strongly dominant if its off-diagonal magnitudes, at a unit diagonal, sum to at most
-    # this.
+    # The largest sum of off-diagonal magnitudes, at a unit diagonal, in a strongly dominant row.
     dominance: float = 0.71
     # If hubs hold more than this fraction of the entries, the graph's diameter is small and MIC is
     # not tried.
     hub_share: float = 0.05
     # A smooth vector has at most this Rayleigh quotient, at a unit diagonal.
     smooth_energy: float = 0.04
-    # The search for a smooth vector stops once a sweep keeps less than this fraction of vᴴ diag(A)
-    # v.
+    # The search for a smooth vector v gives up once a sweep keeps less than this fraction of
+    # vᴴ diag(A) v.
     least_kept: float = 0.7

@@ -24,7 +24,7 @@ _SWEEPS = 4
 
 
 def require_positive_diagonal(matrix: Matrix) -> None:
-    """An iteration has no pivot that would show such an entry, and `Traits` assumes none."""
+    """Raise unless the diagonal is positive: `Traits` assumes it, and CG has no pivot to fail."""
     if (is_bad := matrix.diagonal <= 0).any():
         raise explain_pivot(int(is_bad.argmax()), matrix.diagonal)
 

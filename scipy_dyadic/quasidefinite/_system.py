@@ -1,6 +1,6 @@
 """LDLᴴ factorization of a quasi-definite matrix, with dynamic regularization by static pivoting.
 
-A quasi-definite matrix has this factorization in every order, and the signs of D are known
+A quasi-definite matrix has this factorization in every order, and the pivots' signs are known
 beforehand (Vanderbei, "Symmetric quasidefinite matrices", SIAM J. Optim. 5, 1995). So the order is
 chosen for fill alone. But a tiny pivot would swamp the later ones in rounding, and semidefinite
 blocks can give a zero one. So a pivot below its row's *threshold* is raised to it. That perturbs
