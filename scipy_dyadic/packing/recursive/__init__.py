@@ -25,6 +25,5 @@ A cheap test of any root;     Components; shuffled dyadic matrices    A tree tha
 and centering its cut                                                 their structure
 ============================  ======================================  ==========================
 
-Matching by the paper's distance, further seeds and further rules of minimum fill seldom pay, except
-with ``effort="thorough"``.
+Further seeds and further rules of minimum fill seldom pay, except with ``effort="thorough"``.
 """

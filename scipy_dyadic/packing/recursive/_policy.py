@@ -37,9 +37,7 @@ CLUSTERS = Heuristic("a multilevel cut, coarsened in clusters", 6, 0.2)
 FLOW = Heuristic("refinement of a cut by maximum flow", 10, 0.2)
 WIDE_FLOW = Heuristic("flow in a wide band, after a narrow one has gained nothing", 10, 0.01)
 MATCHING = Heuristic("a multilevel cut, coarsened by heavy-edge matching", 12, 0.06)
-# Its separators are about 2% smaller than those of heavy-edge matching, in nearly twice the time.
-NEIGHBORHOODS = Heuristic("a multilevel cut, matched by the paper's distance", 22, 0.01)
-RESTART = Heuristic("each further multilevel cut, from a new seed", 17, 0.003)
+RESTART = Heuristic("each further multilevel cut, from a new seed", 17, 0.006)
 MINIMUM_FILL = Heuristic("minimum fill on the whole of a node that is also cut", 20, 0.3)
 OTHER_RULE = Heuristic("minimum fill by each further scoring rule", 20, 0.1)
 

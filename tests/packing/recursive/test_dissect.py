@@ -37,10 +37,6 @@ def test_the_default_path_cuts_truly_and_alike_on_any_threads(cutting, monkeypat
         monkeypatch.setattr(
             _separate, name, lambda *a, cut=cut, **k: taken.add(cut.__name__) or cut(*a, **k)
         )
-    further = [
-        (*work, getattr(_separate, way.__name__), by) for *work, way, by in _separate._FURTHER
-    ]
-    monkeypatch.setattr(_separate, "_FURTHER", further)
     heights = []
 
     @given(A=patterns(), seed=st.integers(0, 9))

@@ -10,7 +10,6 @@ cdef enum Grouping:
     CLUSTERS  # a vertex and a few neighbors, which is quickest; matching once the graph is small
     MATCHING  # heavy-edge matching
     LOOSE_HUBS  # the same, with lighter edges at vertices of high degree
-    NEIGHBORHOODS  # matching by the paper's distance on the finest graph, and then by heavy edges
 
 
 cdef struct Clusters:
@@ -22,7 +21,6 @@ cdef struct Clusters:
     int32_t* next  # by vertex: the next in the same cluster, or -1
     int32_t* weight
     int32_t heaviest  # the most that a cluster may weigh
-    int32_t* shared  # by vertex: the size of its neighborhood's overlap with the current one's
 
 
 cdef Graph* coarsen(

@@ -15,7 +15,6 @@ cdef enum:
     WINDOW = 256  # vertices are visited in random order within windows, which stay in cache
     CLUSTER_SIZE = 4  # vertices, so that one level of clusters does the work of two of matching
     LEAST_CLUSTERED = 2000  # vertices; a smaller graph is matched in no time
-    MOST_COMPARED = 200  # neighbors of a hub that are read: they say little about similarity
 
 # A cluster weighs at most this many times the mean of the coarsest graph, so that cuts can balance.
 cdef double HEAVIEST = 2.0
@@ -41,14 +40,10 @@ cdef Graph* coarsen(
         G = with_loose_hubs(G, arena)
     new_clusters(&clusters, G, C, cluster, arena)
     clusters.heaviest = heaviest_of(G, fewest)
-    if grouping == NEIGHBORHOODS and G.edge_weight == NULL:
-        clusters.shared = arena.filled(G.n, 0)
-    elif grouping != CLUSTERS or G.n <= LEAST_CLUSTERED:
-        grouping = MATCHING
-    if grouping == CLUSTERS:
+    if grouping == CLUSTERS and G.n > LEAST_CLUSTERED:
         C.n = grow_clusters(G, &clusters)
     else:
-        C.n = match_pairs(G, &clusters, grouping, random)
+        C.n = match_pairs(G, &clusters, random)
     contract(G, &clusters, C, 0, C.n, 0, arena)
     arena.release(mark)
     return C if has_shrunk(G, C) else NULL
@@ -98,7 +93,7 @@ cdef int new_clusters(
 ) except -1 nogil:
     clusters[0] = Clusters(
         start=0, stop=G.n, end=0, of=of, first=arena.ints(G.n), next=arena.ints(G.n),
-        weight=C.weight, heaviest=heaviest_of(G, COARSEST), shared=NULL,
+        weight=C.weight, heaviest=heaviest_of(G, COARSEST),
     )
     return 0
 
@@ -111,13 +106,11 @@ cdef int32_t grow_clusters(const Graph* G, Clusters* clusters) noexcept nogil:
         clusters.of[v] = -1
     for v in range(clusters.start, clusters.stop):
         if clusters.of[v] < 0:
-            grow(G, clusters, v, CLUSTERS)
+            grow(G, clusters, v, CLUSTER_SIZE)
     return clusters.end - clusters.start
 
 
-cdef int32_t match_pairs(
-    const Graph* G, Clusters* clusters, Grouping grouping, uint64_t* random
-) noexcept nogil:
+cdef int32_t match_pairs(const Graph* G, Clusters* clusters, uint64_t* random) noexcept nogil:
     cdef int32_t v, base = 0, k, step, shift
     for v in range(G.n):
         clusters.of[v] = -1
@@ -126,7 +119,7 @@ cdef int32_t match_pairs(
         for k in range(WINDOW):
             v = base + ((k * step + shift) & (WINDOW - 1))
             if v < G.n and clusters.of[v] < 0:
-                grow(G, clusters, v, grouping)
+                grow(G, clusters, v, 2)
         base += WINDOW
     return clusters.end
 
@@ -141,23 +134,18 @@ cdef inline void join(const Graph* G, Clusters* clusters, int32_t v, int32_t c) 
     clusters.weight[c] += G.weight[v]
 
 
-cdef inline void grow(
-    const Graph* G, Clusters* clusters, int32_t v, Grouping grouping
-) noexcept nogil:
-    """Start a cluster with v and free neighbors. With none, v joins a neighbor's cluster, or stars
-    would never shrink.
+cdef inline void grow(const Graph* G, Clusters* clusters, int32_t v, int32_t size) noexcept nogil:
+    """Make a cluster of up to `size` vertices: v and free neighbors. With none, v joins a
+    neighbor's cluster, or stars would never shrink.
     """
     cdef int32_t c = clusters.end, mate
     clusters.first[c], clusters.weight[c] = -1, 0
     join(G, clusters, v, c)
-    if grouping == CLUSTERS and G.edge_weight == NULL:
+    if size > 2 and G.edge_weight == NULL:
         join_first_neighbors(G, clusters, v, c)
     else:  # on later levels the first neighbors would grow clusters into rods
-        for _ in range(CLUSTER_SIZE - 1 if grouping == CLUSTERS else 1):
-            if grouping == NEIGHBORHOODS:
-                mate = most_alike(G, clusters, v)
-            else:
-                mate = heaviest_neighbor(G, clusters, v)
+        for _ in range(size - 1):
+            mate = heaviest_neighbor(G, clusters, v)
             if mate < 0 or clusters.weight[c] + G.weight[mate] > clusters.heaviest:
                 break
             join(G, clusters, mate, c)
@@ -194,30 +182,6 @@ cdef inline int32_t heaviest_neighbor(
         u = G.index[p]
         u = u if is_in_strip(clusters, u) else v
         rating = edge_weight_of(G, p) / G.weight[u] * (clusters.of[u] < 0)
-        mate = u if rating > best else mate
-        best = max(rating, best)
-    return mate
-
-
-cdef int32_t most_alike(const Graph* G, const Clusters* clusters, int32_t v) noexcept nogil:
-    """The free neighbor u nearest to v by the paper's distance, relative to its weight; or -1.
-
-    That distance is |D_u △ D_v|, taken as a share of |D_u ∪ D_v|: the Jaccard distance of the two
-    neighborhoods. It gains nothing over edge weights on coarser graphs, or for vertices two steps
-    apart.
-    """
-    cdef int32_t* shared = clusters.shared
-    cdef int32_t u, x, mate = -1
-    cdef int64_t either
-    cdef float rating, best = 0
-    for u in G.index[G.start[v]:G.start[v + 1]]:
-        shared[u] = 2 * (clusters.of[u] < 0)  # u and v themselves
-    for x in G.index[G.start[v]:G.start[v + 1]]:
-        for u in G.index[G.start[x]:min(G.start[x + 1], G.start[x] + MOST_COMPARED)]:
-            shared[u] += shared[u] > 0
-    for u in G.index[G.start[v]:G.start[v + 1]]:
-        either = G.start[v + 1] - G.start[v] + G.start[u + 1] - G.start[u] + 2 - shared[u]
-        rating, shared[u] = <float>shared[u] / either / G.weight[u], 0
         mate = u if rating > best else mate
         best = max(rating, best)
     return mate

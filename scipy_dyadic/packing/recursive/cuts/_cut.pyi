@@ -6,7 +6,6 @@ from ._workspace import Cut
 BY_CLUSTERS: int
 BY_MATCHING: int
 BY_LOOSE_HUBS: int
-BY_NEIGHBORHOODS: int
 
 def cut_as_given(
     part: Subgraph,

@@ -13,9 +13,7 @@ from ...._runtime._arrays cimport ints
 from ....graph._search cimport ball
 from ..._random cimport draw
 from .._subgraph cimport Graph, Subgraph, copy_view, edges_of, vertex_at
-from ..coarsening._coarsen cimport (
-    CLUSTERS, COARSEST, LOOSE_HUBS, NEIGHBORHOODS, MATCHING, Grouping, coarsen,
-)
+from ..coarsening._coarsen cimport CLUSTERS, COARSEST, LOOSE_HUBS, MATCHING, Grouping, coarsen
 from ..coarsening._patches cimport Patches
 from ._flow cimport cut_by_flow
 from ._line cimport (
@@ -28,8 +26,7 @@ from ._refine cimport (
 from ._fiedler cimport fiedler_vector
 from ._workspace cimport Coarse, Workspace, borrow
 
-BY_CLUSTERS, BY_MATCHING = CLUSTERS, MATCHING
-BY_LOOSE_HUBS, BY_NEIGHBORHOODS = LOOSE_HUBS, NEIGHBORHOODS
+BY_CLUSTERS, BY_MATCHING, BY_LOOSE_HUBS = CLUSTERS, MATCHING, LOOSE_HUBS
 
 
 cdef enum:

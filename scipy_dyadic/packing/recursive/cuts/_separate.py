@@ -28,7 +28,6 @@ from .._policy import (
     CLUSTERS,
     FLOW,
     MATCHING,
-    NEIGHBORHOODS,
     OUTSKIRTS,
     RESTART,
     WIDE_FLOW,
@@ -40,7 +39,6 @@ from ._cut import (
     BY_CLUSTERS,
     BY_LOOSE_HUBS,
     BY_MATCHING,
-    BY_NEIGHBORHOODS,
     cut_as_given,
     cut_multilevel,
     cut_outskirts,
@@ -79,18 +77,8 @@ _WIDE_BAND, _NARROW_BAND = 4, 1
 # The last augmenting paths take most of the time. So flow in the wide band is abandoned once it
 # shows that the separator cannot become lighter by this factor.
 _FLOW_GAIN = 1.03
-# The further cuts, in the order in which they are tried. Each has its heuristic; the heuristic
-# whose probability of success stands in until it has its own; its kernel; and its coarsening.
-_FURTHER = (
-    (MATCHING, CLUSTERS, cut_multilevel, BY_MATCHING),
-    (NEIGHBORHOODS, MATCHING, cut_multilevel, BY_NEIGHBORHOODS),
-    *[
-        (RESTART, MATCHING, cut_spectral, BY_MATCHING),
-        (RESTART, MATCHING, cut_multilevel, BY_MATCHING),
-        (RESTART, MATCHING, cut_multilevel, BY_NEIGHBORHOODS),
-    ]
-    * 2,
-)
+# The most cuts from new seeds that follow the one by matching.
+_RESTARTS = 8
 
 
 class Search:
@@ -217,13 +205,12 @@ class Search:
             return best
         unrefined = best.score  # the best score before flow; only a cut that beats it is refined
         best, estimate = _by_flow(part, best, estimate)
-        for turn, (heuristic, previous, way, grouping) in enumerate(_FURTHER, 1):
-            estimate = estimate.with_prior(heuristic, previous)
+        for turn in range(1 + _RESTARTS):
+            heuristic, similar = (RESTART, MATCHING) if turn else (MATCHING, CLUSTERS)
+            estimate = estimate.with_prior(heuristic, similar)
             if part.owner or not (estimate.pays(heuristic) and self.should_continue(estimate)):
                 break
-            if heuristic is MATCHING and estimate.is_network:
-                grouping = BY_LOOSE_HUBS
-            cut = way(part, grouping, self.seed + turn)
+            cut = _further_cut(part, turn, estimate.is_network, self.seed + 1 + turn)
             if _TIE_FACTOR * cut.score < unrefined:
                 unrefined, cut = cut.score, _by_flow(part, cut, estimate)[0]
             estimate = estimate.after_trial(heuristic, _TIE_FACTOR * cut.score < best.score)
@@ -262,6 +249,13 @@ def _cut_coarse(part: Subgraph, mesh: Mesh | None, seed: int) -> Cut:
     if mesh is None:
         return cut_spectral(part, BY_CLUSTERS, seed)
     return cut_patches(part, mesh.patches, seed)
+
+
+def _further_cut(part: Subgraph, turn: int, is_network: bool, seed: int) -> Cut:
+    """Three kinds of cut take turns, since a new seed alone often finds the same separator."""
+    if turn % 3 == 2:
+        return cut_spectral(part, BY_MATCHING, seed)
+    return cut_multilevel(part, BY_LOOSE_HUBS if is_network and not turn % 3 else BY_MATCHING, seed)
 
 
 def _best(*cuts: Cut | None) -> Cut | None:
