@@ -1,13 +1,9 @@
 # Breadth-first search, one vertex at a time. The queue ends up as the rooted level structure: it
 # lists the vertices level set by level set. The paper calls a level set an outskirt.
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t
 
 from .._runtime._arrays cimport Compressed, prefetch_column
-
-cdef enum:
-    # Up to this degree, rewriting every neighbor's level is quicker than a second loop.
-    FEW_NEIGHBORS = 8
 
 
 cdef struct Search:
@@ -29,18 +25,10 @@ cdef inline int32_t visit_next(Search* search) noexcept nogil:
     cdef int32_t* queue = search.queue
     cdef int32_t* outskirt = search.outskirt
     cdef int32_t u, v = queue[search.visited], listed = search.listed, next_level = outskirt[v] + 1
-    cdef int64_t start = search.graph.start[v], end = search.graph.start[v + 1]
-    if end - start > FEW_NEIGHBORS:
-        for u in index[start:end]:  # no branch to mispredict
-            queue[listed] = u
-            listed += outskirt[u] < 0
-        for u in queue[search.listed:listed]:
-            outskirt[u] = next_level
-    else:
-        for u in index[start:end]:
-            queue[listed] = u
-            listed += outskirt[u] < 0
-            outskirt[u] = <int32_t>min(<unsigned>outskirt[u], <unsigned>next_level)
+    for u in index[search.graph.start[v]:search.graph.start[v + 1]]:  # no branch to mispredict
+        queue[listed] = u
+        listed += outskirt[u] < 0
+        outskirt[u] = <int32_t>min(<unsigned>outskirt[u], <unsigned>next_level)
     search.visited, search.listed = search.visited + 1, listed
     return v
 

@@ -83,8 +83,6 @@ cdef int link_strip(void* strip) except -1 nogil:
 
 cdef inline int32_t next_equal(Compressed A, const uint32_t* checksum, int32_t v) noexcept nogil:
     """The first row after v that is indistinguishable from it, or -1."""
-    if v + 1 < A.n and checksum[v + 1] == checksum[v] and are_indistinguishable(A, v + 1, v):
-        return v + 1
     cdef int64_t p = A.start[v + 1] - 1
     while checksum[A.index[p]] != checksum[v]:  # which ends at the diagonal, if not sooner
         p -= 1
