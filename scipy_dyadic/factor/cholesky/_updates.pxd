@@ -143,26 +143,12 @@ cdef inline void scatter(
     const scalar* product, const int32_t* rows, int32_t start, int32_t count, int32_t columns,
     scalar* block, int64_t step,
 ) noexcept nogil:
-    """Add rows start:start + count of a lower trapezoid to the block, a run of rows at a time."""
-    cdef int32_t[BUFFER_ROWS + 1] ends
-    cdef int32_t runs = 0, i, j, run, begin
+    """Add rows start:start + count of a lower trapezoid to the block."""
+    cdef int32_t i, j
     cdef scalar* to
     cdef const int32_t* own = rows + start
-    for i in range(1, count + 1):
-        if i == count or own[i] != own[i - 1] + 1:
-            ends[runs] = i
-            runs += 1
     for j in range(columns):
-        begin = max(j - start, 0)
-        if 6 * runs > count:
-            to = block + rows[j] * step
-            for i in range(begin, count):
-                to[own[i]] = to[own[i]] + product[i]
-        else:
-            for run in range(runs):
-                if begin < ends[run]:
-                    to = block + rows[j] * step + own[begin]
-                    for i in range(ends[run] - begin):
-                        to[i] = to[i] + product[begin + i]
-                    begin = ends[run]
+        to = block + rows[j] * step
+        for i in range(max(j - start, 0), count):
+            to[own[i]] = to[own[i]] + product[i]
         product += count
