@@ -27,7 +27,6 @@ from .._runtime._job cimport Job, Worker
 import numpy as np
 
 cdef enum:
-    FEW_ROWS = 48  # up to this many row indices, comparing all pairs beats Shell's sort
     AHEAD = 6  # prefetch distance, in columns of A, which are read out of storage order
 
 # A floor on |v_i|^2 as a divisor. The smooth vector's entries are near 1, and a tiny one is noise.
@@ -381,15 +380,8 @@ cdef int larger_first(const void* a, const void* b) noexcept nogil:
 
 
 cdef inline void sort_rows(const int32_t* rows, int32_t count, int32_t* result) noexcept nogil:
-    """Sort distinct rows into `result`: a few by branch-free ranking, more by Shell's sort."""
+    """Sort distinct rows into `result`, by Shell's sort."""
     cdef int32_t gap = 1, k, j, row
-    if count <= FEW_ROWS:
-        for row in rows[:count]:
-            j = 0
-            for k in range(count):
-                j += rows[k] < row
-            result[j] = row
-        return
     memcpy(result, rows, 4 * <size_t>count)
     while gap < count // 6:
         gap = 3 * gap + 1
