@@ -22,7 +22,7 @@ _MOST_INVERSE_ERROR = 1e-6
 
 def pivot_rows(block: Array) -> Array:
     """The rows that Gaussian elimination with partial pivoting would choose in each matrix."""
-    if block.shape[2] == 1:
+    if block.shape[2] == 1:  # with no loop over the matrices
         return np.asarray(abs(block).argmax(axis=1))
     getrf = get_lapack_funcs("getrf", (block,))
     swaps, groups = np.array([getrf(matrix)[1] for matrix in block]), np.arange(len(block))
@@ -47,8 +47,6 @@ def echelon(block: Array, row_scales: Array | None = None) -> Echelon:
     """
     pivots = pivot_rows(block if row_scales is None else block * row_scales[..., None])
     at, width = (np.arange(len(block))[:, None], pivots), block.shape[2]
-    if width == 1:
-        return Echelon(block / block[at], pivots, np.log(abs(block[at][:, 0, 0])))
     sizes = abs(block[at]).max(axis=2)
     if not sizes.all():
         raise np.linalg.LinAlgError("a pivot row is zero")
@@ -78,8 +76,6 @@ def gram_logdet(block: Array) -> float:
 def orthonormal(block: Array) -> Array:
     """An orthonormal basis for each matrix, by two rounds of Cholesky QR on its echelon form."""
     basis = echelon(block).basis
-    if block.shape[2] == 1:
-        return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))
     for _ in range(2):
         basis = basis @ adjoint(np.linalg.inv(np.linalg.cholesky(adjoint(basis) @ basis)))
     return basis

@@ -162,9 +162,8 @@ class DenseMethod:
             group = is_definite.argmin()
             pin = pins[group, abs(vectors[group, :, 0]).argmax()]
             raise NotPositiveDefiniteError(batch.rows[group, pin])
-        times = np.multiply if batch.width == 1 else np.matmul  # matmul is slow on single columns
-        Y -= times(kriging.W, G)
-        times(Y, vectors / np.sqrt(values)[:, None], out=Y)
+        Y -= kriging.W @ G
+        np.matmul(Y, vectors / np.sqrt(values)[:, None], out=Y)
         variances = _scaled_row_squares(Y, scales)  # a lower bound on the scaled diagonal of Σ
         if (is_null := ~(variances.sum(axis=1) < 1 / (2 * SINGULAR_EPSILONS * self._eps))).any():
             group = is_null.argmax()
