@@ -23,8 +23,9 @@ class Switch:
     incomplete: Mapping[str, float] = field(default_factory=dict)
 
     # A budget that is spent from the start: the memory for the supernodes that packing emits, or
-    # for their layout; or the time for recomputing variances that have cancelled.
-    exhausted: Literal["supernodes", "layout", "variances"] | None = None
+    # for their layout, or for an exact factor that is weighed against iteration; or the time for
+    # recomputing variances that have cancelled.
+    exhausted: Literal["supernodes", "layout", "factor", "variances"] | None = None
 
     # The method for entries of the inverse: see the table in factor/inverse/__init__.py.
     inverse: Literal["paths", "meeting", "reordered", "dissected"] | None = None
@@ -39,6 +40,8 @@ class Switch:
     rule: Mapping[str, Any] | None = None
     # The kind of preconditioner; and the route of `dyadic_spsolve`, unless that fails.
     preconditioner: Literal["diagonal", "incomplete", "exact"] | None = None
+    # With that, `dyadic_spsolve` also leaves its route as usual, for one that has become cheaper.
+    may_turn: bool = False
     # How many matrices of a batch the gradients factor together: one, three or all.
     batch: Literal["separate", "triples", "joined"] | None = None
 

@@ -182,7 +182,7 @@ class System:
 
     def _switch_route(self, cost: float) -> bool:
         """Switch to a route cheaper than `cost`, that of continuing. Returns whether it did."""
-        if FORCED.preconditioner and cost < math.inf:
+        if FORCED.preconditioner and not FORCED.may_turn and cost < math.inf:
             return False
         if self.may_improve:
             self.chooser.steps = cost / self.chooser.diagonal_cost(1)

@@ -20,6 +20,7 @@ from .._plan._options import Options, Ordering
 from .._plan._symbolic import Symbolic
 from .._runtime._progress import Stages
 from .._runtime.limits._memory import ALWAYS_FITS, available_memory
+from .._switch import FORCED
 from ..factor._factorize import factorize
 from ..factor._numeric import Numeric
 from ._samples import grow_balls, merged_shares
@@ -137,7 +138,7 @@ class Exact:
     def beats(self, cost: float, optimistic: bool = False) -> bool:
         """Whether the exact factor costs less than `cost`. Runs the analysis to confirm a yes.
 
-        A `optimistic` analysis interrupts another phase, so it reports no progress.
+        An `optimistic` analysis interrupts another phase, so it reports no progress.
         """
         if self.cost(optimistic) < cost:
             self.analyze(is_silent=optimistic)
@@ -161,4 +162,6 @@ class Exact:
         return self.memory_share * available_memory()
 
     def _fits(self, nbytes: float) -> bool:
+        if FORCED.exhausted == "factor":
+            return False
         return nbytes <= self.limit and (nbytes <= ALWAYS_FITS or nbytes <= self._memory_limit)

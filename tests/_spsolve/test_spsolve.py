@@ -22,8 +22,8 @@ from support import (
 
 from scipy_dyadic import NotPositiveDefiniteError, dyadic_factorized, dyadic_spsolve, gallery
 from scipy_dyadic._input._matrix import as_matrix
-from scipy_dyadic._spsolve import _checked, _system
-from scipy_dyadic.preconditioner import _choice, _exact, _krylov, _traits
+from scipy_dyadic._spsolve import _checked
+from scipy_dyadic.preconditioner import _exact, _krylov, _traits
 
 
 def worst_error(A, x, b):
@@ -173,9 +173,8 @@ def test_a_matrix_that_is_singular_to_rounding_warns_once(route, taken, load):
 @pytest.mark.parametrize("fits", [True, False])
 @pytest.mark.parametrize("sides", [(20, 20, 20), (80, 80), (5000,)])
 @pytest.mark.parametrize("load", ["smooth", "random"])
-def test_a_singular_system_without_a_solution_is_never_silent(monkeypatch, fits, sides, load):
-    if not fits:
-        monkeypatch.setattr(_exact.Exact, "_fits", lambda *_: False)
+def test_a_singular_system_without_a_solution_is_never_silent(force, fits, sides, load):
+    force(exhausted=None if fits else "factor")
     A = laplacian(gallery.grid(*sides))
     b = np.ones(A.shape[0]) if load == "smooth" else random_values(A.shape[0])
     with pytest.raises((LinAlgWarning, NotPositiveDefiniteError)):
@@ -204,8 +203,8 @@ def test_the_route_suits_the_system(taken, name):
     assert list(taken) == expected
 
 
-def test_slow_convergence_turns_to_the_exact_factor_soon(monkeypatch, taken):
-    monkeypatch.setattr(_choice.Chooser, "initial_kind", lambda _: "diagonal")
+def test_slow_convergence_turns_to_the_exact_factor_soon(force, taken):
+    force(preconditioner="diagonal", may_turn=True)
     A, b, calls = gallery.plate(90, 90), np.ones(8100), []
     assert worst_error(A, dyadic_spsolve(A, b, progress=calls.append), b) <= 2e-15
     assert "exact" in taken
@@ -221,8 +220,11 @@ def test_progress_rises_though_the_exact_factor_is_weighed_midway():
 
 def test_a_chain_with_little_memory_gets_an_incomplete_factor(monkeypatch, taken):
     monkeypatch.setenv("SCIPY_DYADIC_MEMORY", "3e7")
-    monkeypatch.setattr(_system, "_MOST_STEPS", 1e-3)
-    dyadic_spsolve(gallery.grid(400_000), np.ones(400_000))
+
+    def give_up_on_a_long_iteration(_):
+        assert taken.get("diagonal", 0) < 400
+
+    dyadic_spsolve(gallery.grid(400_000), np.ones(400_000), progress=give_up_on_a_long_iteration)
     assert list(taken) == ["probe", "incomplete"]
 
 
