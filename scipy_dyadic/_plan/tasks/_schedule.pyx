@@ -39,7 +39,7 @@ def factor_costs(Layout layout, double link_cost, int workers=1):
     """The flops that factoring spends on each panel, with `link_cost` for each update."""
     costs = new_doubles(layout.L.panels)
     cdef list stretches = stretches_of(layout)
-    cdef Stretch stretch
+    cdef Cutter stretch
     for stretch in stretches:
         stretch.table, stretch.link_cost = doubles(costs), link_cost
     run_each(write_costs, stretches[::-1], workers)
@@ -47,13 +47,13 @@ def factor_costs(Layout layout, double link_cost, int workers=1):
 
 
 cdef int write_costs(void* stretch) except -1 nogil:
-    cdef const Structure* L = (<Stretch>stretch).L
-    cdef double* cost = (<Stretch>stretch).table
-    cdef double link_cost = (<Stretch>stretch).link_cost, total, columns
+    cdef const Structure* L = (<Cutter>stretch).L
+    cdef double* cost = (<Cutter>stretch).table
+    cdef double link_cost = (<Cutter>stretch).link_cost, total, columns
     cdef int32_t t
     cdef Panel panel, source
     cdef Link link
-    for t in range((<Stretch>stretch).start, (<Stretch>stretch).stop):
+    for t in range((<Cutter>stretch).start, (<Cutter>stretch).stop):
         panel = panel_at(L, t)
         total = link_cost + <double>panel.width * panel.height * (panel.width + 16)
         for link in L.links[L.link_start[t]:L.link_start[t + 1]]:
@@ -172,8 +172,8 @@ cdef struct Root:  # a panel whose parent is in another task
 
 
 @cython.final
-cdef class Stretch:
-    """The panels start:stop, and their tasks with the cost of each."""
+cdef class Cutter:
+    """Prices the panels of one stretch, start:stop, and cuts them into tasks."""
 
     cdef const Structure* L
     cdef int32_t start, stop
@@ -211,16 +211,16 @@ cdef class Stretch:
 
 cdef list stretches_of(Layout layout):
     cdef list stretches = []
-    cdef Stretch stretch
+    cdef Cutter stretch
     for start, stop in pairwise(layout.stretches):
-        stretch = Stretch()
+        stretch = Cutter()
         stretch.L, stretch.start, stretch.stop = &layout.L, start, stop
         stretches.append(stretch)
     return stretches
 
 
 cdef int cut_stretch(void* stretch) except -1 nogil:
-    return (<Stretch>stretch).cut()
+    return (<Cutter>stretch).cut()
 
 
 cdef int32_t cut_stretches(list stretches, Costs cost, Limits limits, int workers) except -1:
@@ -229,7 +229,7 @@ cdef int32_t cut_stretches(list stretches, Costs cost, Limits limits, int worker
     Only the last stretch has panels whose children are in other stretches.
     """
     cdef list subtrees = stretches[:len(stretches) - 1]
-    cdef Stretch top = stretches[len(subtrees)], other
+    cdef Cutter top = stretches[len(subtrees)], other
     cdef Root root
     cdef int32_t count = 0
     for other in stretches:
@@ -268,7 +268,7 @@ cdef void weigh_subtrees(
 
 cdef void cut_tasks(
     const Structure* L, Costs cost, Limits limits, int32_t start, int32_t stop, const Node* nodes,
-    Stretch result,
+    Cutter result,
 ) noexcept nogil:
     cdef double grain = limits.grain, load = 0, rows = 0, own, latest = 0
     cdef double row_cost = 2 * grain / limits.most_rows
@@ -294,7 +294,7 @@ cdef void cut_tasks(
     result.count = count
 
 
-cdef void list_roots(const Node* nodes, int32_t start, Stretch result) noexcept nogil:
+cdef void list_roots(const Node* nodes, int32_t start, Cutter result) noexcept nogil:
     cdef int32_t k, count = 0
     cdef Node node
     for k in range(result.count):
@@ -308,7 +308,7 @@ cdef int time_tasks(
     list stretches, Task* tasks, int32_t count, double* ready, double* load
 ) except -1:
     """List the tasks, the cost of each, and when it could start if threads were unlimited."""
-    cdef Stretch stretch
+    cdef Cutter stretch
     cdef Root root
     cdef int32_t k, before = 0, above = 0
     for stretch in stretches:
