@@ -146,7 +146,7 @@ def check_size(own: Pattern, analyzed: Pattern) -> None:
         )
 
 
-def restrict(matrix: Matrix, pattern: Pattern, remedy: str = "Build a new factor") -> Matrix:
+def restrict(matrix: Matrix, pattern: Pattern, remedy: str) -> Matrix:
     """Check that the matrix lies within `pattern`, dropping any stored zeros that do not."""
     if matrix.pattern is pattern:
         return matrix
