@@ -3,7 +3,8 @@
 Here d is a diagonal matrix, found in a fixed number of passes from K's two blocks of signs. The
 larger block must be definite on the null space of the coupling, so its rows are scaled to a unit
 diagonal. Each row of the smaller block is scaled by its diagonal entry or by the largest term of
-its Schur complement, whichever is larger. So d K d does not depend on the units of the rows.
+its Schur complement, whichever is larger. So d K d does not depend on the units of the rows,
+except in those that have no diagonal entry, nor a neighbor with one.
 """
 
 from libc.math cimport fabs, sqrt
