@@ -19,4 +19,19 @@ panel order, ``Layout.order`` and its inverse ``Layout.position``
     Values are stored, and kernels work, in it.
 
 Every function here takes a `Pattern`, whose docstring lists what may be assumed of it.
+
+These special cases are for speed alone. docs/contributing.md says how they are weighed.
+
+=====================================  =======================  ===============================
+Path                                   Case                     Without it, times as long
+=====================================  =======================  ===============================
+Indistinguishable rows are read once   Block matrices, dense    1.8 to 2.3, to analyze
+Few rows are sorted with no bitmap     A band with a dense row  1.7 at 3e6 rows, and growing
+Small subtrees go level by level       Road networks, maps      1.5 to 1.9, to solve
+A light factor has the solve's tasks   Road networks, chains    1.1 to 1.4, to refactor
+A diagonal needs no order of panels    Diagonal matrices        1.25, to analyze
+Exact supernodes are merged first      Networks                 1.1, to refactor
+Three rows are sorted with no loop     Chains, narrow bands     1.07, to analyze
+One leaf is one stretch, and one task  A dozen rows             1.1 each, to analyze
+=====================================  =======================  ===============================
 """

@@ -17,4 +17,7 @@ dissected  Factor A by nested dissection, if its own tree is  Scattered pairs in
 =========  =================================================  ===================================
 
 The first two are in _request.py, and the others in _refactor.py. `FORCED.inverse` takes the names.
+
+The dense inverse (_dense.py) goes by solves or by the paper's tree product, which is six times as
+quick on a dyadic matrix. In selected inversion, a loop for plain columns halves a chain's time.
 """

@@ -14,6 +14,7 @@ A band in its given order     Half-bandwidths of 6 to 100             2 to 4 tim
 Peeling                       Road networks, mixed models             1.9 to 2.6 times the time
 A peeled chain in two halves  Beams                                   1.2 to 1.3 times the time
 A band's cut, with no search  Shuffled bands, strips                  1.1 to 1.3 times the time
+Separators sorted by contact  Solids                                  1.05 times a refactoring
 Heavy-edge matching, with     Linear programs                         Twice the flops
 light edges at hubs
 Minimum fill beside a cut     Scale-free networks                     1.6 times the flops
