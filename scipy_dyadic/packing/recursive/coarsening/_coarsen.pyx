@@ -106,7 +106,7 @@ cdef int32_t grow_clusters(const Graph* G, Clusters* clusters) noexcept nogil:
         clusters.of[v] = -1
     for v in range(clusters.start, clusters.stop):
         if clusters.of[v] < 0:
-            grow(G, clusters, v, CLUSTER_SIZE)
+            grow(G, clusters, v, CLUSTERS)
     return clusters.end - clusters.start
 
 
@@ -119,7 +119,7 @@ cdef int32_t match_pairs(const Graph* G, Clusters* clusters, uint64_t* random) n
         for k in range(WINDOW):
             v = base + ((k * step + shift) & (WINDOW - 1))
             if v < G.n and clusters.of[v] < 0:
-                grow(G, clusters, v, 2)
+                grow(G, clusters, v, MATCHING)
         base += WINDOW
     return clusters.end
 
@@ -134,17 +134,19 @@ cdef inline void join(const Graph* G, Clusters* clusters, int32_t v, int32_t c) 
     clusters.weight[c] += G.weight[v]
 
 
-cdef inline void grow(const Graph* G, Clusters* clusters, int32_t v, int32_t size) noexcept nogil:
-    """Make a cluster of up to `size` vertices: v and free neighbors. With none, v joins a
-    neighbor's cluster, or stars would never shrink.
+cdef inline void grow(
+    const Graph* G, Clusters* clusters, int32_t v, Grouping grouping
+) noexcept nogil:
+    """Start a cluster with v and free neighbors. With none, v joins a neighbor's cluster, or stars
+    would never shrink.
     """
     cdef int32_t c = clusters.end, mate
     clusters.first[c], clusters.weight[c] = -1, 0
     join(G, clusters, v, c)
-    if size > 2 and G.edge_weight == NULL:
+    if grouping == CLUSTERS and G.edge_weight == NULL:
         join_first_neighbors(G, clusters, v, c)
     else:  # on later levels the first neighbors would grow clusters into rods
-        for _ in range(size - 1):
+        for _ in range(CLUSTER_SIZE - 1 if grouping == CLUSTERS else 1):
             mate = heaviest_neighbor(G, clusters, v)
             if mate < 0 or clusters.weight[c] + G.weight[mate] > clusters.heaviest:
                 break
